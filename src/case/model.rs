@@ -1,0 +1,214 @@
+//! A validated case: all that the solver needs, with names resolved and defaults filled in.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::expr::Expr;
+use crate::mesh::{CoarseMesh, Label};
+
+/// A problem, its goals, and how to solve it.
+#[derive(Clone, Debug)]
+pub struct Case {
+    /// The case file's stem.
+    pub(crate) name: String,
+    pub(crate) mesh: Arc<CoarseMesh>,
+    /// Uniform refinements before the first loop.
+    pub(crate) refine: u8,
+    pub(crate) time: TimeInterval,
+    /// In the order of the case file. `Variable::Field(i)` is `fields[i]`.
+    pub(crate) fields: Vec<Field>,
+    pub(crate) goals: Vec<Goal>,
+    pub(crate) discretization: Discretization,
+    pub(crate) estimator: Estimator,
+    pub(crate) adapt: Adapt,
+    pub(crate) solver: Solver,
+    pub(crate) min_cells_per_rank: usize,
+    pub(crate) frames: usize,
+    /// The longest stretch of work between two checkpoints.
+    pub(crate) checkpoint_seconds: f64,
+    /// The case with its overrides and defaults, as a case file.
+    pub(crate) resolved: String,
+    /// The keys that a resumed run must share with the stored one, with their values in a
+    /// canonical spelling. The mesh file enters by a checksum of its contents.
+    pub(crate) identity: BTreeMap<String, String>,
+    pub(crate) warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct TimeInterval {
+    pub start: f64,
+    pub end: f64,
+    pub slabs: usize,
+}
+
+/// `capacity du/dt - div(diffusion grad u) + velocity . grad u = source`
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub name: String,
+    /// By region label.
+    pub capacity: Vec<Expr>,
+    /// By region label.
+    pub diffusion: Vec<Expr>,
+    /// By region label, with the manufactured part included.
+    pub source: Vec<Expr>,
+    /// One entry per dimension, or none.
+    pub velocity: Vec<Expr>,
+    /// To be evaluated at the start time.
+    pub initial: Expr,
+    pub exact: Option<Expr>,
+    /// By boundary label.
+    pub boundary: Vec<Condition>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Condition {
+    /// The value, in space and time.
+    Dirichlet(Expr),
+    /// `diffusion du/dn` in space, time and fields: Neumann data, or `(g - a u) / b` for Robin's.
+    Flux(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub struct Goal {
+    pub name: String,
+    /// For an L2 error this is `(exact - u)^2`.
+    pub integrand: Expr,
+    /// Whether the value is the square root of the integral, and is itself the error.
+    pub is_l2_error: bool,
+    pub place: Place,
+    pub when: When,
+    pub mean: bool,
+    pub reference: Option<f64>,
+    /// The rule for the reported value.
+    pub time_rule: TimeRule,
+    pub space_points: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Place {
+    /// The cells with these region labels.
+    Cells(Vec<Label>),
+    /// The faces with these boundary labels.
+    Faces(Vec<Label>),
+    /// A point, as a coarse cell and reference coordinates in it.
+    Point { cell: u32, at: [f64; 3] },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum When {
+    During(f64, f64),
+    End,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Discretization {
+    pub space_degree: usize,
+    pub time_degree: usize,
+    pub space_points: Option<usize>,
+    pub time_rule: TimeRule,
+    pub initial: Initial,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimeRule {
+    Gauss,
+    Midpoint,
+    Right,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Initial {
+    Project,
+    Interpolate,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Estimator {
+    /// The index of the goal that drives refinement.
+    pub goal: usize,
+    pub approach: Approach,
+    pub form: EstimatorForm,
+    pub residual: Residual,
+    pub reconstruction: Reconstruction,
+    pub partition_of_unity: PartitionOfUnity,
+    pub data_terms: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Approach {
+    Auto,
+    EqualLow,
+    Mixed,
+    EqualHigh,
+    Enriched,
+    None,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EstimatorForm {
+    Split,
+    Joint,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Residual {
+    Primal,
+    Adjoint,
+    Full,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reconstruction {
+    Radau,
+    Neighbor,
+}
+
+/// The partition of unity in time; in space it is always cG(1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PartitionOfUnity {
+    Dg0,
+    Cg1,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Adapt {
+    pub loops: usize,
+    pub tolerance: Option<f64>,
+    pub equilibration: f64,
+    pub time: Strategy,
+    pub space: Strategy,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Strategy {
+    Auto,
+    Uniform,
+    FixedNumber(f64),
+    Bulk(f64),
+    None,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Solver {
+    pub linear: LinearSolver,
+    pub newton: Newton,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LinearSolver {
+    Auto,
+    Direct,
+    Iterative,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Newton {
+    /// The error left in each field, relative to that field's size.
+    pub tolerance: f64,
+    pub max_steps: usize,
+    pub rebuild: f64,
+    pub damping: f64,
+}

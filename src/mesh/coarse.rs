@@ -1,5 +1,11 @@
 //! The conforming mesh of quadrilaterals or hexahedra at the roots of every forest.
 
+/// Every rank holds the whole coarse mesh, at about 130 bytes a cell.
+pub const MAX_COARSE_CELLS: usize = 20_000_000;
+
+/// Volumes, which are cubes of lengths, stay finite below this size of a coordinate.
+pub(super) const MAX_COORDINATE: f64 = 1e50;
+
 /// A label stands for one combination of physical groups, since a cell or a face may lie in
 /// several. Region labels and boundary labels are each numbered densely from zero.
 pub type Label = u32;
@@ -37,4 +43,23 @@ pub struct CoarseMesh {
     pub boundaries: Vec<Group>,
     pub region_labels: usize,
     pub boundary_labels: usize,
+}
+
+impl CoarseMesh {
+    /// The boundary with this name, or else with this number.
+    pub fn boundary(&self, name: &str) -> Option<&Group> {
+        find_group(&self.boundaries, name)
+    }
+
+    /// The region with this name, or else with this number.
+    pub fn region(&self, name: &str) -> Option<&Group> {
+        find_group(&self.regions, name)
+    }
+}
+
+fn find_group<'a>(groups: &'a [Group], name: &str) -> Option<&'a Group> {
+    groups.iter().find(|group| group.name == name).or_else(|| {
+        let number = name.parse().ok()?;
+        groups.iter().find(|group| group.number == Some(number))
+    })
 }

@@ -1,0 +1,77 @@
+//! Coarse meshes for tests.
+
+use super::{CoarseCell, CoarseMesh};
+
+/// The unit box with the boundaries `xmin` to `zmax`. Each coordinate of an interior vertex moves
+/// by up to `distortion` times the cell width, the vertex numbers are shuffled, and each cell gets
+/// one of its 4 or 24 rotations. No cell tangles for a distortion below `1 / (2 dimension)`.
+pub fn scrambled(dimension: usize, cells_per_side: usize, distortion: f64, seed: u64) -> CoarseMesh {
+    let (lower, upper) = (vec![0.0; dimension], vec![1.0; dimension]);
+    let mut mesh = CoarseMesh::from_box(&lower, &upper, &vec![cells_per_side; dimension], &[])
+        .expect("the unit box is valid");
+    let mut random = Random::new(seed);
+    let mut numbers: Vec<u32> = (0..mesh.vertices.len() as u32).collect();
+    random.shuffle(&mut numbers);
+    for (mut vertex, &number) in mesh.vertices.clone().into_iter().zip(&numbers) {
+        if vertex[..dimension].iter().all(|&x| 0.0 < x && x < 1.0) {
+            for x in &mut vertex[..dimension] {
+                *x += (2.0 * random.fraction() - 1.0) * distortion / cells_per_side as f64;
+            }
+        }
+        mesh.vertices[number as usize] = vertex;
+    }
+    for cell in &mut mesh.cells {
+        for vertex in &mut cell.vertices[..1 << dimension] {
+            *vertex = numbers[*vertex as usize];
+        }
+        rotate(cell, dimension, &mut random);
+    }
+    mesh
+}
+
+/// A rotation permutes and reverses the axes, with an even number of swaps and reversals in all.
+fn rotate(cell: &mut CoarseCell, dimension: usize, random: &mut Random) {
+    let mut axes = [0, 1, 2];
+    random.shuffle(&mut axes[..dimension]);
+    let swaps = [(0, 1), (0, 2), (1, 2)].iter().filter(|&&(a, b)| axes[a] > axes[b]).count();
+    let mut reversed = random.below(1 << dimension);
+    reversed ^= (swaps + reversed.count_ones() as usize) % 2;
+    let old = cell.clone();
+    for corner in 0..1 << dimension {
+        let bits = (0..dimension).map(|a| (((corner ^ reversed) >> a) & 1) << axes[a]);
+        cell.vertices[corner] = old.vertices[bits.sum::<usize>()];
+    }
+    for face in 0..2 * dimension {
+        let side = (face ^ (reversed >> (face / 2))) & 1;
+        cell.boundaries[face] = old.boundaries[2 * axes[face / 2] + side];
+    }
+}
+
+/// Seeded random numbers: the hashes of a counter.
+pub struct Random {
+    seed: u64,
+    counter: u64,
+}
+
+impl Random {
+    pub fn new(seed: u64) -> Self {
+        Self { seed, counter: 0 }
+    }
+
+    /// Uniform in `[0, 1)`.
+    pub fn fraction(&mut self) -> f64 {
+        self.counter += 1;
+        let bits = xxhash_rust::xxh3::xxh3_64_with_seed(&self.counter.to_le_bytes(), self.seed);
+        (bits >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    pub fn below(&mut self, end: usize) -> usize {
+        (self.fraction() * end as f64) as usize
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in 1..items.len() {
+            items.swap(last, self.below(last + 1));
+        }
+    }
+}

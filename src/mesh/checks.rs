@@ -1,0 +1,195 @@
+//! What makes a coarse mesh valid: positive Jacobians, and cells that meet face to face.
+
+use std::array::from_fn;
+
+use nalgebra::DMatrix;
+
+use super::CoarseMesh;
+use super::spatial::BoxTree;
+
+/// A Jacobian determinant below this fraction of the product of a cell's side lengths is zero.
+const DEGENERATE: f64 = 1e-9;
+/// After this many bisections without a bad sample, a determinant counts as positive.
+const MAX_BISECTIONS: usize = 4;
+/// Cells touch if they are closer than this fraction of their thickness.
+const CONTACT: f64 = 1e-4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Defect {
+    /// The Jacobian determinant is zero or negative at the point.
+    Tangled { cell: usize, point: [f64; 3] },
+    /// Two cells lie on the same side of the face that they share.
+    Folded { cells: [usize; 2] },
+    /// No other cell has this cell's interior face.
+    Unmatched { cell: usize },
+    /// The point is the center of a boundary face of the first cell, and lies in the second.
+    Touching { cells: [usize; 2], point: [f64; 3] },
+}
+
+impl CoarseMesh {
+    /// Mirrors the reference cell of each cell whose Jacobian is negative at its center.
+    pub(super) fn orient(&mut self) {
+        for index in 0..self.cells.len() {
+            if self.jacobian_matrix(index, [0.5; 3]).determinant() < 0.0 {
+                let cell = &mut self.cells[index];
+                cell.vertices.chunks_exact_mut(2).for_each(<[_]>::reverse);
+                cell.boundaries.swap(0, 1);
+                if let Some(nodes) = &mut cell.curved {
+                    nodes.chunks_exact_mut(3).for_each(<[_]>::reverse);
+                }
+            }
+        }
+    }
+
+    /// Finds the first defect. This is fast if neighbors in the list of cells are near in space.
+    pub(super) fn check(&self) -> Result<(), Defect> {
+        self.check_jacobians()?;
+        self.check_interior_faces()?;
+        self.check_boundary_faces()
+    }
+
+    fn check_jacobians(&self) -> Result<(), Defect> {
+        // The determinant of a map of degree p has degree d p - 1 in each coordinate.
+        let mut tests = [1, 2].map(|p| SignTest::new(self.dimension, self.dimension * p - 1));
+        for cell in 0..self.cells.len() {
+            let center = self.jacobian_matrix(cell, [0.5; 3]);
+            let floor = DEGENERATE * center.column_iter().map(|side| side.norm()).product::<f64>();
+            let excess = |at| self.jacobian_matrix(cell, at).determinant() - floor;
+            let test = &mut tests[usize::from(self.cells[cell].curved.is_some())];
+            if let Some(at) = test.find_nonpositive(&excess, [0.0; 3], 0) {
+                return Err(Defect::Tangled { cell, point: self.map(cell, at) });
+            }
+        }
+        Ok(())
+    }
+
+    /// Each interior face is seen by two cells, which run around it in opposite directions.
+    fn check_interior_faces(&self) -> Result<(), Defect> {
+        let mut faces = Vec::new();
+        for (index, cell) in self.cells.iter().enumerate() {
+            for face in (0..2 * self.dimension).filter(|&face| cell.boundaries[face].is_none()) {
+                let (cycle, direction) = face_cycle(&cell.vertices, face, self.dimension);
+                faces.push((cycle, direction, index as u32));
+            }
+        }
+        faces.sort_unstable();
+        for views in faces.chunk_by(|a, b| a.0 == b.0) {
+            if let Some(pair) = views.windows(2).find(|pair| pair[0].1 == pair[1].1) {
+                return Err(Defect::Folded { cells: [pair[0].2 as usize, pair[1].2 as usize] });
+            }
+            if let &[(_, _, cell)] = views {
+                return Err(Defect::Unmatched { cell: cell as usize });
+            }
+        }
+        Ok(())
+    }
+
+    /// Hanging nodes, duplicated nodes and overlapping parts all leave a face without a partner,
+    /// and so a boundary, at a place that belongs to another cell.
+    fn check_boundary_faces(&self) -> Result<(), Defect> {
+        let tree = BoxTree::new((0..self.cells.len()).map(|cell| self.cell_bounds(cell)).collect());
+        for (index, cell) in self.cells.iter().enumerate() {
+            for face in (0..2 * self.dimension).filter(|&face| cell.boundaries[face].is_some()) {
+                let center = from_fn(|axis| if axis == face / 2 { (face % 2) as f64 } else { 0.5 });
+                let point = self.map(index, center);
+                let margin = CONTACT * self.thickness(index);
+                let touches = |other: usize| {
+                    let tolerance = margin.min(CONTACT * self.thickness(other));
+                    other != index && self.invert(other, point, tolerance).is_some()
+                };
+                if let Some(other) = tree.find(point, margin, touches) {
+                    return Err(Defect::Touching { cells: [index, other], point });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The least distance between opposite faces, `1 / |grad xi_a|`, at the cell's center.
+    fn thickness(&self, cell: usize) -> f64 {
+        self.jacobian_matrix(cell, [0.5; 3]).try_inverse().map_or(0.0, |inverse| {
+            let gradients = inverse.row_iter().take(self.dimension);
+            gradients.map(|gradient| gradient.norm()).fold(0.0, f64::max).recip()
+        })
+    }
+}
+
+/// A face's vertices, from the lowest towards its lower neighbor, and a flag that tells the two
+/// sides of the face apart.
+fn face_cycle(vertices: &[u32; 8], face: usize, dimension: usize) -> ([u32; 4], bool) {
+    let (axis, side) = (face / 2, face % 2);
+    let [first, second] = [1, 2].map(|step| 1 << ((axis + step) % dimension));
+    let vertex = |offset: usize| vertices[(side << axis) | offset];
+    if dimension == 2 {
+        let (from, to) = (vertex(0), vertex(first));
+        return ([from.min(to), from.max(to), 0, 0], (from < to) == (axis == side));
+    }
+    let mut cycle = [0, first, first | second, second].map(vertex);
+    let lowest = (0..4).min_by_key(|&corner| cycle[corner]).unwrap_or(0);
+    cycle.rotate_left(lowest);
+    let reversed = cycle[1] > cycle[3];
+    if reversed {
+        cycle.swap(1, 3);
+    }
+    (cycle, reversed == (side == 1))
+}
+
+/// Decides the sign of a tensor-product polynomial on the reference cell. The polynomial is
+/// positive on a box if its Bernstein coefficients there are; they converge to it under bisection.
+struct SignTest {
+    dimension: usize,
+    degree: usize,
+    /// Takes the values at equidistant points of an interval to the Bernstein coefficients.
+    to_bernstein: DMatrix<f64>,
+    values: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+impl SignTest {
+    fn new(dimension: usize, degree: usize) -> Self {
+        let bernstein = |point: usize, k: usize| {
+            let x = point as f64 / degree as f64;
+            let binomial: f64 = (0..k).map(|j| (degree - j) as f64 / (j + 1) as f64).product();
+            binomial * x.powi(k as i32) * (1.0 - x).powi((degree - k) as i32)
+        };
+        let to_bernstein = DMatrix::from_fn(degree + 1, degree + 1, bernstein)
+            .try_inverse()
+            .expect("interpolation at distinct points is unique");
+        let values = vec![0.0; (degree + 1).pow(dimension as u32)];
+        Self { dimension, degree, to_bernstein, scratch: values.clone(), values }
+    }
+
+    /// A point without a positive value, in the box of width `2^-depth` that starts at `origin`.
+    fn find_nonpositive(
+        &mut self,
+        polynomial: &impl Fn([f64; 3]) -> f64,
+        origin: [f64; 3],
+        depth: usize,
+    ) -> Option<[f64; 3]> {
+        let (points, width) = (self.degree + 1, 0.5f64.powi(depth as i32));
+        let strides = [1, points, points * points];
+        let spacing = width / self.degree as f64;
+        for (index, value) in self.values.iter_mut().enumerate() {
+            let at = from_fn(|a| origin[a] + spacing * (index / strides[a] % points) as f64);
+            *value = polynomial(at);
+            if value.is_nan() || *value <= 0.0 {
+                return Some(at);
+            }
+        }
+        for &stride in &strides[..self.dimension] {
+            for (index, coefficient) in self.scratch.iter_mut().enumerate() {
+                let row = index / stride % points;
+                let line = self.values[index - row * stride..].iter().step_by(stride);
+                *coefficient = self.to_bernstein.row(row).iter().zip(line).map(|(m, v)| m * v).sum();
+            }
+            std::mem::swap(&mut self.values, &mut self.scratch);
+        }
+        if depth == MAX_BISECTIONS || self.values.iter().all(|&coefficient| coefficient > 0.0) {
+            return None;
+        }
+        (0..1 << self.dimension).find_map(|child: u32| {
+            let origin = from_fn(|a| origin[a] + 0.5 * width * f64::from((child >> a) & 1));
+            self.find_nonpositive(polynomial, origin, depth + 1)
+        })
+    }
+}

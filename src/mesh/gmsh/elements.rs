@@ -1,0 +1,71 @@
+//! The distinct elements of one dimension, with their nodes looked up.
+
+use nalgebra::Vector3;
+
+use super::GmshError;
+use super::sections::{Contents, Owner};
+use super::shape::{Part, Shape};
+
+/// Names an edge or a face in all elements around it: its sorted corners, padded with `NO_NODE`.
+pub type Key = [u32; 4];
+pub const NO_NODE: u32 = u32::MAX;
+
+pub struct Element {
+    pub tag: u64,
+    pub shape: &'static Shape,
+    /// Indices of points, in Gmsh's order: the corners come first.
+    pub nodes: Vec<u32>,
+    pub owners: Vec<Owner>,
+}
+
+impl Element {
+    pub fn corners(&self) -> &[u32] {
+        &self.nodes[..self.shape.corners.len()]
+    }
+
+    /// The sorted corners of a part that has at most `N`.
+    pub fn key<const N: usize>(&self, part: Part) -> [u32; N] {
+        let mut key = [NO_NODE; N];
+        for (node, corner) in key.iter_mut().zip(self.shape.corners_of(part)) {
+            *node = self.nodes[corner];
+        }
+        key.sort_unstable();
+        key
+    }
+
+    pub fn centroid(&self, points: &[[f64; 3]]) -> [f64; 3] {
+        let corners = self.corners().iter().map(|&node| Vector3::from(points[node as usize]));
+        (corners.sum::<Vector3<f64>>() / self.corners().len() as f64).into()
+    }
+}
+
+/// Elements with the same corners are one element, in the groups of them all.
+pub fn distinct(contents: &Contents, dimension: usize) -> Result<Vec<Element>, GmshError> {
+    let mut keyed = Vec::new();
+    for record in contents.elements.iter().filter(|record| record.shape.dimension == dimension) {
+        let (tag, shape) = (record.tag, record.shape);
+        let index = |node: &u64| {
+            contents.node_indices.get(node).copied().ok_or_else(|| {
+                GmshError(format!("element {tag} uses node {node}, which the file does not define"))
+            })
+        };
+        let nodes = contents.element_nodes[record.nodes.clone()].iter().map(index);
+        let nodes = nodes.collect::<Result<_, _>>()?;
+        let element = Element { tag, shape, nodes, owners: vec![record.owner] };
+        let key: [u32; 8] = element.key(shape.interior());
+        if key[..shape.corners.len()].windows(2).any(|pair| pair[0] == pair[1]) {
+            return Err(GmshError(format!(
+                "element {tag} is degenerate: two of its corners are the same node"
+            )));
+        }
+        keyed.push((key, element));
+    }
+    keyed.sort_by_key(|(key, _)| *key);
+    keyed.dedup_by(|(key, repeat), (first_key, first)| {
+        if key == first_key {
+            first.owners.append(&mut repeat.owners);
+        }
+        key == first_key
+    });
+    Ok(keyed.into_iter().map(|(_, element)| element).collect())
+}

@@ -1,0 +1,93 @@
+//! Which faces of the elements are on the domain's boundary, and in which physical groups.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::GmshError;
+use super::elements::{Element, Key, NO_NODE};
+use super::groups::Labels;
+use crate::mesh::Label;
+
+/// A face, and the index of an element that has it.
+type View = (Key, u32);
+
+/// The label of each boundary face. `tagged` are the file's elements of one dimension less.
+pub fn label_boundary(
+    elements: &[Element],
+    tagged: &[Element],
+    labels: &mut Labels,
+    warnings: &mut Vec<String>,
+) -> Result<FxHashMap<Key, Label>, GmshError> {
+    let mut views: Vec<View> = Vec::new();
+    for (index, element) in elements.iter().enumerate() {
+        views.extend(element.shape.faces().map(|face| (element.key(face), index as u32)));
+    }
+    views.sort_unstable();
+    let tag = |view: &View| elements[view.1 as usize].tag;
+    let mut boundary = Vec::new();
+    for sharing in views.chunk_by(|a, b| a.0 == b.0) {
+        match sharing {
+            [view] => boundary.push(*view),
+            [a, b, c, ..] => {
+                let [a, b, c] = [a, b, c].map(tag);
+                return Err(GmshError(format!(
+                    "the mesh is not conforming: elements {a}, {b} and {c} share one face"
+                )));
+            }
+            _ => {}
+        }
+    }
+    if let Some([quadrilateral, triangle]) = triangle_in_quadrilateral(&boundary) {
+        return Err(GmshError(format!(
+            "the mesh is not conforming: a quadrilateral face of element {} meets a triangular face of element {}",
+            tag(quadrilateral),
+            tag(triangle)
+        )));
+    }
+
+    let mut owners = FxHashMap::default();
+    let (mut interior, mut stray) = (BTreeSet::new(), BTreeSet::new());
+    for face in tagged {
+        let key = face.key(face.shape.interior());
+        if find(&boundary, key).is_some() {
+            owners.insert(key, face.owners.as_slice());
+        } else if find(&views, key).is_some() {
+            interior.extend(&face.owners);
+        } else {
+            stray.extend(&face.owners);
+        }
+    }
+    let label = |(key, _): &View| (*key, labels.label(owners.get(key).unwrap_or(&[].as_slice())));
+    let labelled = boundary.iter().map(label).collect();
+
+    let used = labels.used();
+    for (owners, place) in [(interior, "inside the domain"), (stray, "that belong to no cell")] {
+        for number in labels.numbers(owners) {
+            let effect = if used.contains(&number) {
+                "only its faces on the domain's boundary count"
+            } else {
+                "it has none on the domain's boundary, so it is no boundary"
+            };
+            warnings.push(format!("{} has faces {place}; {effect}", labels.describe(number)));
+        }
+    }
+    Ok(labelled)
+}
+
+fn find(sorted: &[View], key: Key) -> Option<&View> {
+    sorted.binary_search_by_key(&key, |view| view.0).ok().map(|index| &sorted[index])
+}
+
+/// A quadrilateral, and a triangle on three of its corners. If the quadrilateral is warped, the
+/// two do not touch, so only their nodes show the mismatch.
+fn triangle_in_quadrilateral(boundary: &[View]) -> Option<[&View; 2]> {
+    boundary.iter().filter(|view| view.0[3] != NO_NODE).find_map(|quadrilateral| {
+        (0..4).find_map(|left_out| {
+            let mut key = quadrilateral.0;
+            key[left_out] = NO_NODE;
+            key.sort_unstable();
+            Some([quadrilateral, find(boundary, key)?])
+        })
+    })
+}

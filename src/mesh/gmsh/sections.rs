@@ -1,0 +1,325 @@
+//! The sections of a Gmsh file of version 2.0 to 2.2 or 4.1, read as they stand.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+use super::GmshError;
+use super::scanner::Scanner;
+use super::shape::{Shape, element_type};
+use crate::mesh::coarse::MAX_COORDINATE;
+
+type Result<T> = std::result::Result<T, GmshError>;
+
+/// Node indices and element indices fit 32 bits with room to spare.
+const MAX_ITEMS: usize = 1_000_000_000;
+
+/// What gives an element its physical groups.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Owner {
+    /// Version 2 names one group, or 0 for none, and repeats the element for each further one.
+    Group(i64),
+    /// Version 4 names an entity of the element's dimension, which lists its groups.
+    Entity(i64),
+}
+
+pub struct Record {
+    pub tag: u64,
+    pub shape: &'static Shape,
+    pub owner: Owner,
+    /// A range of [`Contents::element_nodes`].
+    pub nodes: std::ops::Range<usize>,
+}
+
+#[derive(Default)]
+pub struct Contents {
+    pub points: Vec<[f64; 3]>,
+    /// By node tag: the index in `points`.
+    pub node_indices: FxHashMap<u64, u32>,
+    pub elements: Vec<Record>,
+    /// Node tags.
+    pub element_nodes: Vec<u64>,
+    /// By dimension and physical tag.
+    pub names: BTreeMap<(usize, i64), String>,
+    /// By dimension and entity tag: the physical tags.
+    pub entities: FxHashMap<(usize, i64), Vec<i64>>,
+    pub periodic: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Version {
+    Two,
+    Four,
+}
+
+struct Reader<'a> {
+    scanner: Scanner<'a>,
+    contents: Contents,
+}
+
+pub fn read(bytes: &[u8]) -> Result<Contents> {
+    let mut reader = Reader { scanner: Scanner::new(bytes), contents: Contents::default() };
+    let mut version = None;
+    while version.is_none() || !reader.scanner.at_end() {
+        let header = reader.scanner.word("`$MeshFormat`")?;
+        reader.scanner.line();
+        let end = [b"$End", &header[1..]].concat();
+        match (header, version) {
+            (b"$MeshFormat", _) => version = Some(reader.format()?),
+            (b"$PhysicalNames", Some(_)) => reader.names()?,
+            (b"$Nodes", Some(Version::Two)) => reader.node_list(false)?,
+            (b"$ParametricNodes", Some(Version::Two)) => reader.node_list(true)?,
+            (b"$Elements", Some(Version::Two)) => reader.element_list()?,
+            (b"$Entities", Some(Version::Four)) => reader.entities(false)?,
+            (b"$PartitionedEntities", Some(Version::Four)) => reader.partitioned_entities()?,
+            (b"$Nodes", Some(Version::Four)) => reader.blocks("nodes", Reader::node_block)?,
+            (b"$Elements", Some(Version::Four)) => {
+                reader.blocks("elements", Reader::element_block)?;
+            }
+            (b"$NOD", None) => return reader.unsupported_version("1"),
+            (b"$Nodes" | b"$Elements" | b"$PhysicalNames", None) => {
+                return reader.scanner.unexpected("`$MeshFormat`", header);
+            }
+            ([b'$', ..], _) => {
+                reader.contents.periodic |= header == b"$Periodic";
+                reader.scanner.skip_to(&end)?;
+                continue;
+            }
+            (_, None) => {
+                return reader.scanner.unexpected("the `$MeshFormat` of a Gmsh mesh file", header);
+            }
+            // Like Gmsh, the reader passes over text between sections.
+            (_, Some(_)) => continue,
+        }
+        let expected = format!("`{}`", end.escape_ascii());
+        let found = reader.scanner.word(&expected)?;
+        if found != end {
+            return reader.scanner.unexpected(&expected, found);
+        }
+    }
+    Ok(reader.contents)
+}
+
+impl Reader<'_> {
+    fn unsupported_version<T>(&self, version: impl std::fmt::Display) -> Result<T> {
+        self.scanner.refuse(format_args!(
+            "format version {version} is not supported; save the mesh with `gmsh -format msh41` or `msh22`"
+        ))
+    }
+
+    fn format(&mut self) -> Result<Version> {
+        let version = match self.scanner.text::<f64>("the format version")? {
+            2.0..=2.2 => Version::Two,
+            4.1 => Version::Four,
+            other => return self.unsupported_version(format_args!("{other:?}")),
+        };
+        let file_type: u8 = self.scanner.text("the file type")?;
+        let data_size: usize = self.scanner.text("the data size")?;
+        self.scanner.line();
+        match (file_type, version, data_size) {
+            (0, ..) => {}
+            (1, Version::Two, 8) => self.scanner.start_binary(4)?,
+            (1, Version::Four, 4 | 8) => self.scanner.start_binary(data_size)?,
+            _ => {
+                let why = format!("file type {file_type} with data size {data_size} is unknown");
+                return self.scanner.refuse(why);
+            }
+        }
+        Ok(version)
+    }
+
+    fn names(&mut self) -> Result<()> {
+        for _ in 0..self.scanner.text_count("physical names")? {
+            let dimension = self.scanner.text("a physical group's dimension")?;
+            let number = self.scanner.text("a physical group's number")?;
+            let line = self.scanner.line();
+            let name = line.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\""));
+            let name = name.unwrap_or(line);
+            let name = match str::from_utf8(name) {
+                Ok(name) => name.into(),
+                Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(name).0,
+            };
+            if !name.is_empty() {
+                self.contents.names.insert((dimension, number), name.into_owned());
+            }
+        }
+        Ok(())
+    }
+
+    fn dimension(&mut self) -> Result<usize> {
+        match self.scanner.integer("an entity's dimension")? {
+            dimension @ 0..=3 => Ok(dimension as usize),
+            other => self.scanner.refuse(format_args!("an entity has the dimension {other}")),
+        }
+    }
+
+    fn skip_reals(&mut self, count: usize, what: &str) -> Result<()> {
+        (0..count).try_for_each(|_| self.scanner.real(what).map(drop))
+    }
+
+    /// A count and as many tags. The sign of a tag is an orientation, which is of no use here.
+    fn tags(&mut self, things: &str) -> Result<Vec<i64>> {
+        let count = self.scanner.count(things)?;
+        (0..count).map(|_| self.scanner.integer("a tag").map(i64::saturating_abs)).collect()
+    }
+
+    fn partitioned_entities(&mut self) -> Result<()> {
+        self.scanner.size("the number of partitions")?;
+        for _ in 0..2 * self.scanner.count("ghost entities")? {
+            self.scanner.integer("a ghost entity")?;
+        }
+        self.entities(true)
+    }
+
+    fn entities(&mut self, partitioned: bool) -> Result<()> {
+        let mut counts = [0; 4];
+        for count in &mut counts {
+            *count = self.scanner.count("entities")?;
+        }
+        for (dimension, count) in counts.into_iter().enumerate() {
+            for _ in 0..count {
+                let tag = self.scanner.integer("an entity's tag")?;
+                let mut parent_dimension = dimension;
+                if partitioned {
+                    parent_dimension = self.dimension()?;
+                    self.scanner.integer("a parent entity's tag")?;
+                    self.tags("partitions")?;
+                }
+                self.skip_reals(if dimension == 0 { 3 } else { 6 }, "an entity's coordinate")?;
+                let groups = self.tags("physical tags")?;
+                if dimension > 0 {
+                    self.tags("bounding entities")?;
+                }
+                // An interface between partitions lists the groups of the entity that it cuts.
+                if parent_dimension == dimension {
+                    self.contents.entities.insert((dimension, tag), groups);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the coordinates of a node.
+    fn node(&mut self, tag: u64) -> Result<()> {
+        let mut point = [0.0; 3];
+        for x in &mut point {
+            *x = self.scanner.real("a node's coordinate")?;
+            if x.is_nan() || x.abs() > MAX_COORDINATE {
+                return self.scanner.refuse(format_args!(
+                    "node {tag} has the coordinate {x:e}, which is not within ±{MAX_COORDINATE:e}"
+                ));
+            }
+        }
+        let Contents { points, node_indices, .. } = &mut self.contents;
+        let index = *node_indices.entry(tag).or_insert(points.len() as u32) as usize;
+        match points.get(index) {
+            None if index < MAX_ITEMS => points.push(point),
+            None => return self.scanner.refuse(format_args!("more than {MAX_ITEMS} nodes")),
+            Some(&earlier) if earlier == point => {}
+            Some(_) => return self.scanner.refuse(format_args!("two nodes have the tag {tag}")),
+        }
+        Ok(())
+    }
+
+    /// Reads the nodes of an element.
+    fn element(&mut self, tag: u64, type_number: i64, owner: Owner) -> Result<()> {
+        let (shape, count) = element_type(type_number).or_else(|why| {
+            self.scanner.refuse(format_args!("element {tag} (type {type_number}) {why}"))
+        })?;
+        let Contents { elements, element_nodes, .. } = &mut self.contents;
+        if elements.len() == MAX_ITEMS {
+            return self.scanner.refuse(format_args!("more than {MAX_ITEMS} elements"));
+        }
+        let first = element_nodes.len();
+        for _ in 0..count {
+            element_nodes.push(self.scanner.size("an element's node")?);
+        }
+        elements.push(Record { tag, shape, owner, nodes: first..first + count });
+        self.scanner.end_record()
+    }
+
+    /// The nodes of version 2.
+    fn node_list(&mut self, parametric: bool) -> Result<()> {
+        for _ in 0..self.scanner.text_count("nodes")? {
+            let tag = self.scanner.size("a node's tag")?;
+            self.node(tag)?;
+            if parametric {
+                let dimension = self.dimension()?;
+                self.scanner.integer("an entity's tag")?;
+                // Only nodes on curves and surfaces have parameters.
+                self.skip_reals(dimension % 3, "a node's parameter")?;
+            }
+            self.scanner.end_record()?;
+        }
+        Ok(())
+    }
+
+    /// The elements of version 2. A binary file states the type and the number of tags once for a
+    /// run of elements, a text file on each line.
+    fn element_list(&mut self) -> Result<()> {
+        let (mut type_number, mut run, mut tag_count) = (0, 0, 0);
+        for _ in 0..self.scanner.text_count("elements")? {
+            while self.scanner.is_binary() && run == 0 {
+                type_number = self.scanner.integer("an element type")?;
+                run = self.scanner.size("the number of elements of a type")?;
+                tag_count = self.scanner.size("an element's number of tags")?;
+            }
+            let tag = self.scanner.size("an element's tag")?;
+            if self.scanner.is_binary() {
+                run -= 1;
+            } else {
+                type_number = self.scanner.integer("an element type")?;
+                tag_count = self.scanner.size("an element's number of tags")?;
+            }
+            let mut group = 0;
+            for index in 0..tag_count {
+                let value = self.scanner.integer("an element's group or entity")?;
+                if index == 0 {
+                    group = value.saturating_abs();
+                }
+            }
+            self.element(tag, type_number, Owner::Group(group))?;
+        }
+        Ok(())
+    }
+
+    /// The nodes or elements of version 4. `block` reads one entity's, and returns their number.
+    fn blocks(&mut self, things: &str, block: fn(&mut Self) -> Result<usize>) -> Result<()> {
+        let blocks = self.scanner.count("blocks")?;
+        let claimed = self.scanner.count(things)?;
+        self.scanner.size("the lowest tag")?;
+        self.scanner.size("the highest tag")?;
+        let found = (0..blocks).map(|_| block(self)).sum::<Result<usize>>()?;
+        if found != claimed {
+            let why = format!("the section claims {claimed} {things}, but its blocks hold {found}");
+            return self.scanner.refuse(why);
+        }
+        Ok(())
+    }
+
+    fn node_block(&mut self) -> Result<usize> {
+        let dimension = self.dimension()?;
+        self.scanner.integer("an entity's tag")?;
+        let parametric = self.scanner.integer("the flag for parametric nodes")? != 0;
+        let count = self.scanner.count("nodes")?;
+        let tags: Result<Vec<_>> = (0..count).map(|_| self.scanner.size("a node's tag")).collect();
+        for tag in tags? {
+            self.node(tag)?;
+            self.skip_reals(if parametric { dimension } else { 0 }, "a node's parameter")?;
+            self.scanner.end_record()?;
+        }
+        Ok(count)
+    }
+
+    fn element_block(&mut self) -> Result<usize> {
+        self.dimension()?;
+        let owner = Owner::Entity(self.scanner.integer("an entity's tag")?);
+        let type_number = self.scanner.integer("an element type")?;
+        let count = self.scanner.count("elements")?;
+        for _ in 0..count {
+            let tag = self.scanner.size("an element's tag")?;
+            self.element(tag, type_number, owner)?;
+        }
+        Ok(count)
+    }
+}

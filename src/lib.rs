@@ -2,5 +2,6 @@
 
 mod error;
 mod mesh;
+mod parallel;
 
 pub use error::{Error, ErrorKind};

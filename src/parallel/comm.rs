@@ -1,0 +1,290 @@
+//! A group of ranks and its collective operations.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
+use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
+use mpi::topology::{Color, SimpleCommunicator};
+use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Equivalence, Root};
+
+use super::messages::{LARGEST_MESSAGE, transfer};
+use crate::error::Result;
+
+/// A group of ranks. Clones are cheap and name the same group.
+///
+/// Every rank of the group must call a collective method, in the same order. A group of one rank
+/// makes no MPI call.
+#[derive(Clone)]
+pub struct Comm {
+    rank: usize,
+    size: usize,
+    group: Option<Rc<Group>>,
+}
+
+struct Group {
+    /// Freeing a communicator is collective, so it is left to `MPI_Finalize`.
+    handle: ManuallyDrop<SimpleCommunicator>,
+    firsts: RefCell<BTreeMap<usize, Option<Comm>>>,
+}
+
+impl std::fmt::Debug for Comm {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "rank {} of {}", self.rank, self.size)
+    }
+}
+
+impl Comm {
+    /// This rank alone. It needs no running MPI.
+    pub fn solo() -> Self {
+        Self {
+            rank: 0,
+            size: 1,
+            group: None,
+        }
+    }
+
+    pub(super) fn new(handle: SimpleCommunicator) -> Self {
+        let (rank, size) = (handle.rank() as usize, handle.size() as usize);
+        let group = Group {
+            handle: ManuallyDrop::new(handle),
+            firsts: RefCell::default(),
+        };
+        Self {
+            rank,
+            size,
+            group: (size > 1).then(|| Rc::new(group)),
+        }
+    }
+
+    pub(super) fn handle(&self) -> Option<&SimpleCommunicator> {
+        self.group.as_ref().map(|group| &*group.handle)
+    }
+
+    /// The communicator to hand to a C library, which needs a running MPI even for one rank.
+    pub fn raw(&self) -> mpi::ffi::MPI_Comm {
+        self.handle()
+            .map_or_else(|| SimpleCommunicator::self_comm().as_raw(), AsRaw::as_raw)
+    }
+
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.rank == 0
+    }
+
+    /// The ranks `0..count`, or `None` on the others. Collective on the first use of a count.
+    pub fn first(&self, count: usize) -> Option<Comm> {
+        match &self.group {
+            _ if count >= self.size => Some(self.clone()),
+            Some(group) if count > 1 => {
+                let split = || {
+                    let color = if self.rank < count {
+                        Color::with_value(0)
+                    } else {
+                        Color::undefined()
+                    };
+                    group.handle.split_by_color(color).map(Self::new)
+                };
+                group
+                    .firsts
+                    .borrow_mut()
+                    .entry(count)
+                    .or_insert_with(split)
+                    .clone()
+            }
+            _ => (self.rank < count).then(Self::solo),
+        }
+    }
+
+    /// Collective.
+    pub fn barrier(&self) {
+        if let Some(handle) = self.handle() {
+            handle.barrier();
+        }
+    }
+
+    /// Sums entry by entry. MPI gives every rank the same bits. Collective.
+    pub fn sum(&self, values: &mut [f64]) {
+        self.reduce(values, SystemOperation::sum);
+    }
+
+    /// Sums entry by entry. Collective.
+    pub fn sum_counts(&self, values: &mut [u64]) {
+        self.reduce(values, SystemOperation::sum);
+    }
+
+    /// The largest value entry by entry, or NaN where any rank has one. Collective.
+    pub fn max(&self, values: &mut [f64]) {
+        // MPI's maximum of a NaN depends on the order, and so on the rank. Flipping the magnitude
+        // bits of negative numbers gives integers in the same order, with NaN on top.
+        let flip = |bits: &mut i64| *bits ^= (*bits >> 63) & i64::MAX;
+        values
+            .iter_mut()
+            .filter(|value| value.is_nan())
+            .for_each(|value| *value = f64::NAN.abs());
+        let keys: &mut [i64] = cast_slice_mut(values);
+        keys.iter_mut().for_each(flip);
+        self.reduce(keys, SystemOperation::max);
+        keys.iter_mut().for_each(flip);
+    }
+
+    /// Whether `flag` holds on some rank. Collective.
+    pub fn any(&self, flag: bool) -> bool {
+        self.lowest_rank_with(flag).is_some()
+    }
+
+    /// Gives every rank the error of the lowest rank that has one. Collective.
+    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        let Some(root) = self.lowest_rank_with(result.is_err()) else {
+            return result;
+        };
+        self.share(root, result.map(drop))
+            .map(|()| unreachable!("that rank has an error"))
+    }
+
+    /// Runs `work` on rank 0 and gives its result to every rank. Collective.
+    pub fn on_root<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T>
+    where
+        T: serde::Serialize + serde::de::DeserializeOwned,
+    {
+        self.share(0, self.is_root().then(work))
+            .expect("rank 0 has done the work")
+    }
+
+    fn share<T: serde::Serialize + serde::de::DeserializeOwned>(&self, root: usize, value: T) -> T {
+        if self.size == 1 {
+            return value;
+        }
+        let text = serde_json::to_vec(&value).expect("shared values have a JSON form");
+        serde_json::from_slice(&self.broadcast(root, text)).expect("shared values survive JSON")
+    }
+
+    fn lowest_rank_with(&self, flag: bool) -> Option<usize> {
+        let own = if flag { self.rank } else { self.size } as i32;
+        let mut lowest = own;
+        if let Some(handle) = self.handle() {
+            handle.all_reduce_into(&own, &mut lowest, SystemOperation::min());
+        }
+        Some(lowest as usize).filter(|&rank| rank < self.size)
+    }
+
+    fn reduce<T: Equivalence + Copy>(&self, values: &mut [T], operation: fn() -> SystemOperation) {
+        let Some(handle) = self.handle() else { return };
+        for chunk in values.chunks_mut(LARGEST_MESSAGE / size_of::<T>()) {
+            let own = chunk.to_vec();
+            handle.all_reduce_into(&own[..], chunk, operation());
+        }
+    }
+
+    /// The list of `root` on every rank; the other ranks' lists are ignored. Collective.
+    pub fn broadcast<T: Pod>(&self, root: usize, mut values: Vec<T>) -> Vec<T> {
+        let Some(handle) = self.handle() else {
+            return values;
+        };
+        let source = handle.process_at_rank(root as i32);
+        let mut length = values.len() as u64;
+        source.broadcast_into(&mut length);
+        if self.rank != root {
+            values = zeroed_vec(length as usize);
+        }
+        for chunk in cast_slice_mut::<T, u8>(&mut values).chunks_mut(LARGEST_MESSAGE) {
+            source.broadcast_into(chunk);
+        }
+        values
+    }
+
+    /// Every rank's list, on every rank. Collective.
+    pub fn all_gather<T: Pod>(&self, values: &[T]) -> Vec<Vec<T>> {
+        let Some(handle) = self.handle() else {
+            return vec![values.to_vec()];
+        };
+        let mut lengths = vec![0u64; self.size];
+        handle.all_gather_into(&(values.len() as u64), &mut lengths[..]);
+        let total = lengths.iter().sum::<u64>() as usize;
+        if total * size_of::<T>() > LARGEST_MESSAGE {
+            let own = |root| {
+                if root == self.rank {
+                    values.to_vec()
+                } else {
+                    Vec::new()
+                }
+            };
+            return (0..self.size)
+                .map(|root| self.broadcast(root, own(root)))
+                .collect();
+        }
+        let counts: Vec<i32> = lengths
+            .iter()
+            .map(|&length| (length as usize * size_of::<T>()) as i32)
+            .collect();
+        let starts: Vec<i32> = counts
+            .iter()
+            .scan(0, |end, count| Some(std::mem::replace(end, *end + count)))
+            .collect();
+        let mut all = zeroed_vec::<T>(total);
+        let mut target = PartitionMut::new(cast_slice_mut::<T, u8>(&mut all), counts, starts);
+        handle.all_gather_varcount_into(cast_slice::<T, u8>(values), &mut target);
+        let mut all = all.into_iter();
+        lengths
+            .iter()
+            .map(|&length| all.by_ref().take(length as usize).collect())
+            .collect()
+    }
+
+    /// Every rank's list on rank 0, and no list elsewhere. Collective.
+    pub fn gather<T: Pod>(&self, values: &[T]) -> Vec<Vec<T>> {
+        let Some(handle) = self.handle() else {
+            return vec![values.to_vec()];
+        };
+        let (root, length) = (handle.process_at_rank(0), values.len() as u64);
+        let mut lengths = vec![0u64; if self.is_root() { self.size } else { 0 }];
+        if self.is_root() {
+            root.gather_into_root(&length, &mut lengths[..]);
+        } else {
+            root.gather_into(&length);
+        }
+        let mut lists: Vec<Vec<T>> = lengths
+            .iter()
+            .map(|&length| zeroed_vec(length as usize))
+            .collect();
+        transfer(
+            self,
+            [(0, values)],
+            lists.iter_mut().map(Vec::as_mut_slice).enumerate(),
+        );
+        lists
+    }
+
+    /// Sends `lists[r]` to rank `r`, and returns what each rank sent here. Collective.
+    pub fn all_to_all<T: Pod>(&self, mut lists: Vec<Vec<T>>) -> Vec<Vec<T>> {
+        assert_eq!(lists.len(), self.size, "one list for each rank");
+        let Some(handle) = self.handle() else {
+            return lists;
+        };
+        let own = std::mem::take(&mut lists[self.rank]);
+        let outgoing: Vec<u64> = lists.iter().map(|list| list.len() as u64).collect();
+        let mut incoming = vec![0u64; self.size];
+        handle.all_to_all_into(&outgoing[..], &mut incoming[..]);
+        let mut received: Vec<Vec<T>> = incoming
+            .iter()
+            .map(|&length| zeroed_vec(length as usize))
+            .collect();
+        transfer(
+            self,
+            lists.iter().map(Vec::as_slice).enumerate(),
+            received.iter_mut().map(Vec::as_mut_slice).enumerate(),
+        );
+        received[self.rank] = own;
+        received
+    }
+}

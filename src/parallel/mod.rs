@@ -1,0 +1,16 @@
+//! Ranks: reductions, ghost exchange, agreeing on an error, and stopping together.
+
+mod abort;
+mod comm;
+mod messages;
+mod process;
+mod stop;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+
+pub use abort::install_panic_abort;
+pub use comm::Comm;
+pub use process::{Mpi, peak_memory_mb};
+pub use stop::StopSignal;

@@ -139,24 +139,29 @@ fn face_cycle(vertices: &[u32; 8], face: usize, dimension: usize) -> ([u32; 4], 
 struct SignTest {
     dimension: usize,
     degree: usize,
-    /// Takes the values at equidistant points of an interval to the Bernstein coefficients.
+    /// Column `k` takes the values at equidistant points of an interval to coefficient `k`.
     to_bernstein: DMatrix<f64>,
+    /// The place of each value on the grid of points.
+    indices: Vec<[f64; 3]>,
     values: Vec<f64>,
     scratch: Vec<f64>,
 }
 
 impl SignTest {
     fn new(dimension: usize, degree: usize) -> Self {
-        let bernstein = |point: usize, k: usize| {
+        let points = degree + 1;
+        let bernstein = |k: usize, point: usize| {
             let x = point as f64 / degree as f64;
             let binomial: f64 = (0..k).map(|j| (degree - j) as f64 / (j + 1) as f64).product();
             binomial * x.powi(k as i32) * (1.0 - x).powi((degree - k) as i32)
         };
-        let to_bernstein = DMatrix::from_fn(degree + 1, degree + 1, bernstein)
+        let to_bernstein = DMatrix::from_fn(points, points, bernstein)
             .try_inverse()
             .expect("interpolation at distinct points is unique");
-        let values = vec![0.0; (degree + 1).pow(dimension as u32)];
-        Self { dimension, degree, to_bernstein, scratch: values.clone(), values }
+        let values = vec![0.0; points.pow(dimension as u32)];
+        let index = |n: usize| [1, points, points * points].map(|step| (n / step % points) as f64);
+        let indices = (0..values.len()).map(index).collect();
+        Self { dimension, degree, to_bernstein, indices, scratch: values.clone(), values }
     }
 
     /// A point without a positive value, in the box of width `2^-depth` that starts at `origin`.
@@ -167,20 +172,21 @@ impl SignTest {
         depth: usize,
     ) -> Option<[f64; 3]> {
         let (points, width) = (self.degree + 1, 0.5f64.powi(depth as i32));
-        let strides = [1, points, points * points];
         let spacing = width / self.degree as f64;
-        for (index, value) in self.values.iter_mut().enumerate() {
-            let at = from_fn(|a| origin[a] + spacing * (index / strides[a] % points) as f64);
+        for (value, index) in self.values.iter_mut().zip(&self.indices) {
+            let at = from_fn(|a| origin[a] + spacing * index[a]);
             *value = polynomial(at);
             if value.is_nan() || *value <= 0.0 {
                 return Some(at);
             }
         }
-        for &stride in &strides[..self.dimension] {
-            for (index, coefficient) in self.scratch.iter_mut().enumerate() {
-                let row = index / stride % points;
-                let line = self.values[index - row * stride..].iter().step_by(stride);
-                *coefficient = self.to_bernstein.row(row).iter().zip(line).map(|(m, v)| m * v).sum();
+        // Each pass converts the fastest index and makes it the slowest.
+        for _ in 0..self.dimension {
+            let mut coefficients = self.scratch.iter_mut();
+            for weights in self.to_bernstein.as_slice().chunks_exact(points) {
+                for (line, coefficient) in self.values.chunks_exact(points).zip(&mut coefficients) {
+                    *coefficient = weights.iter().zip(line).map(|(w, value)| w * value).sum();
+                }
             }
             std::mem::swap(&mut self.values, &mut self.scratch);
         }

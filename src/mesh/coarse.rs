@@ -63,3 +63,6 @@ fn find_group<'a>(groups: &'a [Group], name: &str) -> Option<&'a Group> {
         groups.iter().find(|group| group.number == Some(number))
     })
 }
+
+#[cfg(test)]
+mod tests;

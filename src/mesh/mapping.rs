@@ -6,6 +6,8 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::CoarseMesh;
 
+type Point = [f64; 3];
+
 /// A point this far outside a cell, in units of the cell's diameter, is on its boundary.
 const BOUNDARY_TOLERANCE: f64 = 1e-9;
 const MAX_NEWTON_STEPS: usize = 40;
@@ -13,50 +15,25 @@ const MAX_NEWTON_STEPS: usize = 40;
 impl CoarseMesh {
     /// The image of the reference point `at`.
     pub fn map(&self, cell: usize, at: [f64; 3]) -> [f64; 3] {
-        let cell = &self.cells[cell];
-        if let Some(nodes) = &cell.curved {
-            let sum = contract(nodes, at.map(quadratic_values));
-            return from_fn(|i| nodes[0][i] + sum[i]);
-        }
-        let layer = |first: usize| {
-            let corners = from_fn(|c| self.vertices[cell.vertices[first + c] as usize]);
-            bilinear(corners, at[0], at[1])
-        };
-        if self.dimension == 2 { layer(0) } else { linear(layer(0), layer(4), at[2]) }
+        self.evaluate(cell, at)[0]
     }
 
     /// Entry `[i][a]` is `dx_i / dxi_a`. In 2D the third row and column are the identity's.
     pub fn jacobian(&self, cell: usize, at: [f64; 3]) -> [[f64; 3]; 3] {
+        let [_, x, y, z] = self.evaluate(cell, at);
+        [[x[0], y[0], z[0]], [x[1], y[1], z[1]], [x[2], y[2], z[2]]]
+    }
+
+    /// The image and its three derivatives. Inlining drops those that the caller does not use.
+    #[inline(always)]
+    fn evaluate(&self, cell: usize, at: [f64; 3]) -> [Point; 4] {
         let cell = &self.cells[cell];
-        let edge = |from: usize, axis: usize| -> [f64; 3] {
-            let start = self.vertices[cell.vertices[from] as usize];
-            let end = self.vertices[cell.vertices[from | (1 << axis)] as usize];
-            from_fn(|i| end[i] - start[i])
-        };
-        let [x, y, z] = at;
-        let mut columns = match &cell.curved {
-            Some(nodes) => {
-                let mut columns = [[0.0; 3]; 3];
-                for (axis, column) in columns.iter_mut().enumerate().take(self.dimension) {
-                    let mut weights = at.map(quadratic_values);
-                    weights[axis] = quadratic_slopes(at[axis]);
-                    *column = contract(nodes, weights);
-                }
-                columns
+        match &cell.curved {
+            Some(nodes) => interpolate::<3>(self.dimension, at, |node| nodes[node]),
+            None => {
+                interpolate::<2>(self.dimension, at, |c| self.vertices[cell.vertices[c] as usize])
             }
-            None if self.dimension == 2 => {
-                [linear(edge(0, 0), edge(2, 0), y), linear(edge(0, 1), edge(1, 1), x), [0.0; 3]]
-            }
-            None => [
-                bilinear([0, 2, 4, 6].map(|from| edge(from, 0)), y, z),
-                bilinear([0, 1, 4, 5].map(|from| edge(from, 1)), x, z),
-                bilinear([0, 1, 2, 3].map(|from| edge(from, 2)), x, y),
-            ],
-        };
-        if self.dimension == 2 {
-            columns[2][2] = 1.0;
         }
-        from_fn(|i| from_fn(|axis| columns[axis][i]))
     }
 
     /// The lower and upper corner of the box around all vertices and nodes of curved cells.
@@ -122,8 +99,8 @@ impl CoarseMesh {
         points[..nodes.len()].copy_from_slice(nodes);
         for stride in [1, 3, 9] {
             for middle in (0..nodes.len()).filter(|node| node / stride % 3 == 1) {
-                let chord = linear(points[middle - stride], points[middle + stride], 0.5);
-                points[middle] = linear(chord, points[middle], 2.0);
+                let (start, end) = (points[middle - stride], points[middle + stride]);
+                points[middle] = from_fn(|i| 2.0 * points[middle][i] - 0.5 * (start[i] + end[i]));
             }
         }
         Bounds::around(points.into_iter().take(nodes.len()))
@@ -165,36 +142,44 @@ impl Bounds {
     }
 }
 
-/// In this form, a coordinate that both ends share is reproduced exactly.
-fn linear(start: [f64; 3], end: [f64; 3], at: f64) -> [f64; 3] {
-    from_fn(|i| start[i] + at * (end[i] - start[i]))
-}
-
-fn bilinear(corners: [[f64; 3]; 4], x: f64, y: f64) -> [f64; 3] {
-    linear(linear(corners[0], corners[1], x), linear(corners[2], corners[3], x), y)
-}
-
-/// The Lagrange polynomials of the points 0, 1/2 and 1.
-fn quadratic_values(x: f64) -> [f64; 3] {
-    [(1.0 - x) * (1.0 - 2.0 * x), 4.0 * x * (1.0 - x), x * (2.0 * x - 1.0)]
-}
-
-fn quadratic_slopes(x: f64) -> [f64; 3] {
-    [4.0 * x - 3.0, 4.0 - 8.0 * x, 4.0 * x - 1.0]
-}
-
-/// The sum of `(node_ijk - node_000) x_i y_j z_k` over 27 nodes, or without `z` over 9. Differences
-/// keep the digits of a small cell that is far from the origin.
-fn contract(nodes: &[[f64; 3]], [x, y, z]: [[f64; 3]; 3]) -> [f64; 3] {
-    let z = if nodes.len() == 9 { [1.0; 3] } else { z };
-    let origin = Vector3::from(nodes[0]);
-    let mut sum = Vector3::zeros();
-    for (layer, z) in nodes.chunks_exact(9).zip(z) {
-        for (row, y) in layer.chunks_exact(3).zip(y) {
-            for (&node, x) in row.iter().zip(x) {
-                sum += (Vector3::from(node) - origin) * (x * (y * z));
-            }
+/// The value and the three derivatives of the tensor-product polynomial through `N` equidistant
+/// nodes a direction, taken one direction at a time.
+#[inline(always)]
+fn interpolate<const N: usize>(
+    dimension: usize,
+    [x, y, z]: [f64; 3],
+    node: impl Fn(usize) -> Point,
+) -> [Point; 4] {
+    let [mut layers, mut layers_dx, mut layers_dy] = [[[0.0; 3]; N]; 3];
+    for k in 0..N {
+        let [mut rows, mut rows_dx] = [[[0.0; 3]; N]; 2];
+        for j in 0..N {
+            (rows[j], rows_dx[j]) = along::<N>(from_fn(|i| node(i + N * (j + N * k))), x);
+        }
+        (layers[k], layers_dy[k]) = along(rows, y);
+        layers_dx[k] = along(rows_dx, y).0;
+        if dimension == 2 {
+            return [layers[0], layers_dx[0], layers_dy[0], [0.0, 0.0, 1.0]];
         }
     }
-    sum.into()
+    let (value, dz) = along(layers, z);
+    [value, along(layers_dx, z).0, along(layers_dy, z).0, dz]
+}
+
+/// The value and the slope of the line or the parabola through 2 or 3 points. Made of differences,
+/// it is exact in a coordinate that the points share, and accurate far from the origin.
+#[inline(always)]
+fn along<const N: usize>(points: [Point; N], at: f64) -> (Point, Point) {
+    let (mut value, mut slope) = ([0.0; 3], [0.0; 3]);
+    for i in 0..3 {
+        let chord = points[N - 1][i] - points[0][i];
+        (value[i], slope[i]) = (at * chord, chord);
+        if N == 3 {
+            let bulge = 4.0 * (points[1][i] - points[0][i]) - 2.0 * chord;
+            value[i] += bulge * (at * (1.0 - at));
+            slope[i] += bulge * (1.0 - 2.0 * at);
+        }
+        value[i] += points[0][i];
+    }
+    (value, slope)
 }

@@ -47,6 +47,29 @@ fn rotate(cell: &mut CoarseCell, dimension: usize, random: &mut Random) {
     }
 }
 
+/// The area or volume, by a Gauss rule that is exact for curved cells.
+pub fn measure(mesh: &CoarseMesh) -> f64 {
+    let offset = 0.15f64.sqrt();
+    let rule = [(0.5 - offset, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + offset, 5.0 / 18.0)];
+    let term = |index: usize| {
+        let [x, y, z] = [1, 3, 9].map(|stride| rule[index / stride % 3]);
+        x.1 * y.1 * z.1 * mesh.jacobian_matrix(index / 27, [x.0, y.0, z.0]).determinant()
+    };
+    (0..27 * mesh.cells.len()).map(term).sum()
+}
+
+/// The centers of the faces of a boundary.
+pub fn face_centers(mesh: &CoarseMesh, boundary: &str) -> Vec<[f64; 3]> {
+    let labels = &mesh.boundary(boundary).expect("the boundary exists").labels;
+    let center = |index: usize| {
+        let (cell, face) = (index / 6, index % 6);
+        let mut at = [0.5; 3];
+        at[face / 2] = (face % 2) as f64;
+        labels.contains(&mesh.cells[cell].boundaries[face]?).then(|| mesh.map(cell, at))
+    };
+    (0..6 * mesh.cells.len()).filter_map(center).collect()
+}
+
 /// Seeded random numbers: the hashes of a counter.
 pub struct Random {
     seed: u64,

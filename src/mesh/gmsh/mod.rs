@@ -9,6 +9,8 @@ mod scanner;
 mod sections;
 mod shape;
 mod split;
+#[cfg(test)]
+mod tests;
 
 use super::CoarseMesh;
 use super::checks::Defect;

@@ -30,15 +30,19 @@ impl CoarseMesh {
         let cell = &self.cells[cell];
         match &cell.curved {
             Some(nodes) => interpolate::<3>(self.dimension, at, |node| nodes[node]),
-            None => {
-                interpolate::<2>(self.dimension, at, |c| self.vertices[cell.vertices[c] as usize])
-            }
+            None => interpolate::<2>(self.dimension, at, |c| {
+                self.vertices[cell.vertices[c] as usize]
+            }),
         }
     }
 
     /// The lower and upper corner of the box around all vertices and nodes of curved cells.
     pub fn bounding_box(&self) -> ([f64; 3], [f64; 3]) {
-        let curved = self.cells.iter().filter_map(|cell| cell.curved.as_deref()).flatten();
+        let curved = self
+            .cells
+            .iter()
+            .filter_map(|cell| cell.curved.as_deref())
+            .flatten();
         let bounds = Bounds::around(self.vertices.iter().chain(curved).copied());
         (bounds.lower, bounds.upper)
     }
@@ -60,7 +64,11 @@ impl CoarseMesh {
     /// Reference coordinates in `[0, 1]^d` whose image is within `tolerance` of the point.
     pub(super) fn invert(&self, cell: usize, point: [f64; 3], tolerance: f64) -> Option<[f64; 3]> {
         // In a strongly curved cell, the iteration from the center can end on the wrong face.
-        let restarts = if self.cells[cell].curved.is_some() { 1 << self.dimension } else { 0 };
+        let restarts = if self.cells[cell].curved.is_some() {
+            1 << self.dimension
+        } else {
+            0
+        };
         let corners = (0..restarts).map(|corner| from_fn(|a| f64::from((corner >> a) & 1)));
         std::iter::once([0.5; 3]).chain(corners).find_map(|start| {
             let at = self.projected_newton(cell, point, start)?;
@@ -116,7 +124,10 @@ pub(super) struct Bounds {
 
 impl Bounds {
     pub fn around(points: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        let empty = Self { lower: [f64::INFINITY; 3], upper: [f64::NEG_INFINITY; 3] };
+        let empty = Self {
+            lower: [f64::INFINITY; 3],
+            upper: [f64::NEG_INFINITY; 3],
+        };
         points.into_iter().fold(empty, |bounds, point| Self {
             lower: from_fn(|i| bounds.lower[i].min(point[i])),
             upper: from_fn(|i| bounds.upper[i].max(point[i])),
@@ -133,7 +144,9 @@ impl Bounds {
 
     /// The distance that rounding accounts for in a point computed from points in this box.
     pub fn rounding(&self) -> f64 {
-        let largest = Vector3::from(self.lower).amax().max(Vector3::from(self.upper).amax());
+        let largest = Vector3::from(self.lower)
+            .amax()
+            .max(Vector3::from(self.upper).amax());
         16.0 * f64::EPSILON * largest
     }
 

@@ -1,0 +1,17 @@
+//! The expression language: parse, differentiate, compile, and evaluate over batches of points.
+
+mod compile;
+mod derivative;
+mod lexer;
+mod machine;
+mod operation;
+mod parser;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod vector_math;
+
+pub use compile::{Program, Scalars};
+pub use machine::Scratch;
+pub use parser::{ParseError, ParseErrorKind, is_name, is_reserved, names_in, parse};
+pub use tree::{Expr, Variable};

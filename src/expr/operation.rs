@@ -1,0 +1,106 @@
+//! The operations of the language, and their values on plain numbers.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operation {
+    Add,
+    Multiply,
+    Reciprocal,
+    Power,
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+    And,
+    Or,
+    If,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Atan2,
+    Sinh,
+    Cosh,
+    Tanh,
+    Exp,
+    Log,
+    Sqrt,
+    Abs,
+    Min,
+    Max,
+    Erf,
+}
+
+use Operation::*;
+
+/// Each function's name, operation and number of arguments.
+pub const FUNCTIONS: [(&str, Operation, usize); 18] = [
+    ("sin", Sin, 1),
+    ("cos", Cos, 1),
+    ("tan", Tan, 1),
+    ("asin", Asin, 1),
+    ("acos", Acos, 1),
+    ("atan", Atan, 1),
+    ("atan2", Atan2, 2),
+    ("sinh", Sinh, 1),
+    ("cosh", Cosh, 1),
+    ("tanh", Tanh, 1),
+    ("exp", Exp, 1),
+    ("log", Log, 1),
+    ("sqrt", Sqrt, 1),
+    ("abs", Abs, 1),
+    ("min", Min, 2),
+    ("max", Max, 2),
+    ("erf", Erf, 1),
+    ("if", If, 3),
+];
+
+impl Operation {
+    /// Arguments that the operation does not have are ignored. Only a branch that is not taken
+    /// hides a NaN: it passes through comparisons, conditions, `min` and `max`.
+    #[inline(always)]
+    pub fn value(self, [a, b, c]: [f64; 3]) -> f64 {
+        let checked = |value: f64| {
+            if a.is_nan() | b.is_nan() {
+                f64::NAN
+            } else {
+                value
+            }
+        };
+        let truth = |holds: bool| checked(if holds { 1.0 } else { 0.0 });
+        match self {
+            Add => a + b,
+            Multiply => a * b,
+            Reciprocal => 1.0 / a,
+            Power => a.powf(b),
+            Less => truth(a < b),
+            LessOrEqual => truth(a <= b),
+            Equal => truth(a == b),
+            NotEqual => truth(a != b),
+            And if a == 0.0 => 0.0,
+            Or if a.abs() > 0.0 => 1.0,
+            And | Or => truth(b != 0.0),
+            If if a.is_nan() => a,
+            If if a != 0.0 => b,
+            If => c,
+            Sin => a.sin(),
+            Cos => a.cos(),
+            Tan => a.tan(),
+            Asin => a.asin(),
+            Acos => a.acos(),
+            Atan => a.atan(),
+            Atan2 => a.atan2(b),
+            Sinh => a.sinh(),
+            Cosh => a.cosh(),
+            Tanh => a.tanh(),
+            Exp => a.exp(),
+            Log => a.ln(),
+            Sqrt => a.sqrt(),
+            Abs => a.abs(),
+            Min => checked(if a < b { a } else { b }),
+            Max => checked(if a > b { a } else { b }),
+            Erf => libm::erf(a),
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! From text to an expression, by precedence climbing.
+
+use std::ops::Range;
+
+use super::lexer::{Token, continues_name, starts_name, tokens};
+use super::operation::{FUNCTIONS, Operation};
+use super::tree::Expr;
+
+const MOST_BYTES: usize = 1 << 20;
+const MOST_NESTING: usize = 200;
+/// Distinct operations, and operations once all definitions are written out.
+const MOST_NODES: usize = 100_000;
+const MOST_EXPANDED_NODES: u64 = 10_000_000;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum ParseErrorKind {
+    #[error("unknown name `{0}`")]
+    UnknownName(String),
+    #[error("{0}")]
+    Invalid(String),
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{kind}")]
+pub struct ParseError {
+    /// In bytes of the text.
+    pub span: Range<usize>,
+    pub kind: ParseErrorKind,
+}
+
+impl ParseError {
+    pub(super) fn new(span: Range<usize>, message: impl Into<String>) -> Self {
+        Self {
+            span,
+            kind: ParseErrorKind::Invalid(message.into()),
+        }
+    }
+}
+
+pub fn is_name(text: &str) -> bool {
+    text.starts_with(starts_name) && text.chars().all(continues_name)
+}
+
+/// Whether the language itself gives the name a meaning.
+pub fn is_reserved(name: &str) -> bool {
+    name == "pi" || FUNCTIONS.iter().any(|function| function.0 == name)
+}
+
+/// The names that [`parse`] asks for.
+pub fn names_in(text: &str) -> Vec<String> {
+    let name = |(token, _)| {
+        if let Token::Name(name) = token {
+            Some(name)
+        } else {
+            None
+        }
+    };
+    tokens(text)
+        .unwrap_or_default()
+        .into_iter()
+        .filter_map(name)
+        .filter(|name| !is_reserved(name))
+        .map(str::to_owned)
+        .collect()
+}
+
+/// `resolve` gives the meaning of every name but `pi` and the functions.
+pub fn parse(
+    text: &str,
+    resolve: &mut dyn FnMut(&str) -> Option<Expr>,
+) -> Result<Expr, ParseError> {
+    if text.len() > MOST_BYTES {
+        return Err(ParseError::new(
+            0..0,
+            format!("the expression is longer than the limit of {MOST_BYTES} bytes"),
+        ));
+    }
+    let mut parser = Parser {
+        text,
+        tokens: tokens(text)?,
+        next: 0,
+        nesting: 0,
+        resolve,
+    };
+    let expr = parser.expression(0)?;
+    parser.close(Token::End)?;
+    if expr.expanded_size() > MOST_EXPANDED_NODES || expr.size() > MOST_NODES {
+        let limits = format!(
+            "{MOST_NODES} distinct operations, and {MOST_EXPANDED_NODES} with its definitions written out"
+        );
+        return Err(ParseError::new(
+            0..text.len(),
+            format!("the expression is too large: the limit is {limits}"),
+        ));
+    }
+    Ok(expr)
+}
+
+const COMPARISON: u8 = 3;
+const UNARY: u8 = 6;
+
+fn precedence(sign: &str) -> Option<u8> {
+    match sign {
+        "||" => Some(1),
+        "&&" => Some(2),
+        "<" | "<=" | ">" | ">=" | "==" | "!=" => Some(COMPARISON),
+        "+" | "-" => Some(4),
+        "*" | "/" => Some(5),
+        "^" | "**" => Some(UNARY + 1),
+        _ => None,
+    }
+}
+
+fn combine(sign: &str, left: Expr, right: Expr) -> Expr {
+    let (operation, arguments) = match sign {
+        "+" => return left + right,
+        "-" => return left - right,
+        "*" => return left * right,
+        "/" => return left / right,
+        "||" => (Operation::Or, [left, right]),
+        "&&" => (Operation::And, [left, right]),
+        "<" => (Operation::Less, [left, right]),
+        "<=" => (Operation::LessOrEqual, [left, right]),
+        ">" => (Operation::Less, [right, left]),
+        ">=" => (Operation::LessOrEqual, [right, left]),
+        "==" => (Operation::Equal, [left, right]),
+        "!=" => (Operation::NotEqual, [left, right]),
+        _ => (Operation::Power, [left, right]),
+    };
+    Expr::apply(operation, &arguments)
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    tokens: Vec<(Token<'a>, Range<usize>)>,
+    next: usize,
+    nesting: usize,
+    resolve: &'a mut dyn FnMut(&str) -> Option<Expr>,
+}
+
+impl<'a> Parser<'a> {
+    fn peek(&self) -> (Token<'a>, Range<usize>) {
+        self.tokens[self.next.min(self.tokens.len() - 1)].clone()
+    }
+
+    fn accept(&mut self, token: Token) -> bool {
+        let is_next = self.peek().0 == token;
+        self.next += usize::from(is_next);
+        is_next
+    }
+
+    /// Operators that bind at least as tightly as `least`.
+    fn expression(&mut self, least: u8) -> Result<Expr, ParseError> {
+        self.nesting += 1;
+        if self.nesting > MOST_NESTING {
+            return Err(ParseError::new(
+                self.peek().1,
+                format!("the expression is nested deeper than the limit of {MOST_NESTING} levels"),
+            ));
+        }
+        let (mut left, mut has_compared) = (self.operand()?, false);
+        while let (Token::Sign(sign), span) = self.peek() {
+            let Some(level) = precedence(sign).filter(|&level| level >= least) else {
+                break;
+            };
+            if std::mem::replace(&mut has_compared, level == COMPARISON) && level == COMPARISON {
+                return Err(ParseError::new(
+                    span,
+                    "comparisons do not chain; write `a < x && x < b`",
+                ));
+            }
+            self.next += 1;
+            left = combine(
+                sign,
+                left,
+                self.expression(if level > UNARY { UNARY } else { level + 1 })?,
+            );
+        }
+        self.nesting -= 1;
+        Ok(left)
+    }
+
+    fn operand(&mut self) -> Result<Expr, ParseError> {
+        let (token, span) = self.peek();
+        self.next += 1;
+        match token {
+            Token::Number(value) => Ok(Expr::constant(value)),
+            Token::Sign("-") => Ok(-self.expression(UNARY)?),
+            Token::Sign("+") => self.expression(UNARY),
+            Token::Sign("(") => {
+                let inner = self.expression(0)?;
+                self.close(Token::Sign(")")).map(|()| inner)
+            }
+            Token::Name("pi") => Ok(Expr::constant(std::f64::consts::PI)),
+            Token::Name(name) => self.named(name, span),
+            Token::Sign(sign) => Err(ParseError::new(
+                span,
+                format!("expected a number, a name or `(`, and found `{sign}`"),
+            )),
+            Token::End => Err(ParseError::new(
+                span,
+                "the expression ends where a number, a name or `(` is expected",
+            )),
+        }
+    }
+
+    fn named(&mut self, name: &str, span: Range<usize>) -> Result<Expr, ParseError> {
+        let Some(&(_, operation, count)) = FUNCTIONS.iter().find(|function| function.0 == name)
+        else {
+            return (self.resolve)(name).ok_or_else(|| match self.peek().0 {
+                Token::Sign("(") => ParseError::new(span, unknown_function(name)),
+                _ => ParseError {
+                    span,
+                    kind: ParseErrorKind::UnknownName(name.into()),
+                },
+            });
+        };
+        if !self.accept(Token::Sign("(")) {
+            return Err(ParseError::new(
+                span,
+                format!("`{name}` is a function; write `{name}(...)`"),
+            ));
+        }
+        let (mut arguments, mut comma) = (vec![self.expression(0)?], None);
+        while self.peek().0 == Token::Sign(",") {
+            comma = comma.or_else(|| self.decimal_comma());
+            self.next += 1;
+            arguments.push(self.expression(0)?);
+        }
+        self.close(Token::Sign(")"))?;
+        match comma {
+            _ if arguments.len() == count => Ok(Expr::apply(operation, &arguments)),
+            Some(error) if arguments.len() > count => Err(error),
+            _ => Err(ParseError::new(
+                span,
+                format!(
+                    "`{name}` takes {count} argument{}, and has {}",
+                    if count == 1 { "" } else { "s" },
+                    arguments.len()
+                ),
+            )),
+        }
+    }
+
+    /// The complaint, if the next token is a comma that touches digits on both sides.
+    fn decimal_comma(&self) -> Option<ParseError> {
+        let [
+            (Token::Number(_), before),
+            (Token::Sign(","), _),
+            (Token::Number(_), after),
+        ] = self.tokens.get(self.next - 1..self.next + 2)?
+        else {
+            return None;
+        };
+        let written = &self.text[before.start..after.end];
+        let message = format!(
+            "`{written}` has a decimal comma; write a decimal point, `{}`",
+            written.replace(',', ".")
+        );
+        (before.end + 1 == after.start).then(|| ParseError::new(before.start..after.end, message))
+    }
+
+    /// Takes the token that has to follow a complete expression.
+    fn close(&mut self, expected: Token) -> Result<(), ParseError> {
+        if self.accept(expected) {
+            return Ok(());
+        }
+        let ((token, span), before) = (self.peek(), self.tokens[self.next - 1].1.clone());
+        Err(self.decimal_comma().unwrap_or_else(|| match token {
+            Token::End => ParseError::new(span, "a `)` is missing"),
+            Token::Sign(sign) if sign != "(" => ParseError::new(span, format!("unexpected `{sign}`")),
+            _ => {
+                let [written, left, right] = [before.start..span.end, before.clone(), span.clone()].map(|range| &self.text[range]);
+                ParseError::new(before.start..span.end, format!("`{written}` lacks an operator; a multiplication is written `{left}*{right}`"))
+            }
+        }))
+    }
+}
+
+fn unknown_function(name: &str) -> String {
+    let names = FUNCTIONS.map(|function| function.0);
+    let lower = name.to_lowercase();
+    let advice = match lower.as_str() {
+        "ln" => "did you mean `log`?".into(),
+        "pow" => "write a power as `a^b`".into(),
+        _ => match names
+            .iter()
+            .min_by_key(|known| strsim::damerau_levenshtein(known, &lower))
+        {
+            Some(known) if strsim::damerau_levenshtein(known, &lower) <= 2 => {
+                format!("did you mean `{known}`?")
+            }
+            _ => format!("the functions are {}", names.join(", ")),
+        },
+    };
+    format!("unknown function `{name}`; {advice}")
+}

@@ -26,62 +26,40 @@ impl Program {
         inputs.retain(|&variable| variable != Variable::Time);
         let order = nodes(outputs);
         let mut uses = FxHashMap::<u128, usize>::default();
-        for argument in order
-            .iter()
-            .flat_map(|node| node.arguments())
-            .chain(outputs)
-        {
+        for argument in order.iter().flat_map(|node| node.arguments()).chain(outputs) {
             *uses.entry(argument.identity()).or_default() += 1;
         }
         let mut compiler = Compiler::default();
         let mut values = FxHashMap::<u128, Sum>::default();
         for node in order {
-            let arguments: Vec<Sum> = node
-                .arguments()
-                .iter()
-                .map(|argument| values[&argument.identity()].clone())
-                .collect();
+            let arguments: Vec<Sum> =
+                node.arguments().iter().map(|argument| values[&argument.identity()].clone()).collect();
             let value = match (node.kind(), &arguments[..]) {
-                (Kind::Variable(variable), _) if variable != Variable::Time => Sum::of(
-                    Array::Input(inputs.partition_point(|&input| input < variable)),
-                ),
+                (Kind::Variable(variable), _) if variable != Variable::Time => {
+                    Sum::of(Array::Input(inputs.partition_point(|&input| input < variable)))
+                }
                 _ if arguments.iter().all(Sum::is_scalar) => Sum::scalar(node.clone()),
                 (Kind::Apply(Operation::Add), [a, b]) => compiler.add(a.clone(), b.clone()),
-                (Kind::Apply(Operation::Multiply), [a, b]) => {
-                    compiler.multiply(a.clone(), b.clone())
-                }
+                (Kind::Apply(Operation::Multiply), [a, b]) => compiler.multiply(a.clone(), b.clone()),
                 (Kind::Apply(operation), _) => compiler.call(operation, arguments),
                 _ => Sum::scalar(node.clone()),
             };
             let is_free = value.is_scalar() || (value.is_product() && value.factors.len() == 1);
             values.insert(
                 node.identity(),
-                if uses[&node.identity()] > 1 && !is_free {
-                    Sum::of(compiler.store(value))
-                } else {
-                    value
-                },
+                if uses[&node.identity()] > 1 && !is_free { Sum::of(compiler.store(value)) } else { value },
             );
         }
         for (index, output) in outputs.iter().enumerate() {
             compiler.emit(values[&output.identity()].clone(), Array::Output(index));
         }
 
-        let roots: Vec<Expr> = compiler
-            .instructions
-            .iter()
-            .flat_map(|instruction| instruction.scalars.clone())
-            .collect();
+        let roots: Vec<Expr> =
+            compiler.instructions.iter().flat_map(|instruction| instruction.scalars.clone()).collect();
         let order = nodes(&roots);
-        let places: FxHashMap<u128, usize> =
-            order.iter().map(|node| node.identity()).zip(0..).collect();
+        let places: FxHashMap<u128, usize> = order.iter().map(|node| node.identity()).zip(0..).collect();
         let place = |expr: &Expr| places[&expr.identity()];
-        let placed = |Instruction {
-                          action,
-                          target,
-                          arrays,
-                          scalars,
-                      }: Instruction<Expr>| Instruction {
+        let placed = |Instruction { action, target, arrays, scalars }: Instruction<Expr>| Instruction {
             action,
             target,
             arrays,
@@ -94,12 +72,7 @@ impl Program {
             registers: reuse_registers(&mut instructions),
             scalars: order
                 .iter()
-                .map(|node| {
-                    (
-                        node.kind(),
-                        std::array::from_fn(|i| node.arguments().get(i).map_or(0, place)),
-                    )
-                })
+                .map(|node| (node.kind(), std::array::from_fn(|i| node.arguments().get(i).map_or(0, place))))
                 .collect(),
             instructions,
         }
@@ -123,26 +96,9 @@ impl Program {
     }
 
     /// Input `i` is `inputs[i * points..][..points]`, and outputs are laid out likewise.
-    pub fn run(
-        &self,
-        scalars: &Scalars,
-        points: usize,
-        inputs: &[f64],
-        outputs: &mut [f64],
-        scratch: &mut Scratch,
-    ) {
-        let (inputs, outputs) = (
-            &inputs[..self.inputs.len() * points],
-            &mut outputs[..self.outputs * points],
-        );
-        execute(
-            (&self.instructions, self.registers),
-            &scalars.0,
-            points,
-            inputs,
-            outputs,
-            scratch,
-        );
+    pub fn run(&self, scalars: &Scalars, points: usize, inputs: &[f64], outputs: &mut [f64], scratch: &mut Scratch) {
+        let (inputs, outputs) = (&inputs[..self.inputs.len() * points], &mut outputs[..self.outputs * points]);
+        execute((&self.instructions, self.registers), &scalars.0, points, inputs, outputs, scratch);
     }
 }
 
@@ -157,21 +113,11 @@ struct Sum {
 
 impl Sum {
     fn of(array: Array) -> Self {
-        Self {
-            factors: vec![array],
-            scale: Expr::constant(1.0),
-            addend: None,
-            offset: Expr::constant(0.0),
-        }
+        Self { factors: vec![array], scale: Expr::constant(1.0), addend: None, offset: Expr::constant(0.0) }
     }
 
     fn scalar(offset: Expr) -> Self {
-        Self {
-            factors: Vec::new(),
-            scale: Expr::constant(0.0),
-            addend: None,
-            offset,
-        }
+        Self { factors: Vec::new(), scale: Expr::constant(0.0), addend: None, offset }
     }
 
     fn is_scalar(&self) -> bool {
@@ -196,21 +142,11 @@ struct Compiler {
 
 impl Compiler {
     fn emit(&mut self, sum: Sum, target: Array) {
-        let action = Action::Sum {
-            factors: sum.factors.len(),
-            has_addend: sum.addend.is_some(),
-        };
+        let action = Action::Sum { factors: sum.factors.len(), has_addend: sum.addend.is_some() };
         let (weight, addend) = sum.addend.unzip();
-        let (arrays, weight) = (
-            sum.factors.into_iter().chain(addend).collect(),
-            weight.unwrap_or_else(|| Expr::constant(0.0)),
-        );
-        self.instructions.push(Instruction {
-            action,
-            target,
-            arrays,
-            scalars: [sum.scale, weight, sum.offset],
-        });
+        let (arrays, weight) =
+            (sum.factors.into_iter().chain(addend).collect(), weight.unwrap_or_else(|| Expr::constant(0.0)));
+        self.instructions.push(Instruction { action, target, arrays, scalars: [sum.scale, weight, sum.offset] });
     }
 
     fn store(&mut self, sum: Sum) -> Array {
@@ -223,75 +159,39 @@ impl Compiler {
     }
 
     fn unless(&mut self, is_fit: bool, sum: Sum) -> Sum {
-        if is_fit {
-            sum
-        } else {
-            Sum::of(self.store(sum))
-        }
+        if is_fit { sum } else { Sum::of(self.store(sum)) }
     }
 
     fn add(&mut self, a: Sum, b: Sum) -> Sum {
         let (main, other) =
-            if a.is_scalar() || (!b.is_scalar() && (a.is_affine() || a.addend.is_some())) {
-                (b, a)
-            } else {
-                (a, b)
-            };
+            if a.is_scalar() || (!b.is_scalar() && (a.is_affine() || a.addend.is_some())) { (b, a) } else { (a, b) };
         if other.is_scalar() {
-            return Sum {
-                offset: &main.offset + other.offset,
-                ..main
-            };
+            return Sum { offset: &main.offset + other.offset, ..main };
         }
-        let (main, other) = (
-            self.unless(main.addend.is_none(), main),
-            self.unless(other.is_affine(), other),
-        );
-        Sum {
-            addend: Some((other.scale, other.factors[0])),
-            offset: &main.offset + other.offset,
-            ..main
-        }
+        let (main, other) = (self.unless(main.addend.is_none(), main), self.unless(other.is_affine(), other));
+        Sum { addend: Some((other.scale, other.factors[0])), offset: &main.offset + other.offset, ..main }
     }
 
     fn multiply(&mut self, a: Sum, b: Sum) -> Sum {
-        let (a, b) = if a.factors.len() < b.factors.len() {
-            (b, a)
-        } else {
-            (a, b)
-        };
+        let (a, b) = if a.factors.len() < b.factors.len() { (b, a) } else { (a, b) };
         if b.is_scalar() {
             // A factor that varies in time may be infinite, and must not meet the terms one by one.
-            let a = self.unless(
-                a.is_product() || b.offset.as_constant().is_some_and(f64::is_finite),
-                a,
-            );
+            let a = self.unless(a.is_product() || b.offset.as_constant().is_some_and(f64::is_finite), a);
             let addend = a.addend.map(|(weight, array)| (weight * &b.offset, array));
-            return Sum {
-                factors: a.factors,
-                scale: a.scale * &b.offset,
-                addend,
-                offset: a.offset * b.offset,
-            };
+            return Sum { factors: a.factors, scale: a.scale * &b.offset, addend, offset: a.offset * b.offset };
         }
         let b = self.unless(b.is_product() && b.factors.len() < 3, b);
         let mut a = self.unless(a.is_product() && a.factors.len() + b.factors.len() <= 3, a);
         a.factors.extend(b.factors);
-        Sum {
-            scale: &a.scale * b.scale,
-            ..a
-        }
+        Sum { scale: &a.scale * b.scale, ..a }
     }
 
     /// The first argument's scale and offset are part of the instruction.
     fn call(&mut self, operation: Operation, mut arguments: Vec<Sum>) -> Sum {
         let first = arguments.remove(0);
         let first = self.unless(first.is_affine(), first);
-        let arrays = first
-            .factors
-            .into_iter()
-            .chain(arguments.into_iter().map(|argument| self.store(argument)))
-            .collect();
+        let arrays =
+            first.factors.into_iter().chain(arguments.into_iter().map(|argument| self.store(argument))).collect();
         let target = Array::Register(self.instructions.len());
         self.instructions.push(Instruction {
             action: Action::Call(operation),
@@ -307,11 +207,7 @@ impl Compiler {
 fn reuse_registers(instructions: &mut [Instruction<usize>]) -> usize {
     let (mut assigned, mut free, mut count) = (vec![None; instructions.len()], Vec::new(), 0);
     for instruction in instructions.iter_mut().rev() {
-        for array in instruction
-            .arrays
-            .iter_mut()
-            .chain([&mut instruction.target])
-        {
+        for array in instruction.arrays.iter_mut().chain([&mut instruction.target]) {
             if let Array::Register(number) = array {
                 *number = *assigned[*number].get_or_insert_with(|| {
                     free.pop().unwrap_or_else(|| {

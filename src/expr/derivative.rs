@@ -7,9 +7,7 @@ impl Expr {
     /// At a kink or a jump, the derivative of the branch that is taken.
     pub fn derivative(&self, by: Variable) -> Self {
         self.fold(|node, slopes: &[Self]| match node.kind() {
-            Kind::Apply(operation) if !slopes.iter().all(Self::is_zero) => {
-                chain_rule(operation, node, slopes)
-            }
+            Kind::Apply(operation) if !slopes.iter().all(Self::is_zero) => chain_rule(operation, node, slopes),
             Kind::Variable(variable) if variable == by => Self::constant(1.0),
             _ => Self::constant(0.0),
         })
@@ -19,10 +17,7 @@ impl Expr {
 fn chain_rule(operation: Operation, node: &Expr, slopes: &[Expr]) -> Expr {
     let number = Expr::constant;
     let call = |operation: Operation, arguments: &[&Expr]| {
-        Expr::apply(
-            operation,
-            &Vec::from_iter(arguments.iter().copied().cloned()),
-        )
+        Expr::apply(operation, &Vec::from_iter(arguments.iter().copied().cloned()))
     };
     let arguments = node.arguments();
     let (a, b) = (&arguments[0], &arguments[arguments.len().min(2) - 1]);

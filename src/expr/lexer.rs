@@ -13,9 +13,7 @@ pub enum Token<'a> {
 }
 
 /// Longer signs first.
-const SIGNS: [&str; 17] = [
-    "**", "<=", ">=", "==", "!=", "&&", "||", "<", ">", "+", "-", "*", "/", "^", "(", ")", ",",
-];
+const SIGNS: [&str; 17] = ["**", "<=", ">=", "==", "!=", "&&", "||", "<", ">", "+", "-", "*", "/", "^", "(", ")", ","];
 
 fn is_superscript(character: char) -> bool {
     "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺".contains(character)
@@ -38,22 +36,15 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, ParseError> 
         let (token, length) = if first.is_ascii_digit() || first == '.' {
             let digits = &rest[..number_length(rest)];
             let value = digits.parse::<f64>().ok().filter(|value| value.is_finite());
-            let complaint = || {
-                ParseError::new(
-                    start..start + digits.len(),
-                    format!("`{digits}` is not a finite number"),
-                )
-            };
+            let complaint =
+                || ParseError::new(start..start + digits.len(), format!("`{digits}` is not a finite number"));
             (Token::Number(value.ok_or_else(complaint)?), digits.len())
         } else if starts_name(first) {
-            let length = rest
-                .find(|character| !continues_name(character))
-                .unwrap_or(rest.len());
+            let length = rest.find(|character| !continues_name(character)).unwrap_or(rest.len());
             (Token::Name(&rest[..length]), length)
         } else {
             let sign = SIGNS.into_iter().find(|sign| rest.starts_with(sign));
-            let sign =
-                sign.ok_or_else(|| ParseError::new(start..start + first.len_utf8(), stray(first)))?;
+            let sign = sign.ok_or_else(|| ParseError::new(start..start + first.len_utf8(), stray(first)))?;
             (Token::Sign(sign), sign.len())
         };
         tokens.push((token, start..start + length));
@@ -65,29 +56,19 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, ParseError> 
 
 fn number_length(text: &str) -> usize {
     let run = |from: usize, points: bool| {
-        from + text
-            .bytes()
-            .skip(from)
-            .take_while(|&byte| byte.is_ascii_digit() || (points && byte == b'.'))
-            .count()
+        from + text.bytes().skip(from).take_while(|&byte| byte.is_ascii_digit() || (points && byte == b'.')).count()
     };
     let mantissa = run(0, true);
     if !text[mantissa..].starts_with(['e', 'E']) {
         return mantissa;
     }
     let digits = mantissa + 1 + usize::from(text[mantissa + 1..].starts_with(['+', '-']));
-    if run(digits, false) > digits {
-        run(digits, false)
-    } else {
-        mantissa
-    }
+    if run(digits, false) > digits { run(digits, false) } else { mantissa }
 }
 
 fn stray(character: char) -> String {
     let advice = match character {
-        '−' | '–' | '—' | '‐' | '‑' => {
-            "is a typographic minus sign or dash; write the ASCII `-`"
-        }
+        '−' | '–' | '—' | '‐' | '‑' => "is a typographic minus sign or dash; write the ASCII `-`",
         '×' | '·' | '⋅' | '∗' => "is a typographic multiplication sign; write `*`",
         '÷' => "is a typographic division sign; write `/`",
         '≤' | '≥' | '≠' => "is a typographic sign; write `<=`, `>=` or `!=`",

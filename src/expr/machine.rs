@@ -75,18 +75,8 @@ impl WithSimd for Run<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self {
-            instructions,
-            scalars,
-            points,
-            inputs,
-            outputs,
-            registers,
-        } = self;
-        let piece = points
-            .div_ceil(points.div_ceil(PIECE).max(1))
-            .next_multiple_of(16)
-            .max(16);
+        let Self { instructions, scalars, points, inputs, outputs, registers } = self;
+        let piece = points.div_ceil(points.div_ceil(PIECE).max(1)).next_multiple_of(16).max(16);
         let (register_count, registers) = (registers.len() / PIECE, registers.as_mut_ptr());
         for start in (0..points).step_by(piece) {
             let length = piece.min(points - start);
@@ -106,19 +96,10 @@ impl WithSimd for Run<'_> {
                 };
                 let target = match instruction.target {
                     // SAFETY: as above; `read` refuses to hand out this register.
-                    Array::Register(number) => unsafe {
-                        std::slice::from_raw_parts_mut(register(number), length)
-                    },
-                    Array::Output(number) | Array::Input(number) => {
-                        &mut outputs[number * points + start..][..length]
-                    }
+                    Array::Register(number) => unsafe { std::slice::from_raw_parts_mut(register(number), length) },
+                    Array::Output(number) | Array::Input(number) => &mut outputs[number * points + start..][..length],
                 };
-                perform::<S>(
-                    instruction,
-                    instruction.scalars.map(|place| scalars[place]),
-                    read,
-                    target,
-                );
+                perform::<S>(instruction, instruction.scalars.map(|place| scalars[place]), read, target);
             }
         }
     }
@@ -126,11 +107,7 @@ impl WithSimd for Run<'_> {
 
 /// `target[i] = rule([arrays[0][i], ...])`, in a form that the compiler vectorizes.
 #[inline(always)]
-fn map<'a, const N: usize>(
-    target: &mut [f64],
-    read: impl Fn(usize) -> &'a [f64],
-    rule: impl Fn([f64; N]) -> f64,
-) {
+fn map<'a, const N: usize>(target: &mut [f64], read: impl Fn(usize) -> &'a [f64], rule: impl Fn([f64; N]) -> f64) {
     let mut arrays = [&[][..]; N];
     for (index, array) in arrays.iter_mut().enumerate() {
         *array = &read(index)[..target.len()];
@@ -166,10 +143,7 @@ fn perform<'a, S: Simd>(
     }
     let operation = match instruction.action {
         Action::Call(operation) => operation,
-        Action::Sum {
-            factors,
-            has_addend,
-        } => {
+        Action::Sum { factors, has_addend } => {
             return match (factors, has_addend) {
                 (0, _) => target.fill(offset),
                 (1, false) => each!(|[a]| fma(scale, a, offset)),
@@ -183,11 +157,7 @@ fn perform<'a, S: Simd>(
     };
     // Not fused: an argument that is exactly zero or on a threshold, when written out, has to stay so.
     let first = |a: f64| scale * a + offset;
-    let is_moderate = || {
-        read(0)
-            .iter()
-            .fold(true, |all, &a| all & (first(a).abs() < LARGEST_ANGLE))
-    };
+    let is_moderate = || read(0).iter().fold(true, |all, &a| all & (first(a).abs() < LARGEST_ANGLE));
     match operation {
         Operation::Reciprocal => each!(|[a]| 1.0 / first(a)),
         Operation::Exp => each!(|[a]| exp::<S>(first(a))),

@@ -13,5 +13,5 @@ mod vector_math;
 
 pub use compile::{Program, Scalars};
 pub use machine::Scratch;
-pub use parser::{ParseError, ParseErrorKind, is_name, is_reserved, names_in, parse};
+pub use parser::{ParseErrorKind, is_name, is_reserved, names_in, parse};
 pub use tree::{Expr, Variable};

@@ -62,11 +62,7 @@ impl Operation {
     #[inline(always)]
     pub fn value(self, [a, b, c]: [f64; 3]) -> f64 {
         let checked = |value: f64| {
-            if a.is_nan() | b.is_nan() {
-                f64::NAN
-            } else {
-                value
-            }
+            if a.is_nan() | b.is_nan() { f64::NAN } else { value }
         };
         let truth = |holds: bool| checked(if holds { 1.0 } else { 0.0 });
         match self {

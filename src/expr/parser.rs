@@ -30,10 +30,7 @@ pub struct ParseError {
 
 impl ParseError {
     pub(super) fn new(span: Range<usize>, message: impl Into<String>) -> Self {
-        Self {
-            span,
-            kind: ParseErrorKind::Invalid(message.into()),
-        }
+        Self { span, kind: ParseErrorKind::Invalid(message.into()) }
     }
 }
 
@@ -49,11 +46,7 @@ pub fn is_reserved(name: &str) -> bool {
 /// The names that [`parse`] asks for.
 pub fn names_in(text: &str) -> Vec<String> {
     let name = |(token, _)| {
-        if let Token::Name(name) = token {
-            Some(name)
-        } else {
-            None
-        }
+        if let Token::Name(name) = token { Some(name) } else { None }
     };
     tokens(text)
         .unwrap_or_default()
@@ -65,33 +58,17 @@ pub fn names_in(text: &str) -> Vec<String> {
 }
 
 /// `resolve` gives the meaning of every name but `pi` and the functions.
-pub fn parse(
-    text: &str,
-    resolve: &mut dyn FnMut(&str) -> Option<Expr>,
-) -> Result<Expr, ParseError> {
+pub fn parse(text: &str, resolve: &mut dyn FnMut(&str) -> Option<Expr>) -> Result<Expr, ParseError> {
     if text.len() > MOST_BYTES {
-        return Err(ParseError::new(
-            0..0,
-            format!("the expression is longer than the limit of {MOST_BYTES} bytes"),
-        ));
+        return Err(ParseError::new(0..0, format!("the expression is longer than the limit of {MOST_BYTES} bytes")));
     }
-    let mut parser = Parser {
-        text,
-        tokens: tokens(text)?,
-        next: 0,
-        nesting: 0,
-        resolve,
-    };
+    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, nesting: 0, resolve };
     let expr = parser.expression(0)?;
     parser.close(Token::End)?;
     if expr.expanded_size() > MOST_EXPANDED_NODES || expr.size() > MOST_NODES {
-        let limits = format!(
-            "{MOST_NODES} distinct operations, and {MOST_EXPANDED_NODES} with its definitions written out"
-        );
-        return Err(ParseError::new(
-            0..text.len(),
-            format!("the expression is too large: the limit is {limits}"),
-        ));
+        let limits =
+            format!("{MOST_NODES} distinct operations, and {MOST_EXPANDED_NODES} with its definitions written out");
+        return Err(ParseError::new(0..text.len(), format!("the expression is too large: the limit is {limits}")));
     }
     Ok(expr)
 }
@@ -164,17 +141,10 @@ impl<'a> Parser<'a> {
                 break;
             };
             if std::mem::replace(&mut has_compared, level == COMPARISON) && level == COMPARISON {
-                return Err(ParseError::new(
-                    span,
-                    "comparisons do not chain; write `a < x && x < b`",
-                ));
+                return Err(ParseError::new(span, "comparisons do not chain; write `a < x && x < b`"));
             }
             self.next += 1;
-            left = combine(
-                sign,
-                left,
-                self.expression(if level > UNARY { UNARY } else { level + 1 })?,
-            );
+            left = combine(sign, left, self.expression(if level > UNARY { UNARY } else { level + 1 })?);
         }
         self.nesting -= 1;
         Ok(left)
@@ -193,33 +163,22 @@ impl<'a> Parser<'a> {
             }
             Token::Name("pi") => Ok(Expr::constant(std::f64::consts::PI)),
             Token::Name(name) => self.named(name, span),
-            Token::Sign(sign) => Err(ParseError::new(
-                span,
-                format!("expected a number, a name or `(`, and found `{sign}`"),
-            )),
-            Token::End => Err(ParseError::new(
-                span,
-                "the expression ends where a number, a name or `(` is expected",
-            )),
+            Token::Sign(sign) => {
+                Err(ParseError::new(span, format!("expected a number, a name or `(`, and found `{sign}`")))
+            }
+            Token::End => Err(ParseError::new(span, "the expression ends where a number, a name or `(` is expected")),
         }
     }
 
     fn named(&mut self, name: &str, span: Range<usize>) -> Result<Expr, ParseError> {
-        let Some(&(_, operation, count)) = FUNCTIONS.iter().find(|function| function.0 == name)
-        else {
+        let Some(&(_, operation, count)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
             return (self.resolve)(name).ok_or_else(|| match self.peek().0 {
                 Token::Sign("(") => ParseError::new(span, unknown_function(name)),
-                _ => ParseError {
-                    span,
-                    kind: ParseErrorKind::UnknownName(name.into()),
-                },
+                _ => ParseError { span, kind: ParseErrorKind::UnknownName(name.into()) },
             });
         };
         if !self.accept(Token::Sign("(")) {
-            return Err(ParseError::new(
-                span,
-                format!("`{name}` is a function; write `{name}(...)`"),
-            ));
+            return Err(ParseError::new(span, format!("`{name}` is a function; write `{name}(...)`")));
         }
         let (mut arguments, mut comma) = (vec![self.expression(0)?], None);
         while self.peek().0 == Token::Sign(",") {
@@ -244,19 +203,14 @@ impl<'a> Parser<'a> {
 
     /// The complaint, if the next token is a comma that touches digits on both sides.
     fn decimal_comma(&self) -> Option<ParseError> {
-        let [
-            (Token::Number(_), before),
-            (Token::Sign(","), _),
-            (Token::Number(_), after),
-        ] = self.tokens.get(self.next - 1..self.next + 2)?
+        let [(Token::Number(_), before), (Token::Sign(","), _), (Token::Number(_), after)] =
+            self.tokens.get(self.next - 1..self.next + 2)?
         else {
             return None;
         };
         let written = &self.text[before.start..after.end];
-        let message = format!(
-            "`{written}` has a decimal comma; write a decimal point, `{}`",
-            written.replace(',', ".")
-        );
+        let message =
+            format!("`{written}` has a decimal comma; write a decimal point, `{}`", written.replace(',', "."));
         (before.end + 1 == after.start).then(|| ParseError::new(before.start..after.end, message))
     }
 
@@ -270,8 +224,12 @@ impl<'a> Parser<'a> {
             Token::End => ParseError::new(span, "a `)` is missing"),
             Token::Sign(sign) if sign != "(" => ParseError::new(span, format!("unexpected `{sign}`")),
             _ => {
-                let [written, left, right] = [before.start..span.end, before.clone(), span.clone()].map(|range| &self.text[range]);
-                ParseError::new(before.start..span.end, format!("`{written}` lacks an operator; a multiplication is written `{left}*{right}`"))
+                let [written, left, right] =
+                    [before.start..span.end, before.clone(), span.clone()].map(|range| &self.text[range]);
+                ParseError::new(
+                    before.start..span.end,
+                    format!("`{written}` lacks an operator; a multiplication is written `{left}*{right}`"),
+                )
             }
         }))
     }
@@ -283,10 +241,7 @@ fn unknown_function(name: &str) -> String {
     let advice = match lower.as_str() {
         "ln" => "did you mean `log`?".into(),
         "pow" => "write a power as `a^b`".into(),
-        _ => match names
-            .iter()
-            .min_by_key(|known| strsim::damerau_levenshtein(known, &lower))
-        {
+        _ => match names.iter().min_by_key(|known| strsim::damerau_levenshtein(known, &lower)) {
             Some(known) if strsim::damerau_levenshtein(known, &lower) <= 2 => {
                 format!("did you mean `{known}`?")
             }

@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::parser::ParseError;
 use super::*;
 
 const X: Variable = Variable::Coordinate(0);
@@ -29,19 +30,10 @@ fn at(expr: &Expr, x: f64) -> f64 {
 
 fn run(outputs: &[Expr], xs: &[f64]) -> Vec<f64> {
     let program = Program::compile(outputs);
-    let inputs: Vec<f64> = program
-        .inputs()
-        .iter()
-        .flat_map(|&input| xs.iter().map(move |&x| if input == X { x } else { 0.7 }))
-        .collect();
+    let inputs: Vec<f64> =
+        program.inputs().iter().flat_map(|&input| xs.iter().map(move |&x| if input == X { x } else { 0.7 })).collect();
     let mut values = vec![0.0; outputs.len() * xs.len()];
-    program.run(
-        &program.at_time(0.3),
-        xs.len(),
-        &inputs,
-        &mut values,
-        &mut Scratch::default(),
-    );
+    program.run(&program.at_time(0.3), xs.len(), &inputs, &mut values, &mut Scratch::default());
     values
 }
 
@@ -66,15 +58,7 @@ fn only_an_untaken_branch_hides_a_nan() {
     let values = |text: &str| run(&[read(text).unwrap()], &[-1.0; 8])[0];
     assert_eq!(values("if(x > 0, sqrt(x), 2) + if(x < 0, 1, log(-1))"), 3.0);
     assert_eq!(values("if(x > 0 && log(x) > 1, 1, 2)"), 2.0);
-    assert!(
-        [
-            "max(sqrt(x), 1)",
-            "min(1, sqrt(x))",
-            "if(sqrt(x) > 0, 1, 2)"
-        ]
-        .iter()
-        .all(|text| values(text).is_nan())
-    );
+    assert!(["max(sqrt(x), 1)", "min(1, sqrt(x))", "if(sqrt(x) > 0, 1, 2)"].iter().all(|text| values(text).is_nan()));
 }
 
 #[test]
@@ -91,73 +75,32 @@ fn mistakes_are_named_and_placed() {
         ("min(x)", "takes 2", 0..3),
     ] {
         let error = read(text).unwrap_err();
-        assert!(
-            error.to_string().contains(words) && error.span == span,
-            "{text}: {error} at {:?}",
-            error.span
-        );
+        assert!(error.to_string().contains(words) && error.span == span, "{text}: {error} at {:?}", error.span);
     }
 }
 
 #[test]
 fn limits_refuse_abuse_and_allow_long_sums() {
-    assert!(
-        read(&"(".repeat(100_000))
-            .unwrap_err()
-            .to_string()
-            .contains("nested")
-    );
+    assert!(read(&"(".repeat(100_000)).unwrap_err().to_string().contains("nested"));
     let mut doubled = Expr::variable(X);
-    let refusal = (0..60).find_map(|_| {
-        parse("sin(a) + cos(a)", &mut |_| Some(doubled.clone()))
-            .map(|expr| doubled = expr)
-            .err()
-    });
+    let refusal =
+        (0..60).find_map(|_| parse("sin(a) + cos(a)", &mut |_| Some(doubled.clone())).map(|expr| doubled = expr).err());
     assert!(refusal.unwrap().to_string().contains("too large"));
-    let series = read(
-        &(1..=5000)
-            .map(|n| format!("sin({n}*x)/{n}"))
-            .collect::<Vec<_>>()
-            .join("+"),
-    )
-    .unwrap();
+    let series = read(&(1..=5000).map(|n| format!("sin({n}*x)/{n}")).collect::<Vec<_>>().join("+")).unwrap();
     assert!((run(&[series.derivative(X)], &[0.0; 8])[0] - 5000.0).abs() < 1e-8);
 }
 
 #[test]
 fn vector_functions_are_accurate() {
-    let xs: Vec<f64> = (0..40_000)
-        .map(|i| -706.9 + 0.035_41 * f64::from(i))
-        .collect();
-    for (text, exact) in [
-        ("exp(x)", f64::exp as fn(f64) -> f64),
-        ("sin(x)", f64::sin),
-        ("cos(x)", f64::cos),
-    ] {
+    let xs: Vec<f64> = (0..40_000).map(|i| -706.9 + 0.035_41 * f64::from(i)).collect();
+    for (text, exact) in [("exp(x)", f64::exp as fn(f64) -> f64), ("sin(x)", f64::sin), ("cos(x)", f64::cos)] {
         for (&x, value) in xs.iter().zip(run(&[read(text).unwrap()], &xs)) {
-            assert!(
-                (value - exact(x)).abs() <= 5e-16 * exact(x).abs(),
-                "{text} at {x}"
-            );
+            assert!((value - exact(x)).abs() <= 5e-16 * exact(x).abs(), "{text} at {x}");
         }
     }
-    let extremes = run(
-        &[read("exp(x)").unwrap()],
-        &[
-            0.0,
-            -1e300,
-            f64::NEG_INFINITY,
-            709.9,
-            1e300,
-            f64::INFINITY,
-            f64::NAN,
-            0.0,
-        ],
-    );
-    assert_eq!(
-        extremes[..6],
-        [1.0, 0.0, 0.0, f64::INFINITY, f64::INFINITY, f64::INFINITY]
-    );
+    let extremes =
+        run(&[read("exp(x)").unwrap()], &[0.0, -1e300, f64::NEG_INFINITY, 709.9, 1e300, f64::INFINITY, f64::NAN, 0.0]);
+    assert_eq!(extremes[..6], [1.0, 0.0, 0.0, f64::INFINITY, f64::INFINITY, f64::INFINITY]);
     assert!(extremes[6].is_nan());
 }
 
@@ -190,17 +133,15 @@ fn smooth_text() -> impl Strategy<Value = String> {
         "min(9 + A^2, sin(B))",
         "abs(-1 - A^2)",
     ];
-    prop::sample::select(vec!["x", "θ", "t", "2", "0.3"])
-        .prop_map(String::from)
-        .prop_recursive(4, 24, 2, move |inner| {
-            (prop::sample::select(shapes.to_vec()), inner.clone(), inner).prop_map(
-                |(shape, a, b)| {
-                    shape
-                        .replace('A', &format!("({a})"))
-                        .replace('B', &format!("({b})"))
-                },
-            )
-        })
+    prop::sample::select(vec!["x", "θ", "t", "2", "0.3"]).prop_map(String::from).prop_recursive(
+        4,
+        24,
+        2,
+        move |inner| {
+            (prop::sample::select(shapes.to_vec()), inner.clone(), inner)
+                .prop_map(|(shape, a, b)| shape.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
+        },
+    )
 }
 
 proptest! {

@@ -55,12 +55,7 @@ impl PartialEq for Expr {
 
 impl std::fmt::Debug for Expr {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(
-            out,
-            "{:?} of {} arguments",
-            self.kind(),
-            self.arguments().len()
-        )
+        write!(out, "{:?} of {} arguments", self.kind(), self.arguments().len())
     }
 }
 
@@ -73,12 +68,7 @@ pub(super) fn nodes(roots: &[Expr]) -> Vec<&Expr> {
             order.push(expr);
         } else if seen.insert(expr.identity()) {
             stack.push((expr, true));
-            stack.extend(
-                expr.arguments()
-                    .iter()
-                    .rev()
-                    .map(|argument| (argument, false)),
-            );
+            stack.extend(expr.arguments().iter().rev().map(|argument| (argument, false)));
         }
     }
     order
@@ -95,20 +85,10 @@ impl Expr {
             Kind::Variable(Variable::Auxiliary(code)) => 4 | u128::from(code) << 8,
             Kind::Apply(operation) => 5 | (operation as u128) << 8,
         };
-        words[1..]
-            .iter_mut()
-            .zip(&arguments)
-            .for_each(|(word, argument)| *word = argument.identity());
+        words[1..].iter_mut().zip(&arguments).for_each(|(word, argument)| *word = argument.identity());
         let identity = xxhash_rust::xxh3::xxh3_128(bytemuck::bytes_of(&words));
-        let expanded_size = arguments.iter().fold(1u64, |size, argument| {
-            size.saturating_add(argument.expanded_size())
-        });
-        Self(Arc::new(Node {
-            kind,
-            arguments,
-            identity,
-            expanded_size,
-        }))
+        let expanded_size = arguments.iter().fold(1u64, |size, argument| size.saturating_add(argument.expanded_size()));
+        Self(Arc::new(Node { kind, arguments, identity, expanded_size }))
     }
 
     pub fn constant(value: f64) -> Self {
@@ -136,11 +116,7 @@ impl Expr {
     }
 
     pub fn as_constant(&self) -> Option<f64> {
-        if let Kind::Constant(value) = self.kind() {
-            Some(value)
-        } else {
-            None
-        }
+        if let Kind::Constant(value) = self.kind() { Some(value) } else { None }
     }
 
     pub fn is_zero(&self) -> bool {
@@ -151,9 +127,9 @@ impl Expr {
     fn factored(&self) -> (f64, Option<&Self>) {
         match (self.kind(), self.arguments()) {
             (Kind::Constant(value), _) => (value, None),
-            (Kind::Apply(Operation::Multiply), [first, rest]) => first
-                .as_constant()
-                .map_or((1.0, Some(self)), |factor| (factor, Some(rest))),
+            (Kind::Apply(Operation::Multiply), [first, rest]) => {
+                first.as_constant().map_or((1.0, Some(self)), |factor| (factor, Some(rest)))
+            }
             _ => (1.0, Some(self)),
         }
     }
@@ -161,32 +137,24 @@ impl Expr {
     fn scaled(factor: f64, rest: Option<Self>) -> Self {
         match rest {
             Some(rest) if factor == 1.0 => rest,
-            Some(rest) if factor != 0.0 => Self::new(
-                Kind::Apply(Operation::Multiply),
-                vec![Self::constant(factor), rest],
-            ),
+            Some(rest) if factor != 0.0 => {
+                Self::new(Kind::Apply(Operation::Multiply), vec![Self::constant(factor), rest])
+            }
             _ => Self::constant(factor),
         }
     }
 
     /// For an operation that commutes.
     fn unordered(operation: Operation, a: &Self, b: &Self) -> Self {
-        let (a, b) = if a.identity() <= b.identity() {
-            (a, b)
-        } else {
-            (b, a)
-        };
+        let (a, b) = if a.identity() <= b.identity() { (a, b) } else { (b, a) };
         Self::new(Kind::Apply(operation), vec![a.clone(), b.clone()])
     }
 
     pub(super) fn apply(operation: Operation, arguments: &[Self]) -> Self {
-        if arguments
-            .iter()
-            .all(|argument| argument.as_constant().is_some())
-        {
-            return Self::constant(operation.value(std::array::from_fn(|i| {
-                arguments.get(i).and_then(Self::as_constant).unwrap_or(0.0)
-            })));
+        if arguments.iter().all(|argument| argument.as_constant().is_some()) {
+            return Self::constant(
+                operation.value(std::array::from_fn(|i| arguments.get(i).and_then(Self::as_constant).unwrap_or(0.0))),
+            );
         }
         match (operation, arguments) {
             (Operation::Add, [a, b] | [b, a]) if a.is_zero() => b.clone(),
@@ -196,15 +164,11 @@ impl Expr {
             },
             (Operation::Multiply, [a, b]) if a.is_zero() || b.is_zero() => Self::constant(0.0),
             (Operation::Multiply, [a, b]) => match (a.factored(), b.factored()) {
-                ((p, Some(x)), (q, Some(y))) => {
-                    Self::scaled(p * q, Some(Self::unordered(operation, x, y)))
-                }
+                ((p, Some(x)), (q, Some(y))) => Self::scaled(p * q, Some(Self::unordered(operation, x, y))),
                 ((p, x), (q, y)) => Self::scaled(p * q, x.or(y).cloned()),
             },
             (Operation::Power, [base, exponent])
-                if exponent
-                    .as_constant()
-                    .is_some_and(|n| n.abs() <= 64.0 && (2.0 * n).fract() == 0.0) =>
+                if exponent.as_constant().is_some_and(|n| n.abs() <= 64.0 && (2.0 * n).fract() == 0.0) =>
             {
                 base.power(exponent.as_constant().unwrap_or(1.0))
             }
@@ -228,10 +192,9 @@ impl Expr {
         match exponent {
             0.0 => Self::constant(1.0),
             0.5 => self.sqrt(),
-            _ if exponent.fract() != 0.0 => Self::new(
-                Kind::Apply(Operation::Power),
-                vec![self.clone(), Self::constant(exponent)],
-            ),
+            _ if exponent.fract() != 0.0 => {
+                Self::new(Kind::Apply(Operation::Power), vec![self.clone(), Self::constant(exponent)])
+            }
             ..0.0 => self.reciprocal().power(-exponent),
             _ if exponent % 2.0 == 1.0 => self * self.power(exponent - 1.0),
             _ => (self * self).power(exponent / 2.0),
@@ -254,11 +217,8 @@ impl Expr {
     pub(super) fn fold<T: Clone>(&self, mut rule: impl FnMut(&Self, &[T]) -> T) -> T {
         let mut values = FxHashMap::<u128, T>::default();
         for node in nodes(std::slice::from_ref(self)) {
-            let arguments: Vec<T> = node
-                .arguments()
-                .iter()
-                .map(|argument| values[&argument.identity()].clone())
-                .collect();
+            let arguments: Vec<T> =
+                node.arguments().iter().map(|argument| values[&argument.identity()].clone()).collect();
             values.insert(node.identity(), rule(node, &arguments));
         }
         values[&self.identity()].clone()
@@ -267,9 +227,7 @@ impl Expr {
     pub fn substitute(&self, replacement: &impl Fn(Variable) -> Option<Self>) -> Self {
         self.fold(|node, arguments: &[Self]| match node.kind() {
             Kind::Variable(variable) => replacement(variable).unwrap_or_else(|| node.clone()),
-            Kind::Apply(operation) if arguments != node.arguments() => {
-                Self::apply(operation, arguments)
-            }
+            Kind::Apply(operation) if arguments != node.arguments() => Self::apply(operation, arguments),
             _ => node.clone(),
         })
     }
@@ -298,9 +256,7 @@ impl Expr {
         self.fold(|node, values: &[f64]| match node.kind() {
             Kind::Constant(value) => value,
             Kind::Variable(variable) => of_variable(variable),
-            Kind::Apply(operation) => operation.value(std::array::from_fn(|i| {
-                values.get(i).copied().unwrap_or(0.0)
-            })),
+            Kind::Apply(operation) => operation.value(std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))),
         })
     }
 
@@ -312,11 +268,7 @@ impl Expr {
 
 pub(super) fn variables(roots: &[Expr]) -> Vec<Variable> {
     let variable = |node: &Expr| {
-        if let Kind::Variable(variable) = node.kind() {
-            Some(variable)
-        } else {
-            None
-        }
+        if let Kind::Variable(variable) = node.kind() { Some(variable) } else { None }
     };
     let mut variables: Vec<Variable> = nodes(roots).into_iter().filter_map(variable).collect();
     variables.sort_unstable();
@@ -341,18 +293,9 @@ macro_rules! operator {
     };
 }
 
-operator!(Add, add, |a, b| Expr::apply(
-    Operation::Add,
-    &[a.clone(), b.clone()]
-));
-operator!(Sub, sub, |a, b| Expr::apply(
-    Operation::Add,
-    &[a.clone(), -b]
-));
-operator!(Mul, mul, |a, b| Expr::apply(
-    Operation::Multiply,
-    &[a.clone(), b.clone()]
-));
+operator!(Add, add, |a, b| Expr::apply(Operation::Add, &[a.clone(), b.clone()]));
+operator!(Sub, sub, |a, b| Expr::apply(Operation::Add, &[a.clone(), -b]));
+operator!(Mul, mul, |a, b| Expr::apply(Operation::Multiply, &[a.clone(), b.clone()]));
 operator!(Div, div, |a, b| match (a.as_constant(), b.as_constant()) {
     (Some(a), Some(b)) => Expr::constant(a / b),
     _ => Expr::apply(Operation::Multiply, &[a.clone(), b.reciprocal()]),

@@ -23,11 +23,7 @@ const TAYLOR: [f64; 22] = {
 /// Fused where the instruction set has it; elsewhere `mul_add` would be a slow call.
 #[inline(always)]
 pub fn multiply_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
-    if size_of::<S::f64s>() > size_of::<f64>() {
-        a.mul_add(b, c)
-    } else {
-        a * b + c
-    }
+    if size_of::<S::f64s>() > size_of::<f64>() { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// `2^n exp(r)` with `|r| <= log(2) / 2`. Results below `exp(-707)` are zero, as subnormal numbers
@@ -43,10 +39,7 @@ pub fn exp<S: Simd>(x: f64) -> f64 {
     // Even and odd powers form two short chains.
     let (square, mut even, mut odd) = (r * r, TAYLOR[12], TAYLOR[13]);
     for k in [10, 8, 6, 4, 2] {
-        (even, odd) = (
-            fma(even, square, TAYLOR[k]),
-            fma(odd, square, TAYLOR[k + 1]),
-        );
+        (even, odd) = (fma(even, square, TAYLOR[k]), fma(odd, square, TAYLOR[k + 1]));
     }
     let twice = fma(fma(fma(odd, r, even), square, r), 2.0, 2.0);
     let half_power = f64::from_bits(rounded.to_bits().wrapping_add(1022) << 52);
@@ -58,11 +51,7 @@ pub fn exp<S: Simd>(x: f64) -> f64 {
 #[inline(always)]
 pub fn sine<S: Simd>(x: f64, phase: f64) -> f64 {
     // pi, split so that its first two parts times `n` are exact.
-    const PI: [f64; 3] = [
-        3.141_592_653_468_251_2,
-        1.215_420_101_260_793_2e-10,
-        4.044_532_497_591_901e-21,
-    ];
+    const PI: [f64; 3] = [3.141_592_653_468_251_2, 1.215_420_101_260_793_2e-10, 4.044_532_497_591_901e-21];
     let fma = multiply_add::<S>;
     let rounded = fma(x, FRAC_1_PI, phase) + ROUNDER;
     let n = rounded - ROUNDER - phase;

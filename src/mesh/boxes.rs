@@ -45,31 +45,21 @@ pub struct BoxError {
 
 impl BoxArgument {
     fn refuse<T>(self, message: String) -> Result<T, BoxError> {
-        Err(BoxError {
-            argument: self,
-            message,
-        })
+        Err(BoxError { argument: self, message })
     }
 }
 
 impl CoarseMesh {
     /// A uniform grid whose cells have x, y and z as their reference axes. Its boundaries are
     /// `xmin` to `zmax` and the names of the holes, as far as they have faces.
-    pub fn from_box(
-        lower: &[f64],
-        upper: &[f64],
-        cells: &[usize],
-        holes: &[Hole],
-    ) -> Result<Self, BoxError> {
+    pub fn from_box(lower: &[f64], upper: &[f64], cells: &[usize], holes: &[Hole]) -> Result<Self, BoxError> {
         let grid = Grid::new(lower, upper, cells)?;
         let mut names: IndexSet<_> = SIDE_NAMES.into_iter().map(Some).collect();
         // By cell: the index in `names` of the hole that removes it.
         let mut removed = vec![None; cells.iter().product()];
         let mut covered = 0;
         for (index, hole) in holes.iter().enumerate() {
-            let ranges = grid
-                .cells_of(hole)
-                .or_else(|why| BoxArgument::Hole(index).refuse(why))?;
+            let ranges = grid.cells_of(hole).or_else(|why| BoxArgument::Hole(index).refuse(why))?;
             covered += ranges.iter().map(Range::len).product::<usize>();
             if covered > MAX_HOLE_CELLS {
                 let why = format!("the holes cover more than {MAX_HOLE_CELLS} cells in total");
@@ -101,18 +91,14 @@ impl<'a> Grid<'a> {
         if !(2..=3).contains(&dimension) {
             return Lower.refuse(format!("`lower` needs 2 or 3 coordinates, not {dimension}"));
         }
-        for (argument, key, count) in [(Upper, "upper", upper.len()), (Cells, "cells", cells.len())]
-        {
+        for (argument, key, count) in [(Upper, "upper", upper.len()), (Cells, "cells", cells.len())] {
             if count != dimension {
                 let why = format!("`{key}` needs {dimension} entries like `lower`, not {count}");
                 return argument.refuse(why);
             }
         }
         for (argument, corner) in [(Lower, lower), (Upper, upper)] {
-            if let Some(x) = corner
-                .iter()
-                .find(|x| x.is_nan() || x.abs() > MAX_COORDINATE)
-            {
+            if let Some(x) = corner.iter().find(|x| x.is_nan() || x.abs() > MAX_COORDINATE) {
                 let why = format!("the coordinate {x:e} is not within ±{MAX_COORDINATE:e}");
                 return argument.refuse(why);
             }
@@ -128,22 +114,16 @@ impl<'a> Grid<'a> {
         for (axis, name) in AXIS_NAMES.iter().enumerate().take(dimension) {
             let (from, to) = (lower[axis], upper[axis]);
             if to <= from {
-                let why =
-                    format!("`upper` must exceed `lower`, but {name} runs from {from} to {to}");
+                let why = format!("`upper` must exceed `lower`, but {name} runs from {from} to {to}");
                 return Upper.refuse(why);
             }
             let width = (to - from) / cells[axis] as f64;
             if width < (1e-12 * from.abs().max(to.abs())).max(1.0 / MAX_COORDINATE) {
-                let why =
-                    format!("cells of width {width:e} at {name} = {from} are lost in rounding");
+                let why = format!("cells of width {width:e} at {name} = {from} are lost in rounding");
                 return Upper.refuse(why);
             }
         }
-        Ok(Self {
-            lower,
-            upper,
-            cells: from_fn(|axis| cells.get(axis).copied().unwrap_or(1)),
-        })
+        Ok(Self { lower, upper, cells: from_fn(|axis| cells.get(axis).copied().unwrap_or(1)) })
     }
 
     fn dimension(&self) -> usize {
@@ -156,11 +136,7 @@ impl<'a> Grid<'a> {
             return 0.0;
         }
         let (from, to, count) = (self.lower[axis], self.upper[axis], self.cells[axis]);
-        if index == count {
-            to
-        } else {
-            from + (to - from) * index as f64 / count as f64
-        }
+        if index == count { to } else { from + (to - from) * index as f64 / count as f64 }
     }
 
     /// The index of the grid line on which a hole's side lies.
@@ -169,9 +145,7 @@ impl<'a> Grid<'a> {
         let name = AXIS_NAMES[axis];
         let position = (x - from) / (to - from) * count;
         if !(-GRID_TOLERANCE..=count + GRID_TOLERANCE).contains(&position) {
-            return Err(format!(
-                "the hole's side {name} = {x} is outside the box, which runs from {from} to {to}"
-            ));
+            return Err(format!("the hole's side {name} = {x} is outside the box, which runs from {from} to {to}"));
         }
         if (position - position.round()).abs() > GRID_TOLERANCE {
             let [below, above] = [0, 1].map(|step| self.line(axis, position as usize + step));
@@ -185,18 +159,14 @@ impl<'a> Grid<'a> {
     fn cells_of(&self, hole: &Hole) -> Result<[Range<usize>; 3], String> {
         let dimension = self.dimension();
         if hole.lower.len() != dimension || hole.upper.len() != dimension {
-            return Err(format!(
-                "the hole's `lower` and `upper` need {dimension} coordinates each"
-            ));
+            return Err(format!("the hole's `lower` and `upper` need {dimension} coordinates each"));
         }
         let mut ranges = [0..1, 0..1, 0..1];
         for (axis, (&from, &to)) in hole.lower.iter().zip(&hole.upper).enumerate() {
             ranges[axis] = self.line_at(axis, from)?..self.line_at(axis, to)?;
             if ranges[axis].is_empty() {
                 let name = AXIS_NAMES[axis];
-                return Err(format!(
-                    "the hole is empty: {name} runs from {from} to {to}"
-                ));
+                return Err(format!("the hole is empty: {name} runs from {from} to {to}"));
             }
         }
         Ok(ranges)
@@ -211,12 +181,7 @@ impl<'a> Grid<'a> {
         let (mut vertices, mut cells) = (Vec::new(), Vec::new());
         let hole_at = |place| removed[flatten(place, self.cells)].map(|name| name as usize);
         for place in places(self.cells.map(|count| 0..count)).filter(|&at| hole_at(at).is_none()) {
-            let mut cell = CoarseCell {
-                vertices: [0; 8],
-                region: 0,
-                boundaries: [None; 6],
-                curved: None,
-            };
+            let mut cell = CoarseCell { vertices: [0; 8], region: 0, boundaries: [None; 6], curved: None };
             for corner in 0..1 << dimension {
                 let at = from_fn(|axis| place[axis] + ((corner >> axis) & 1));
                 cell.vertices[corner] = *numbers[flatten(at, lines)].get_or_insert_with(|| {
@@ -227,11 +192,7 @@ impl<'a> Grid<'a> {
             for face in 0..2 * dimension {
                 let (axis, mut beyond) = (face / 2, place);
                 beyond[axis] = (place[axis] + 2 * (face % 2)).wrapping_sub(1);
-                let name = if beyond[axis] < self.cells[axis] {
-                    hole_at(beyond)
-                } else {
-                    Some(face)
-                };
+                let name = if beyond[axis] < self.cells[axis] { hole_at(beyond) } else { Some(face) };
                 cell.boundaries[face] = name.map(|name| {
                     *labels[name].get_or_insert_with(|| {
                         boundary_labels += 1;
@@ -242,11 +203,7 @@ impl<'a> Grid<'a> {
             cells.push(cell);
         }
         let group = |(name, label): (&Option<&str>, Option<Label>)| {
-            Some(Group {
-                name: (*name)?.to_owned(),
-                number: None,
-                labels: vec![label?],
-            })
+            Some(Group { name: (*name)?.to_owned(), number: None, labels: vec![label?] })
         };
         CoarseMesh {
             dimension,

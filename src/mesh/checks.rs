@@ -53,18 +53,11 @@ impl CoarseMesh {
         let mut tests = [1, 2].map(|p| SignTest::new(self.dimension, self.dimension * p - 1));
         for cell in 0..self.cells.len() {
             let center = self.jacobian_matrix(cell, [0.5; 3]);
-            let floor = DEGENERATE
-                * center
-                    .column_iter()
-                    .map(|side| side.norm())
-                    .product::<f64>();
+            let floor = DEGENERATE * center.column_iter().map(|side| side.norm()).product::<f64>();
             let excess = |at| self.jacobian_matrix(cell, at).determinant() - floor;
             let test = &mut tests[usize::from(self.cells[cell].curved.is_some())];
             if let Some(at) = test.find_nonpositive(&excess, [0.0; 3], 0) {
-                return Err(Defect::Tangled {
-                    cell,
-                    point: self.map(cell, at),
-                });
+                return Err(Defect::Tangled { cell, point: self.map(cell, at) });
             }
         }
         Ok(())
@@ -82,14 +75,10 @@ impl CoarseMesh {
         faces.sort_unstable();
         for views in faces.chunk_by(|a, b| a.0 == b.0) {
             if let Some(pair) = views.windows(2).find(|pair| pair[0].1 == pair[1].1) {
-                return Err(Defect::Folded {
-                    cells: [pair[0].2 as usize, pair[1].2 as usize],
-                });
+                return Err(Defect::Folded { cells: [pair[0].2 as usize, pair[1].2 as usize] });
             }
             if let &[(_, _, cell)] = views {
-                return Err(Defect::Unmatched {
-                    cell: cell as usize,
-                });
+                return Err(Defect::Unmatched { cell: cell as usize });
             }
         }
         Ok(())
@@ -98,20 +87,10 @@ impl CoarseMesh {
     /// Hanging nodes, duplicated nodes and overlapping parts all leave a face without a partner,
     /// and so a boundary, at a place that belongs to another cell.
     fn check_boundary_faces(&self) -> Result<(), Defect> {
-        let tree = BoxTree::new(
-            (0..self.cells.len())
-                .map(|cell| self.cell_bounds(cell))
-                .collect(),
-        );
+        let tree = BoxTree::new((0..self.cells.len()).map(|cell| self.cell_bounds(cell)).collect());
         for (index, cell) in self.cells.iter().enumerate() {
             for face in (0..2 * self.dimension).filter(|&face| cell.boundaries[face].is_some()) {
-                let center = from_fn(|axis| {
-                    if axis == face / 2 {
-                        (face % 2) as f64
-                    } else {
-                        0.5
-                    }
-                });
+                let center = from_fn(|axis| if axis == face / 2 { (face % 2) as f64 } else { 0.5 });
                 let point = self.map(index, center);
                 let margin = CONTACT * self.thickness(index);
                 let touches = |other: usize| {
@@ -119,10 +98,7 @@ impl CoarseMesh {
                     other != index && self.invert(other, point, tolerance).is_some()
                 };
                 if let Some(other) = tree.find(point, margin, touches) {
-                    return Err(Defect::Touching {
-                        cells: [index, other],
-                        point,
-                    });
+                    return Err(Defect::Touching { cells: [index, other], point });
                 }
             }
         }
@@ -131,15 +107,10 @@ impl CoarseMesh {
 
     /// The least distance between opposite faces, `1 / |grad xi_a|`, at the cell's center.
     fn thickness(&self, cell: usize) -> f64 {
-        self.jacobian_matrix(cell, [0.5; 3])
-            .try_inverse()
-            .map_or(0.0, |inverse| {
-                let gradients = inverse.row_iter().take(self.dimension);
-                gradients
-                    .map(|gradient| gradient.norm())
-                    .fold(0.0, f64::max)
-                    .recip()
-            })
+        self.jacobian_matrix(cell, [0.5; 3]).try_inverse().map_or(0.0, |inverse| {
+            let gradients = inverse.row_iter().take(self.dimension);
+            gradients.map(|gradient| gradient.norm()).fold(0.0, f64::max).recip()
+        })
     }
 }
 
@@ -151,10 +122,7 @@ fn face_cycle(vertices: &[u32; 8], face: usize, dimension: usize) -> ([u32; 4], 
     let vertex = |offset: usize| vertices[(side << axis) | offset];
     if dimension == 2 {
         let (from, to) = (vertex(0), vertex(first));
-        return (
-            [from.min(to), from.max(to), 0, 0],
-            (from < to) == (axis == side),
-        );
+        return ([from.min(to), from.max(to), 0, 0], (from < to) == (axis == side));
     }
     let mut cycle = [0, first, first | second, second].map(vertex);
     let lowest = (0..4).min_by_key(|&corner| cycle[corner]).unwrap_or(0);
@@ -184,9 +152,7 @@ impl SignTest {
         let points = degree + 1;
         let bernstein = |k: usize, point: usize| {
             let x = point as f64 / degree as f64;
-            let binomial: f64 = (0..k)
-                .map(|j| (degree - j) as f64 / (j + 1) as f64)
-                .product();
+            let binomial: f64 = (0..k).map(|j| (degree - j) as f64 / (j + 1) as f64).product();
             binomial * x.powi(k as i32) * (1.0 - x).powi((degree - k) as i32)
         };
         let to_bernstein = DMatrix::from_fn(points, points, bernstein)
@@ -195,14 +161,7 @@ impl SignTest {
         let values = vec![0.0; points.pow(dimension as u32)];
         let index = |n: usize| [1, points, points * points].map(|step| (n / step % points) as f64);
         let indices = (0..values.len()).map(index).collect();
-        Self {
-            dimension,
-            degree,
-            to_bernstein,
-            indices,
-            scratch: values.clone(),
-            values,
-        }
+        Self { dimension, degree, to_bernstein, indices, scratch: values.clone(), values }
     }
 
     /// A point without a positive value, in the box of width `2^-depth` that starts at `origin`.

@@ -30,19 +30,13 @@ impl CoarseMesh {
         let cell = &self.cells[cell];
         match &cell.curved {
             Some(nodes) => interpolate::<3>(self.dimension, at, |node| nodes[node]),
-            None => interpolate::<2>(self.dimension, at, |c| {
-                self.vertices[cell.vertices[c] as usize]
-            }),
+            None => interpolate::<2>(self.dimension, at, |c| self.vertices[cell.vertices[c] as usize]),
         }
     }
 
     /// The lower and upper corner of the box around all vertices and nodes of curved cells.
     pub fn bounding_box(&self) -> ([f64; 3], [f64; 3]) {
-        let curved = self
-            .cells
-            .iter()
-            .filter_map(|cell| cell.curved.as_deref())
-            .flatten();
+        let curved = self.cells.iter().filter_map(|cell| cell.curved.as_deref()).flatten();
         let bounds = Bounds::around(self.vertices.iter().chain(curved).copied());
         (bounds.lower, bounds.upper)
     }
@@ -64,11 +58,7 @@ impl CoarseMesh {
     /// Reference coordinates in `[0, 1]^d` whose image is within `tolerance` of the point.
     pub(super) fn invert(&self, cell: usize, point: [f64; 3], tolerance: f64) -> Option<[f64; 3]> {
         // In a strongly curved cell, the iteration from the center can end on the wrong face.
-        let restarts = if self.cells[cell].curved.is_some() {
-            1 << self.dimension
-        } else {
-            0
-        };
+        let restarts = if self.cells[cell].curved.is_some() { 1 << self.dimension } else { 0 };
         let corners = (0..restarts).map(|corner| from_fn(|a| f64::from((corner >> a) & 1)));
         std::iter::once([0.5; 3]).chain(corners).find_map(|start| {
             let at = self.projected_newton(cell, point, start)?;
@@ -124,10 +114,7 @@ pub(super) struct Bounds {
 
 impl Bounds {
     pub fn around(points: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        let empty = Self {
-            lower: [f64::INFINITY; 3],
-            upper: [f64::NEG_INFINITY; 3],
-        };
+        let empty = Self { lower: [f64::INFINITY; 3], upper: [f64::NEG_INFINITY; 3] };
         points.into_iter().fold(empty, |bounds, point| Self {
             lower: from_fn(|i| bounds.lower[i].min(point[i])),
             upper: from_fn(|i| bounds.upper[i].max(point[i])),
@@ -144,9 +131,7 @@ impl Bounds {
 
     /// The distance that rounding accounts for in a point computed from points in this box.
     pub fn rounding(&self) -> f64 {
-        let largest = Vector3::from(self.lower)
-            .amax()
-            .max(Vector3::from(self.upper).amax());
+        let largest = Vector3::from(self.lower).amax().max(Vector3::from(self.upper).amax());
         16.0 * f64::EPSILON * largest
     }
 
@@ -158,11 +143,7 @@ impl Bounds {
 /// The value and the three derivatives of the tensor-product polynomial through `N` equidistant
 /// nodes a direction, taken one direction at a time.
 #[inline(always)]
-fn interpolate<const N: usize>(
-    dimension: usize,
-    [x, y, z]: [f64; 3],
-    node: impl Fn(usize) -> Point,
-) -> [Point; 4] {
+fn interpolate<const N: usize>(dimension: usize, [x, y, z]: [f64; 3], node: impl Fn(usize) -> Point) -> [Point; 4] {
     let [mut layers, mut layers_dx, mut layers_dy] = [[[0.0; 3]; N]; 3];
     for k in 0..N {
         let [mut rows, mut rows_dx] = [[[0.0; 3]; N]; 2];

@@ -1,14 +1,21 @@
 //! The coarse mesh, from a box or a Gmsh file, and the forests that refine it.
 
 mod boxes;
+mod cell;
 mod checks;
 mod coarse;
+mod forest;
 mod gmsh;
 mod mapping;
+mod partition;
 #[cfg(test)]
 pub mod samples;
 mod spatial;
+mod topology;
 
-pub use boxes::{BoxArgument, BoxError, Hole};
+pub use boxes::{BoxArgument, Hole};
+pub use cell::{Cell, MAX_LEVEL, Position, Slot, face_slot, slot_count, slot_digits, slot_of};
 pub use coarse::{CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};
-pub use gmsh::GmshError;
+pub use forest::{Forest, Leaf, Refinement, hanging_slots, walk};
+pub use partition::Partition;
+pub use topology::{PointKey, Topology};

@@ -5,15 +5,10 @@ use super::{CoarseCell, CoarseMesh};
 /// The unit box with the boundaries `xmin` to `zmax`. Each coordinate of an interior vertex moves
 /// by up to `distortion` times the cell width, the vertex numbers are shuffled, and each cell gets
 /// one of its 4 or 24 rotations. No cell tangles for a distortion below `1 / (2 dimension)`.
-pub fn scrambled(
-    dimension: usize,
-    cells_per_side: usize,
-    distortion: f64,
-    seed: u64,
-) -> CoarseMesh {
+pub fn scrambled(dimension: usize, cells_per_side: usize, distortion: f64, seed: u64) -> CoarseMesh {
     let (lower, upper) = (vec![0.0; dimension], vec![1.0; dimension]);
-    let mut mesh = CoarseMesh::from_box(&lower, &upper, &vec![cells_per_side; dimension], &[])
-        .expect("the unit box is valid");
+    let mut mesh =
+        CoarseMesh::from_box(&lower, &upper, &vec![cells_per_side; dimension], &[]).expect("the unit box is valid");
     let mut random = Random::new(seed);
     let mut numbers: Vec<u32> = (0..mesh.vertices.len() as u32).collect();
     random.shuffle(&mut numbers);
@@ -38,10 +33,7 @@ pub fn scrambled(
 fn rotate(cell: &mut CoarseCell, dimension: usize, random: &mut Random) {
     let mut axes = [0, 1, 2];
     random.shuffle(&mut axes[..dimension]);
-    let swaps = [(0, 1), (0, 2), (1, 2)]
-        .iter()
-        .filter(|&&(a, b)| axes[a] > axes[b])
-        .count();
+    let swaps = [(0, 1), (0, 2), (1, 2)].iter().filter(|&&(a, b)| axes[a] > axes[b]).count();
     let mut reversed = random.below(1 << dimension);
     reversed ^= (swaps + reversed.count_ones() as usize) % 2;
     let old = cell.clone();
@@ -58,18 +50,10 @@ fn rotate(cell: &mut CoarseCell, dimension: usize, random: &mut Random) {
 /// The area or volume, by a Gauss rule that is exact for curved cells.
 pub fn measure(mesh: &CoarseMesh) -> f64 {
     let offset = 0.15f64.sqrt();
-    let rule = [
-        (0.5 - offset, 5.0 / 18.0),
-        (0.5, 8.0 / 18.0),
-        (0.5 + offset, 5.0 / 18.0),
-    ];
+    let rule = [(0.5 - offset, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + offset, 5.0 / 18.0)];
     let term = |index: usize| {
         let [x, y, z] = [1, 3, 9].map(|stride| rule[index / stride % 3]);
-        x.1 * y.1
-            * z.1
-            * mesh
-                .jacobian_matrix(index / 27, [x.0, y.0, z.0])
-                .determinant()
+        x.1 * y.1 * z.1 * mesh.jacobian_matrix(index / 27, [x.0, y.0, z.0]).determinant()
     };
     (0..27 * mesh.cells.len()).map(term).sum()
 }
@@ -81,9 +65,7 @@ pub fn face_centers(mesh: &CoarseMesh, boundary: &str) -> Vec<[f64; 3]> {
         let (cell, face) = (index / 6, index % 6);
         let mut at = [0.5; 3];
         at[face / 2] = (face % 2) as f64;
-        labels
-            .contains(&mesh.cells[cell].boundaries[face]?)
-            .then(|| mesh.map(cell, at))
+        labels.contains(&mesh.cells[cell].boundaries[face]?).then(|| mesh.map(cell, at))
     };
     (0..6 * mesh.cells.len()).filter_map(center).collect()
 }

@@ -7,9 +7,7 @@ pub(super) fn sort_by_place<T>(items: &mut [([f64; 3], T)]) {
     if items.len() < 2 {
         return;
     }
-    let axis = Bounds::around(items.iter().map(|item| item.0))
-        .extent()
-        .imax();
+    let axis = Bounds::around(items.iter().map(|item| item.0)).extent().imax();
     let half = items.len() / 2;
     items.select_nth_unstable_by(half, |a, b| a.0[axis].total_cmp(&b.0[axis]));
     let (first, second) = items.split_at_mut(half);
@@ -26,26 +24,15 @@ pub(super) struct BoxTree {
 impl BoxTree {
     pub fn new(boxes: Vec<Bounds>) -> Self {
         let union = |pair: &[Bounds]| Bounds::around(pair.iter().flat_map(|b| [b.lower, b.upper]));
-        let above =
-            |below: &Vec<Bounds>| (below.len() > 1).then(|| below.chunks(2).map(union).collect());
-        Self {
-            levels: std::iter::successors(Some(boxes), above).collect(),
-        }
+        let above = |below: &Vec<Bounds>| (below.len() > 1).then(|| below.chunks(2).map(union).collect());
+        Self { levels: std::iter::successors(Some(boxes), above).collect() }
     }
 
     /// The first index that `accept` takes, of the boxes within `margin` of the point.
-    pub fn find(
-        &self,
-        point: [f64; 3],
-        margin: f64,
-        accept: impl Fn(usize) -> bool,
-    ) -> Option<usize> {
+    pub fn find(&self, point: [f64; 3], margin: f64, accept: impl Fn(usize) -> bool) -> Option<usize> {
         let mut pending = vec![(self.levels.len() - 1, 0)];
         while let Some((level, index)) = pending.pop() {
-            if !self.levels[level]
-                .get(index)
-                .is_some_and(|b| b.contains(point, margin))
-            {
+            if !self.levels[level].get(index).is_some_and(|b| b.contains(point, margin)) {
                 continue;
             }
             if level > 0 {

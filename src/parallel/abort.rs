@@ -22,17 +22,9 @@ pub fn install_panic_abort(world: &Comm) {
             thread::sleep(Duration::from_secs(10));
         }
         let cause = panic.payload();
-        let cause = cause
-            .downcast_ref::<&str>()
-            .copied()
-            .or(cause.downcast_ref::<String>().map(String::as_str));
-        let place = panic
-            .location()
-            .map_or(String::new(), |place| format!(" at {place}"));
-        let mut message = format!(
-            "error: internal error on rank {rank}{place}: {}\n",
-            cause.unwrap_or("a panic")
-        );
+        let cause = cause.downcast_ref::<&str>().copied().or(cause.downcast_ref::<String>().map(String::as_str));
+        let place = panic.location().map_or(String::new(), |place| format!(" at {place}"));
+        let mut message = format!("error: internal error on rank {rank}{place}: {}\n", cause.unwrap_or("a panic"));
         let backtrace = Backtrace::capture();
         if backtrace.status() == BacktraceStatus::Captured {
             message += &backtrace.to_string();
@@ -52,11 +44,7 @@ fn claim_the_report(rank: usize, size: usize) -> bool {
     let world = SimpleCommunicator::world();
     let patience = Instant::now() + Duration::from_secs_f64(0.2 * ((rank + 1) as f64).log2());
     loop {
-        if world
-            .any_process()
-            .immediate_probe_with_tag(PANIC_TAG)
-            .is_some()
-        {
+        if world.any_process().immediate_probe_with_tag(PANIC_TAG).is_some() {
             return false;
         }
         if Instant::now() >= patience {
@@ -65,11 +53,7 @@ fn claim_the_report(rank: usize, size: usize) -> bool {
         thread::sleep(Duration::from_millis(1));
     }
     for other in (0..size).filter(|&other| other != rank) {
-        let notice = world.process_at_rank(other as i32).immediate_send_with_tag(
-            StaticScope,
-            &0u8,
-            PANIC_TAG,
-        );
+        let notice = world.process_at_rank(other as i32).immediate_send_with_tag(StaticScope, &0u8, PANIC_TAG);
         // A rank that has not panicked never receives it.
         std::mem::forget(notice.test());
     }

@@ -40,24 +40,13 @@ impl std::fmt::Debug for Comm {
 impl Comm {
     /// This rank alone. It needs no running MPI.
     pub fn solo() -> Self {
-        Self {
-            rank: 0,
-            size: 1,
-            group: None,
-        }
+        Self { rank: 0, size: 1, group: None }
     }
 
     pub(super) fn new(handle: SimpleCommunicator) -> Self {
         let (rank, size) = (handle.rank() as usize, handle.size() as usize);
-        let group = Group {
-            handle: ManuallyDrop::new(handle),
-            firsts: RefCell::default(),
-        };
-        Self {
-            rank,
-            size,
-            group: (size > 1).then(|| Rc::new(group)),
-        }
+        let group = Group { handle: ManuallyDrop::new(handle), firsts: RefCell::default() };
+        Self { rank, size, group: (size > 1).then(|| Rc::new(group)) }
     }
 
     pub(super) fn handle(&self) -> Option<&SimpleCommunicator> {
@@ -66,8 +55,7 @@ impl Comm {
 
     /// The communicator to hand to a C library, which needs a running MPI even for one rank.
     pub fn raw(&self) -> mpi::ffi::MPI_Comm {
-        self.handle()
-            .map_or_else(|| SimpleCommunicator::self_comm().as_raw(), AsRaw::as_raw)
+        self.handle().map_or_else(|| SimpleCommunicator::self_comm().as_raw(), AsRaw::as_raw)
     }
 
     pub fn rank(&self) -> usize {
@@ -88,19 +76,10 @@ impl Comm {
             _ if count >= self.size => Some(self.clone()),
             Some(group) if count > 1 => {
                 let split = || {
-                    let color = if self.rank < count {
-                        Color::with_value(0)
-                    } else {
-                        Color::undefined()
-                    };
+                    let color = if self.rank < count { Color::with_value(0) } else { Color::undefined() };
                     group.handle.split_by_color(color).map(Self::new)
                 };
-                group
-                    .firsts
-                    .borrow_mut()
-                    .entry(count)
-                    .or_insert_with(split)
-                    .clone()
+                group.firsts.borrow_mut().entry(count).or_insert_with(split).clone()
             }
             _ => (self.rank < count).then(Self::solo),
         }
@@ -128,10 +107,7 @@ impl Comm {
         // MPI's maximum of a NaN depends on the order, and so on the rank. Flipping the magnitude
         // bits of negative numbers gives integers in the same order, with NaN on top.
         let flip = |bits: &mut i64| *bits ^= (*bits >> 63) & i64::MAX;
-        values
-            .iter_mut()
-            .filter(|value| value.is_nan())
-            .for_each(|value| *value = f64::NAN.abs());
+        values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN.abs());
         let keys: &mut [i64] = cast_slice_mut(values);
         keys.iter_mut().for_each(flip);
         self.reduce(keys, SystemOperation::max);
@@ -148,8 +124,7 @@ impl Comm {
         let Some(root) = self.lowest_rank_with(result.is_err()) else {
             return result;
         };
-        self.share(root, result.map(drop))
-            .map(|()| unreachable!("that rank has an error"))
+        self.share(root, result.map(drop)).map(|()| unreachable!("that rank has an error"))
     }
 
     /// Runs `work` on rank 0 and gives its result to every rank. Collective.
@@ -157,8 +132,7 @@ impl Comm {
     where
         T: serde::Serialize + serde::de::DeserializeOwned,
     {
-        self.share(0, self.is_root().then(work))
-            .expect("rank 0 has done the work")
+        self.share(0, self.is_root().then(work)).expect("rank 0 has done the work")
     }
 
     fn share<T: serde::Serialize + serde::de::DeserializeOwned>(&self, root: usize, value: T) -> T {
@@ -213,32 +187,17 @@ impl Comm {
         let total = lengths.iter().sum::<u64>() as usize;
         if total * size_of::<T>() > LARGEST_MESSAGE {
             let own = |root| {
-                if root == self.rank {
-                    values.to_vec()
-                } else {
-                    Vec::new()
-                }
+                if root == self.rank { values.to_vec() } else { Vec::new() }
             };
-            return (0..self.size)
-                .map(|root| self.broadcast(root, own(root)))
-                .collect();
+            return (0..self.size).map(|root| self.broadcast(root, own(root))).collect();
         }
-        let counts: Vec<i32> = lengths
-            .iter()
-            .map(|&length| (length as usize * size_of::<T>()) as i32)
-            .collect();
-        let starts: Vec<i32> = counts
-            .iter()
-            .scan(0, |end, count| Some(std::mem::replace(end, *end + count)))
-            .collect();
+        let counts: Vec<i32> = lengths.iter().map(|&length| (length as usize * size_of::<T>()) as i32).collect();
+        let starts: Vec<i32> = counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect();
         let mut all = zeroed_vec::<T>(total);
         let mut target = PartitionMut::new(cast_slice_mut::<T, u8>(&mut all), counts, starts);
         handle.all_gather_varcount_into(cast_slice::<T, u8>(values), &mut target);
         let mut all = all.into_iter();
-        lengths
-            .iter()
-            .map(|&length| all.by_ref().take(length as usize).collect())
-            .collect()
+        lengths.iter().map(|&length| all.by_ref().take(length as usize).collect()).collect()
     }
 
     /// Every rank's list on rank 0, and no list elsewhere. Collective.
@@ -253,15 +212,8 @@ impl Comm {
         } else {
             root.gather_into(&length);
         }
-        let mut lists: Vec<Vec<T>> = lengths
-            .iter()
-            .map(|&length| zeroed_vec(length as usize))
-            .collect();
-        transfer(
-            self,
-            [(0, values)],
-            lists.iter_mut().map(Vec::as_mut_slice).enumerate(),
-        );
+        let mut lists: Vec<Vec<T>> = lengths.iter().map(|&length| zeroed_vec(length as usize)).collect();
+        transfer(self, [(0, values)], lists.iter_mut().map(Vec::as_mut_slice).enumerate());
         lists
     }
 
@@ -275,10 +227,7 @@ impl Comm {
         let outgoing: Vec<u64> = lists.iter().map(|list| list.len() as u64).collect();
         let mut incoming = vec![0u64; self.size];
         handle.all_to_all_into(&outgoing[..], &mut incoming[..]);
-        let mut received: Vec<Vec<T>> = incoming
-            .iter()
-            .map(|&length| zeroed_vec(length as usize))
-            .collect();
+        let mut received: Vec<Vec<T>> = incoming.iter().map(|&length| zeroed_vec(length as usize)).collect();
         transfer(
             self,
             lists.iter().map(Vec::as_slice).enumerate(),

@@ -29,12 +29,9 @@ impl Comm {
             return;
         }
         let fits = "the buffer holds all listed items";
-        let outgoing = send_to
-            .iter()
-            .map(|&(rank, items)| (rank, send.split_off(..items * width).expect(fits)));
-        let incoming = receive_from
-            .iter()
-            .map(|&(rank, items)| (rank, receive.split_off_mut(..items * width).expect(fits)));
+        let outgoing = send_to.iter().map(|&(rank, items)| (rank, send.split_off(..items * width).expect(fits)));
+        let incoming =
+            receive_from.iter().map(|&(rank, items)| (rank, receive.split_off_mut(..items * width).expect(fits)));
         transfer(self, outgoing, incoming);
     }
 }
@@ -45,14 +42,8 @@ pub(super) fn transfer<'a, T: Pod>(
     outgoing: impl IntoIterator<Item = (usize, &'a [T])>,
     incoming: impl IntoIterator<Item = (usize, &'a mut [T])>,
 ) {
-    let mut outgoing: Vec<_> = outgoing
-        .into_iter()
-        .filter(|(_, piece)| !piece.is_empty())
-        .collect();
-    let mut incoming: Vec<_> = incoming
-        .into_iter()
-        .filter(|(_, piece)| !piece.is_empty())
-        .collect();
+    let mut outgoing: Vec<_> = outgoing.into_iter().filter(|(_, piece)| !piece.is_empty()).collect();
+    let mut incoming: Vec<_> = incoming.into_iter().filter(|(_, piece)| !piece.is_empty()).collect();
     let mut own = outgoing.extract_if(.., |(rank, _)| *rank == comm.rank());
     for (_, target) in incoming.extract_if(.., |(rank, _)| *rank == comm.rank()) {
         target.copy_from_slice(own.next().expect("a rank sends itself what it expects").1);

@@ -12,14 +12,8 @@ use crate::error::{Error, Result};
 
 /// Launchers tell a process its rank through one of these. `mpirun` inside a SLURM job sets the
 /// first and inherits the last.
-const RANK_VARIABLES: [&str; 6] = [
-    "OMPI_COMM_WORLD_RANK",
-    "PMIX_RANK",
-    "PMI_RANK",
-    "PMI_ID",
-    "ALPS_APP_PE",
-    "SLURM_PROCID",
-];
+const RANK_VARIABLES: [&str; 6] =
+    ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "PMI_ID", "ALPS_APP_PE", "SLURM_PROCID"];
 
 /// A process on its own needs no daemon, no network, no session folder and no list of devices.
 const SINGLETON_SETTINGS: [(&str, &str); 5] = [
@@ -49,26 +43,18 @@ impl Mpi {
     /// no other thread may be reading them.
     pub fn start() -> Result<Self> {
         if mpi::environment::is_initialized() {
-            return Err(Error::failed(
-                "MPI has been started before, and a process can start it only once",
-            ));
+            return Err(Error::failed("MPI has been started before, and a process can start it only once"));
         }
         limit_threads();
         if launcher_rank().is_none() {
-            for (name, value) in SINGLETON_SETTINGS
-                .into_iter()
-                .filter(|(name, _)| !is_set(name))
-            {
+            for (name, value) in SINGLETON_SETTINGS.into_iter().filter(|(name, _)| !is_set(name)) {
                 // SAFETY: MPI starts before the program's other threads do.
                 unsafe { env::set_var(name, value) };
             }
         }
-        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
-            .ok_or_else(|| Error::failed("MPI did not start"))?;
-        Ok(Self {
-            world: Comm::new(universe.world()),
-            universe: Some(universe),
-        })
+        let (universe, _) =
+            mpi::initialize_with_threading(Threading::Funneled).ok_or_else(|| Error::failed("MPI did not start"))?;
+        Ok(Self { world: Comm::new(universe.world()), universe: Some(universe) })
     }
 
     pub fn world(&self) -> Comm {
@@ -86,9 +72,7 @@ impl Drop for Mpi {
 
 /// This process's rank, if a launcher started it. It is known before MPI starts.
 pub(super) fn launcher_rank() -> Option<usize> {
-    RANK_VARIABLES
-        .iter()
-        .find_map(|name| env::var(name).ok()?.parse().ok())
+    RANK_VARIABLES.iter().find_map(|name| env::var(name).ok()?.parse().ok())
 }
 
 fn is_set(variable: &str) -> bool {
@@ -101,19 +85,14 @@ fn limit_threads() {
     if is_set("OMP_NUM_THREADS") {
         return;
     }
-    for (setter, _) in THREAD_SETTERS
-        .into_iter()
-        .filter(|(_, variable)| !is_set(variable))
-    {
+    for (setter, _) in THREAD_SETTERS.into_iter().filter(|(_, variable)| !is_set(variable)) {
         if let Some(address) = find_function(setter) {
             // SAFETY: each setter is `void (int)`.
             unsafe { std::mem::transmute::<*mut c_void, extern "C" fn(c_int)>(address)(1) };
         }
     }
     // OpenBLAS has already started a spinning thread for each core.
-    if let Some(address) =
-        find_function(c"blas_thread_shutdown_").filter(|_| !is_set("OPENBLAS_NUM_THREADS"))
-    {
+    if let Some(address) = find_function(c"blas_thread_shutdown_").filter(|_| !is_set("OPENBLAS_NUM_THREADS")) {
         // SAFETY: the function is `int (void)`, and no BLAS call is running.
         unsafe { std::mem::transmute::<*mut c_void, extern "C" fn() -> c_int>(address)() };
     }
@@ -121,8 +100,7 @@ fn limit_threads() {
 
 fn find_function(name: &CStr) -> Option<*mut c_void> {
     // SAFETY: the name is a C string, and the look-up changes nothing.
-    Some(unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) })
-        .filter(|address| !address.is_null())
+    Some(unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) }).filter(|address| !address.is_null())
 }
 
 /// The most memory that this process has had resident, in units of 2^20 bytes.
@@ -130,9 +108,7 @@ pub fn peak_memory_mb() -> f64 {
     // On Linux `getrusage` also counts the parent's memory at the time of the fork.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-    if let Some(kilobytes) =
-        line.and_then(|line| line.split_whitespace().next()?.parse::<f64>().ok())
-    {
+    if let Some(kilobytes) = line.and_then(|line| line.split_whitespace().next()?.parse::<f64>().ok()) {
         return kilobytes / 1024.0;
     }
     // SAFETY: zeros are a valid `rusage`, and `getrusage` writes only to it.
@@ -141,10 +117,5 @@ pub fn peak_memory_mb() -> f64 {
         libc::getrusage(libc::RUSAGE_SELF, &mut usage);
         usage
     };
-    usage.ru_maxrss as f64
-        / if cfg!(target_os = "macos") {
-            1024.0 * 1024.0
-        } else {
-            1024.0
-        }
+    usage.ru_maxrss as f64 / if cfg!(target_os = "macos") { 1024.0 * 1024.0 } else { 1024.0 }
 }

@@ -35,8 +35,7 @@ impl StopSignal {
     /// If the system refuses a signal handler.
     pub fn install(walltime: Option<Duration>) -> Result<Self> {
         let mut stop = Self::never();
-        stop.catch_signals()
-            .map_err(|error| Error::failed(format!("cannot install a signal handler: {error}")))?;
+        stop.catch_signals().map_err(|error| Error::failed(format!("cannot install a signal handler: {error}")))?;
         let limits = [
             walltime.map(|time| (time, "the --walltime limit")),
             slurm_time_left().map(|time| (time, "SLURM's time limit")),
@@ -47,11 +46,7 @@ impl StopSignal {
 
     /// Never asks to stop, and leaves the process's signals alone.
     pub fn never() -> Self {
-        Self {
-            signal: Arc::default(),
-            start: Instant::now(),
-            limit: None,
-        }
+        Self { signal: Arc::default(), start: Instant::now(), limit: None }
     }
 
     fn catch_signals(&self) -> std::io::Result<()> {
@@ -72,13 +67,9 @@ impl StopSignal {
         match self.signal.load(Ordering::Relaxed) {
             0 => {
                 let (allowed, name) = self.limit?;
-                is_too_late(self.start.elapsed(), next_step, allowed)
-                    .then(|| format!("{name} is near"))
+                is_too_late(self.start.elapsed(), next_step, allowed).then(|| format!("{name} is near"))
             }
-            signal => Some(format!(
-                "received {}",
-                signal_name(signal as i32).unwrap_or("a signal")
-            )),
+            signal => Some(format!("received {}", signal_name(signal as i32).unwrap_or("a signal"))),
         }
     }
 }
@@ -97,19 +88,13 @@ fn slurm_time_left() -> Option<Duration> {
         end.checked_sub(SystemTime::UNIX_EPOCH.elapsed().ok()?)
     };
     // Only one rank asks, to spare the scheduler.
-    let job = env::var("SLURM_JOB_ID")
-        .ok()
-        .filter(|_| launcher_rank().unwrap_or(0) == 0);
+    let job = env::var("SLURM_JOB_ID").ok().filter(|_| launcher_rank().unwrap_or(0) == 0);
     from_variable().or_else(|| ask_squeue(&job?))
 }
 
 fn ask_squeue(job: &str) -> Option<Duration> {
     let mut squeue = Command::new("squeue");
-    squeue
-        .args(["-h", "-j", job, "-o", "%L"])
-        .stdin(Stdio::null())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null());
+    squeue.args(["-h", "-j", job, "-o", "%L"]).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
     let (mut child, start) = (squeue.spawn().ok()?, Instant::now());
     while child.try_wait().ok()?.is_none() {
         if start.elapsed() > SQUEUE_PATIENCE {
@@ -118,29 +103,14 @@ fn ask_squeue(job: &str) -> Option<Duration> {
         }
         std::thread::sleep(Duration::from_millis(5));
     }
-    parse_time_left(
-        std::io::read_to_string(child.stdout?)
-            .ok()?
-            .lines()
-            .next()?
-            .trim(),
-    )
+    parse_time_left(std::io::read_to_string(child.stdout?).ok()?.lines().next()?.trim())
 }
 
 /// Reads `[[days-]hours:]minutes:seconds`. Words such as `UNLIMITED` give `None`.
 fn parse_time_left(text: &str) -> Option<Duration> {
-    let parts: Vec<u32> = text
-        .rsplit([':', '-'])
-        .map(|part| part.parse().ok())
-        .collect::<Option<_>>()?;
-    let seconds = parts
-        .iter()
-        .zip([1, 60, 3600, 86400])
-        .map(|(&part, unit)| u64::from(part) * unit)
-        .sum();
-    (2..=4)
-        .contains(&parts.len())
-        .then(|| Duration::from_secs(seconds))
+    let parts: Vec<u32> = text.rsplit([':', '-']).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+    let seconds = parts.iter().zip([1, 60, 3600, 86400]).map(|(&part, unit)| u64::from(part) * unit).sum();
+    (2..=4).contains(&parts.len()).then(|| Duration::from_secs(seconds))
 }
 
 #[cfg(test)]
@@ -154,10 +124,7 @@ mod tests {
         assert_eq!(seconds("0:59"), Some(59));
         assert_eq!(seconds("2:03:04"), Some(7384));
         assert_eq!(seconds("1-00:00:01"), Some(86401));
-        assert_eq!(
-            ["UNLIMITED", "NOT_SET", "INVALID", "", "7"].map(seconds),
-            [None; 5]
-        );
+        assert_eq!(["UNLIMITED", "NOT_SET", "INVALID", "", "7"].map(seconds), [None; 5]);
     }
 
     #[test]
@@ -176,16 +143,9 @@ mod tests {
         on_ranks(&[1], "parallel::stop::tests::signals_are_named", |_| {
             let stop = StopSignal::install(None).unwrap();
             assert_eq!(stop.reason(Duration::ZERO), None);
-            for (signal, name) in [
-                (SIGUSR1, "SIGUSR1"),
-                (SIGTERM, "SIGTERM"),
-                (SIGINT, "SIGINT"),
-            ] {
+            for (signal, name) in [(SIGUSR1, "SIGUSR1"), (SIGTERM, "SIGTERM"), (SIGINT, "SIGINT")] {
                 signal_hook::low_level::raise(signal).unwrap();
-                assert_eq!(
-                    stop.reason(Duration::ZERO),
-                    Some(format!("received {name}"))
-                );
+                assert_eq!(stop.reason(Duration::ZERO), Some(format!("received {name}")));
             }
         });
     }
@@ -196,11 +156,7 @@ mod tests {
             StopSignal::install(None).unwrap();
             return (0..2).for_each(|_| signal_hook::low_level::raise(SIGINT).unwrap());
         }
-        let output = Launch::new(
-            1,
-            "parallel::stop::tests::a_second_interrupt_ends_the_process",
-        )
-        .run();
+        let output = Launch::new(1, "parallel::stop::tests::a_second_interrupt_ends_the_process").run();
         assert_eq!(output.status.code(), Some(EXIT_STOPPED));
     }
 
@@ -208,9 +164,7 @@ mod tests {
     fn the_earlier_limit_counts() {
         if is_launched() {
             let reason = |walltime, step| {
-                StopSignal::install(Some(Duration::from_secs(walltime)))
-                    .unwrap()
-                    .reason(Duration::from_secs(step))
+                StopSignal::install(Some(Duration::from_secs(walltime))).unwrap().reason(Duration::from_secs(step))
             };
             assert_eq!(reason(86_400, 60), None);
             assert_eq!(reason(86_400, 3000).unwrap(), "SLURM's time limit is near");

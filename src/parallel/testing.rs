@@ -18,9 +18,7 @@ pub fn on_ranks(ranks: &[usize], test_path: &str, body: impl Fn(&Comm)) {
         install_panic_abort(&environment.world());
         body(&environment.world());
     } else {
-        ranks
-            .iter()
-            .for_each(|&count| Launch::new(count, test_path).assert_passes());
+        ranks.iter().for_each(|&count| Launch::new(count, test_path).assert_passes());
     }
 }
 
@@ -31,9 +29,7 @@ pub fn is_launched() -> bool {
 
 /// A folder that all ranks of this launch share. It starts empty and is removed afterwards.
 pub fn shared_folder() -> PathBuf {
-    env::var_os(FOLDER_VARIABLE)
-        .expect("only launched ranks share a folder")
-        .into()
+    env::var_os(FOLDER_VARIABLE).expect("only launched ranks share a folder").into()
 }
 
 /// The command that runs one test on some ranks. One rank runs without `mpirun`.
@@ -67,11 +63,7 @@ impl Launch {
         let name = test_path.trim_start_matches(concat!(env!("CARGO_CRATE_NAME"), "::"));
         command.args([name, "--exact", "--nocapture", "--test-threads=1"]);
         command.env(FOLDER_VARIABLE, folder).stdin(Stdio::null());
-        Self {
-            command,
-            ranks,
-            _scratch: scratch,
-        }
+        Self { command, ranks, _scratch: scratch }
     }
 
     pub fn run(mut self) -> Output {
@@ -81,8 +73,7 @@ impl Launch {
     /// Fails unless the test exists and passes.
     pub fn assert_passes(self) {
         let (ranks, output) = (self.ranks, self.run());
-        let [stdout, stderr] =
-            [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
+        let [stdout, stderr] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
         assert!(
             output.status.success() && stdout.contains("1 passed"),
             "on {ranks} ranks, {}:\n{stdout}\n{stderr}",

@@ -6,9 +6,7 @@ use crate::error::{Error, ErrorKind};
 /// What `source` has for `target`: nothing, a little, or more than fits one message.
 fn list(source: usize, target: usize) -> Vec<[u32; 3]> {
     let length = [0, 5, LARGEST_MESSAGE / 5][(source + 2 * target) % 3];
-    (0..length)
-        .map(|i| [source, target, i].map(|x| x as u32))
-        .collect()
+    (0..length).map(|i| [source, target, i].map(|x| x as u32)).collect()
 }
 
 fn check_reductions(comm: &Comm) {
@@ -20,21 +18,9 @@ fn check_reductions(comm: &Comm) {
 
     let mut counts = vec![1 << 40; LARGEST_MESSAGE / 3];
     comm.sum_counts(&mut counts);
-    assert!(
-        counts
-            .iter()
-            .all(|&count| count == (comm.size() as u64) << 40)
-    );
+    assert!(counts.iter().all(|&count| count == (comm.size() as u64) << 40));
 
-    let mut largest = [
-        rank,
-        -1.0 - rank,
-        if rank == size - 1.0 {
-            -f64::NAN
-        } else {
-            f64::INFINITY
-        },
-    ];
+    let mut largest = [rank, -1.0 - rank, if rank == size - 1.0 { -f64::NAN } else { f64::INFINITY }];
     comm.max(&mut largest);
     assert!(largest[..2] == [size - 1.0, -1.0] && largest[2].is_nan());
     assert!(comm.any(rank == size - 1.0) && !comm.any(false));
@@ -44,29 +30,16 @@ fn check_reductions(comm: &Comm) {
 
 fn check_lists(comm: &Comm) {
     let (rank, ranks) = (comm.rank(), || 0..comm.size());
-    let all = |target| {
-        ranks()
-            .map(|source| list(source, target))
-            .collect::<Vec<_>>()
-    };
+    let all = |target| ranks().map(|source| list(source, target)).collect::<Vec<_>>();
     for root in ranks() {
         assert_eq!(comm.broadcast(root, list(rank, 1)), list(root, 1));
     }
     for target in 0..3 {
         assert_eq!(comm.all_gather(&list(rank, target)), all(target));
-        assert_eq!(
-            comm.gather(&list(rank, target)),
-            if rank == 0 { all(target) } else { vec![] }
-        );
+        assert_eq!(comm.gather(&list(rank, target)), if rank == 0 { all(target) } else { vec![] });
     }
-    assert_eq!(
-        comm.all_gather::<f64>(&[]),
-        vec![Vec::<f64>::new(); comm.size()]
-    );
-    assert_eq!(
-        comm.all_to_all(ranks().map(|target| list(rank, target)).collect()),
-        all(rank)
-    );
+    assert_eq!(comm.all_gather::<f64>(&[]), vec![Vec::<f64>::new(); comm.size()]);
+    assert_eq!(comm.all_to_all(ranks().map(|target| list(rank, target)).collect()), all(rank));
 }
 
 fn check_exchange(comm: &Comm) {
@@ -81,25 +54,15 @@ fn check_exchange(comm: &Comm) {
         &[(rank, 1), (previous, 2)],
         2,
     );
-    assert_eq!(
-        received[..],
-        [&numbers(rank)[..2], &numbers(previous)[2..]].concat()
-    );
+    assert_eq!(received[..], [&numbers(rank)[..2], &numbers(previous)[2..]].concat());
 }
 
 fn check_agreement(comm: &Comm) {
     assert_eq!(comm.agree(Ok(comm.rank())).unwrap(), comm.rank());
     let first = comm.size() / 2;
-    let own = if comm.rank() < first {
-        Ok(())
-    } else {
-        Err(Error::input(format!("rank {}", comm.rank())))
-    };
+    let own = if comm.rank() < first { Ok(()) } else { Err(Error::input(format!("rank {}", comm.rank()))) };
     let error = comm.agree(own).unwrap_err();
-    assert_eq!(
-        (error.kind(), error.to_string()),
-        (ErrorKind::Input, format!("rank {first}"))
-    );
+    assert_eq!((error.kind(), error.to_string()), (ErrorKind::Input, format!("rank {first}")));
     assert_eq!(comm.on_root(|| Ok(comm.rank() + 7)).unwrap(), 7);
 }
 
@@ -118,21 +81,17 @@ fn a_solo_rank_needs_no_mpi() {
 
 #[test]
 fn every_leading_group_communicates() {
-    on_ranks(
-        &[1, 4],
-        "parallel::tests::every_leading_group_communicates",
-        |world| {
-            for count in 0..=world.size() {
-                let group = world.first(count);
-                assert_eq!(group.is_some(), world.rank() < count);
-                if let Some(group) = group {
-                    assert_eq!((group.rank(), group.size()), (world.rank(), count));
-                    // The other ranks do not take part in a second request.
-                    check_all(&world.first(count).unwrap());
-                }
+    on_ranks(&[1, 4], "parallel::tests::every_leading_group_communicates", |world| {
+        for count in 0..=world.size() {
+            let group = world.first(count);
+            assert_eq!(group.is_some(), world.rank() < count);
+            if let Some(group) = group {
+                assert_eq!((group.rank(), group.size()), (world.rank(), count));
+                // The other ranks do not take part in a second request.
+                check_all(&world.first(count).unwrap());
             }
-        },
-    );
+        }
+    });
 }
 
 #[test]
@@ -147,11 +106,7 @@ fn panics_end_the_job_with_one_message() {
     for ranks in [1, 3] {
         let output = Launch::new(ranks, name).run();
         let stderr = String::from_utf8_lossy(&output.stderr);
-        assert_eq!(
-            (output.status.code(), stderr.matches(": planned").count()),
-            (Some(1), 1),
-            "{stderr}"
-        );
+        assert_eq!((output.status.code(), stderr.matches(": planned").count()), (Some(1), 1), "{stderr}");
     }
 }
 

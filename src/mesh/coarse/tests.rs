@@ -10,11 +10,7 @@ use crate::mesh::samples::{Random, face_centers, measure, scrambled};
 use crate::mesh::{BoxArgument, CoarseMesh, Hole};
 
 fn hole(name: Option<&str>, lower: &[f64], upper: &[f64]) -> Hole {
-    Hole {
-        name: name.map(String::from),
-        lower: lower.to_vec(),
-        upper: upper.to_vec(),
-    }
+    Hole { name: name.map(String::from), lower: lower.to_vec(), upper: upper.to_vec() }
 }
 
 /// A distorted mesh after a smooth map and a change of units, with straight or curved cells.
@@ -22,21 +18,12 @@ fn bent(dimension: usize, curved: bool, scale: f64, shift: f64) -> CoarseMesh {
     let straight = scrambled(dimension, 3, 0.15, 7);
     let bend = |[x, y, z]: [f64; 3]| {
         let point = [x + 0.3 * y * y, y + 0.2 * (2.0 * x).sin(), z + 0.3 * x * y];
-        from_fn(|i| {
-            if i < dimension {
-                scale * (point[i] + shift)
-            } else {
-                0.0
-            }
-        })
+        from_fn(|i| if i < dimension { scale * (point[i] + shift) } else { 0.0 })
     };
     let mut mesh = straight.clone();
-    mesh.vertices
-        .iter_mut()
-        .for_each(|vertex| *vertex = bend(*vertex));
+    mesh.vertices.iter_mut().for_each(|vertex| *vertex = bend(*vertex));
     for (index, cell) in mesh.cells.iter_mut().enumerate() {
-        let node =
-            |n: u32| bend(straight.map(index, [1, 3, 9].map(|s| f64::from(n / s % 3) / 2.0)));
+        let node = |n: u32| bend(straight.map(index, [1, 3, 9].map(|s| f64::from(n / s % 3) / 2.0)));
         cell.curved = curved.then(|| (0..3u32.pow(dimension as u32)).map(node).collect());
     }
     mesh
@@ -66,15 +53,8 @@ fn holes_remove_cells_and_name_what_they_expose() {
 fn box_cells_are_exactly_axis_aligned() {
     let cavity = [hole(Some("cavity"), &[0.3, 0.1, 0.0], &[0.5, 0.2, 1.0])];
     let mesh = CoarseMesh::from_box(&[0.1, 0.0, -1.0], &[0.7, 0.3, 2.0], &[3; 3], &cavity).unwrap();
-    assert_eq!(
-        (mesh.cells.len(), face_centers(&mesh, "cavity").len()),
-        (26, 6)
-    );
-    assert!(
-        face_centers(&mesh, "xmax")
-            .iter()
-            .all(|center| center[0] == 0.7)
-    );
+    assert_eq!((mesh.cells.len(), face_centers(&mesh, "cavity").len()), (26, 6));
+    assert!(face_centers(&mesh, "xmax").iter().all(|center| center[0] == 0.7));
     for cell in 0..mesh.cells.len() {
         let [[a, ab, ac], [ba, b, bc], [ca, cb, c]] = mesh.jacobian(cell, [0.3, 0.6, 0.9]);
         assert_eq!([ab, ac, ba, bc, ca, cb], [0.0; 6]);
@@ -86,9 +66,7 @@ fn box_cells_are_exactly_axis_aligned() {
 fn a_bad_box_names_its_argument() {
     use BoxArgument::{Cells, Lower, Upper};
     let refused = |lower: &[f64], upper: &[f64], cells: &[usize]| {
-        CoarseMesh::from_box(lower, upper, cells, &[])
-            .unwrap_err()
-            .argument
+        CoarseMesh::from_box(lower, upper, cells, &[]).unwrap_err().argument
     };
     assert_eq!(refused(&[0.0], &[1.0], &[1]), Lower);
     assert_eq!(refused(&[f64::NAN, 0.0], &[1.0; 2], &[1; 2]), Lower);
@@ -103,32 +81,14 @@ fn a_bad_box_names_its_argument() {
 #[test]
 fn a_bad_hole_is_named_by_its_index() {
     for (lower, upper, argument, words) in [
-        (
-            &[0.3, 0.0][..],
-            [0.5, 0.5],
-            BoxArgument::Hole(1),
-            "the nearest are 0.25 and 0.5",
-        ),
-        (
-            &[0.5, 0.0],
-            [1.25, 0.5],
-            BoxArgument::Hole(1),
-            "x = 1.25 is outside",
-        ),
-        (
-            &[0.5, f64::NAN],
-            [1.0, 0.5],
-            BoxArgument::Hole(1),
-            "y = NaN is outside",
-        ),
+        (&[0.3, 0.0][..], [0.5, 0.5], BoxArgument::Hole(1), "the nearest are 0.25 and 0.5"),
+        (&[0.5, 0.0], [1.25, 0.5], BoxArgument::Hole(1), "x = 1.25 is outside"),
+        (&[0.5, f64::NAN], [1.0, 0.5], BoxArgument::Hole(1), "y = NaN is outside"),
         (&[0.5, 0.5], [1.0, 0.5], BoxArgument::Hole(1), "empty"),
         (&[0.5], [1.0, 0.5], BoxArgument::Hole(1), "2 coordinates"),
         (&[0.5, 0.0], [1.0, 1.0], BoxArgument::Holes, "nothing"),
     ] {
-        let holes = [
-            hole(None, &[0.0; 2], &[0.5, 1.0]),
-            hole(None, lower, &upper),
-        ];
+        let holes = [hole(None, &[0.0; 2], &[0.5, 1.0]), hole(None, lower, &upper)];
         let error = CoarseMesh::from_box(&[0.0; 2], &[1.0; 2], &[4; 2], &holes).unwrap_err();
         assert_eq!(error.argument, argument);
         assert!(error.message.contains(words), "{error}");
@@ -144,17 +104,8 @@ fn scrambled_meshes_are_valid_and_use_every_rotation() {
         let sides = face_centers(&mesh, "ymax");
         assert_eq!(sides.len(), 6usize.pow(dimension as u32 - 1));
         assert!(sides.iter().all(|center| center[1] == 1.0));
-        let rotation = |cell| {
-            mesh.jacobian(cell, [0.5; 3])
-                .map(|row| row.map(|x| (6.0 * x).round() as i32))
-        };
-        assert_eq!(
-            (0..mesh.cells.len())
-                .map(rotation)
-                .collect::<BTreeSet<_>>()
-                .len(),
-            rotations
-        );
+        let rotation = |cell| mesh.jacobian(cell, [0.5; 3]).map(|row| row.map(|x| (6.0 * x).round() as i32));
+        assert_eq!((0..mesh.cells.len()).map(rotation).collect::<BTreeSet<_>>().len(), rotations);
     }
 }
 
@@ -167,13 +118,8 @@ fn jacobians_match_finite_differences() {
             let at: [f64; 3] = from_fn(|_| random.fraction());
             for (axis, column) in mesh.jacobian_matrix(cell, at).column_iter().enumerate() {
                 let unit = Vector3::ith(axis, 1.0);
-                let image =
-                    |h: f64| Vector3::from(mesh.map(cell, (Vector3::from(at) + unit * h).into()));
-                let expected = if axis < dimension {
-                    (image(0.1) - image(-0.1)) / 0.2
-                } else {
-                    unit
-                };
+                let image = |h: f64| Vector3::from(mesh.map(cell, (Vector3::from(at) + unit * h).into()));
+                let expected = if axis < dimension { (image(0.1) - image(-0.1)) / 0.2 } else { unit };
                 assert!((column - expected).norm() < 1e-13);
             }
         }
@@ -215,11 +161,7 @@ fn the_jacobian_check_agrees_with_dense_sampling() {
             let node = |n: u32| mesh.map(0, [1, 3, 9].map(|s| f64::from(n / s % 3) / 2.0));
             let nodes = curved.then(|| (0..3u32.pow(dimension as u32)).map(node).collect());
             mesh.cells[0].curved = nodes;
-            for point in mesh.cells[0]
-                .curved
-                .as_deref_mut()
-                .unwrap_or(&mut mesh.vertices)
-            {
+            for point in mesh.cells[0].curved.as_deref_mut().unwrap_or(&mut mesh.vertices) {
                 for x in &mut point[..dimension] {
                     *x += reach * (2.0 * random.fraction() - 1.0);
                 }
@@ -239,9 +181,6 @@ fn the_jacobian_check_agrees_with_dense_sampling() {
                 valid += 1;
             }
         }
-        assert!(
-            valid > 0 && hidden > 0,
-            "{dimension} {curved}: {valid} {hidden}"
-        );
+        assert!(valid > 0 && hidden > 0, "{dimension} {curved}: {valid} {hidden}");
     }
 }

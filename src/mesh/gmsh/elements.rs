@@ -34,10 +34,7 @@ impl Element {
     }
 
     pub fn centroid(&self, points: &[[f64; 3]]) -> [f64; 3] {
-        let corners = self
-            .corners()
-            .iter()
-            .map(|&node| Vector3::from(points[node as usize]));
+        let corners = self.corners().iter().map(|&node| Vector3::from(points[node as usize]));
         (corners.sum::<Vector3<f64>>() / self.corners().len() as f64).into()
     }
 }
@@ -45,37 +42,21 @@ impl Element {
 /// Elements with the same corners are one element, in the groups of them all.
 pub fn distinct(contents: &Contents, dimension: usize) -> Result<Vec<Element>, GmshError> {
     let mut keyed = Vec::new();
-    for record in contents
-        .elements
-        .iter()
-        .filter(|record| record.shape.dimension == dimension)
-    {
+    for record in contents.elements.iter().filter(|record| record.shape.dimension == dimension) {
         let (tag, shape) = (record.tag, record.shape);
         let index = |node: &u64| {
-            contents.node_indices.get(node).copied().ok_or_else(|| {
-                GmshError(format!(
-                    "element {tag} uses node {node}, which the file does not define"
-                ))
-            })
+            contents
+                .node_indices
+                .get(node)
+                .copied()
+                .ok_or_else(|| GmshError(format!("element {tag} uses node {node}, which the file does not define")))
         };
-        let nodes = contents.element_nodes[record.nodes.clone()]
-            .iter()
-            .map(index);
+        let nodes = contents.element_nodes[record.nodes.clone()].iter().map(index);
         let nodes = nodes.collect::<Result<_, _>>()?;
-        let element = Element {
-            tag,
-            shape,
-            nodes,
-            owners: vec![record.owner],
-        };
+        let element = Element { tag, shape, nodes, owners: vec![record.owner] };
         let key: [u32; 8] = element.key(shape.interior());
-        if key[..shape.corners.len()]
-            .windows(2)
-            .any(|pair| pair[0] == pair[1])
-        {
-            return Err(GmshError(format!(
-                "element {tag} is degenerate: two of its corners are the same node"
-            )));
+        if key[..shape.corners.len()].windows(2).any(|pair| pair[0] == pair[1]) {
+            return Err(GmshError(format!("element {tag} is degenerate: two of its corners are the same node")));
         }
         keyed.push((key, element));
     }

@@ -54,11 +54,7 @@ impl<'a> Middles<'a> {
 
     pub fn geometry(&self, element: &'a Element) -> Geometry<'a> {
         let (shape, points) = (element.shape, self.points);
-        let mut geometry = Geometry {
-            element,
-            points,
-            bulges: Vec::new(),
-        };
+        let mut geometry = Geometry { element, points, bulges: Vec::new() };
         for (index, part) in shape.middles().enumerate() {
             let node = match element.nodes.get(shape.corners.len() + index) {
                 None if part != shape.interior() && !self.nodes.is_empty() => {
@@ -91,20 +87,14 @@ impl Geometry<'_> {
         // Offsets from a corner reproduce exactly a coordinate that is constant on a face.
         let (_, origin) = corners.next().expect("the weights of the corners sum to 1");
         let offsets = corners.map(|(weight, corner)| (corner - origin) * weight);
-        let bulges = self
-            .bulges
-            .iter()
-            .map(|&(part, bulge)| bulge * shape.function(part, at));
+        let bulges = self.bulges.iter().map(|&(part, bulge)| bulge * shape.function(part, at));
         (origin + offsets.chain(bulges).sum::<Vector3<f64>>()).into()
     }
 }
 
 /// The distance within which two points on a part are the same.
 fn rounding(element: &Element, part: Part, points: &[[f64; 3]]) -> f64 {
-    let corners = element
-        .shape
-        .corners_of(part)
-        .map(|c| points[element.nodes[c] as usize]);
+    let corners = element.shape.corners_of(part).map(|c| points[element.nodes[c] as usize]);
     let bounds = Bounds::around(corners);
     STRAIGHT * bounds.diameter() + bounds.rounding()
 }

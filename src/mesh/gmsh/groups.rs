@@ -18,12 +18,7 @@ pub struct Labels<'a> {
 
 impl<'a> Labels<'a> {
     pub fn new(contents: &'a Contents, dimension: usize) -> Self {
-        Self {
-            contents,
-            dimension,
-            combinations: IndexSet::new(),
-            known: FxHashMap::default(),
-        }
+        Self { contents, dimension, combinations: IndexSet::new(), known: FxHashMap::default() }
     }
 
     pub fn count(&self) -> usize {
@@ -85,11 +80,7 @@ impl<'a> Labels<'a> {
         let mut by_name = IndexMap::<&String, Vec<Group>>::new();
         let (mut named, mut numbered) = (Vec::new(), Vec::new());
         for (number, labels) in members {
-            let group = Group {
-                name: number.to_string(),
-                number: Some(number),
-                labels,
-            };
+            let group = Group { name: number.to_string(), number: Some(number), labels };
             match self.name(number) {
                 Some(name) => by_name.entry(name).or_default().push(group),
                 None => numbered.push(group),
@@ -99,11 +90,7 @@ impl<'a> Labels<'a> {
             let labels: BTreeSet<_> = sharing.iter().flat_map(|group| &group.labels).collect();
             let labels = labels.into_iter().copied().collect();
             let number = sharing[0].number.filter(|_| sharing.len() == 1);
-            named.push(Group {
-                name: name.clone(),
-                number,
-                labels,
-            });
+            named.push(Group { name: name.clone(), number, labels });
             if number.is_none() {
                 numbered.extend(sharing);
             }

@@ -33,34 +33,23 @@ impl CoarseMesh {
     pub fn from_gmsh(bytes: &[u8]) -> Result<(Self, Vec<String>), GmshError> {
         let mut contents = match encoding_rs::Encoding::for_bom(bytes) {
             None => sections::read(bytes)?,
-            Some((encoding, length)) if encoding == encoding_rs::UTF_8 => {
-                sections::read(&bytes[length..])?
-            }
+            Some((encoding, length)) if encoding == encoding_rs::UTF_8 => sections::read(&bytes[length..])?,
             Some((encoding, _)) => sections::read(encoding.decode(bytes).0.as_bytes())?,
         };
         let mut warnings = Vec::new();
         if contents.periodic {
-            warnings.push(
-                "the `$Periodic` section is ignored: periodic faces are ordinary boundaries".into(),
-            );
+            warnings.push("the `$Periodic` section is ignored: periodic faces are ordinary boundaries".into());
         }
-        let dimensions = contents
-            .elements
-            .iter()
-            .map(|record| record.shape.dimension);
+        let dimensions = contents.elements.iter().map(|record| record.shape.dimension);
         let Some(dimension @ 2..) = dimensions.max() else {
-            return Err(GmshError(format!(
-                "the file has no 2D or 3D elements; {SAVE_HINT}"
-            )));
+            return Err(GmshError(format!("the file has no 2D or 3D elements; {SAVE_HINT}")));
         };
         let elements = elements::distinct(&contents, dimension)?;
         if dimension == 2 {
             flatten(&elements, &mut contents.points)?;
         }
-        let mut placed: Vec<_> = elements
-            .into_iter()
-            .map(|element| (element.centroid(&contents.points), element))
-            .collect();
+        let mut placed: Vec<_> =
+            elements.into_iter().map(|element| (element.centroid(&contents.points), element)).collect();
         sort_by_place(&mut placed);
         let elements: Vec<_> = placed.into_iter().map(|(_, element)| element).collect();
 
@@ -68,11 +57,8 @@ impl CoarseMesh {
         let mut boundaries = Labels::new(&contents, dimension - 1);
         let tagged = elements::distinct(&contents, dimension - 1)?;
         let boundary = faces::label_boundary(&elements, &tagged, &mut boundaries, &mut warnings)?;
-        let split::Cells {
-            vertices,
-            cells,
-            tags,
-        } = split::into_cells(&elements, &contents.points, &boundary, &mut regions)?;
+        let split::Cells { vertices, cells, tags } =
+            split::into_cells(&elements, &contents.points, &boundary, &mut regions)?;
         let mut mesh = Self {
             dimension,
             vertices,
@@ -83,8 +69,7 @@ impl CoarseMesh {
             boundary_labels: boundaries.count(),
         };
         mesh.orient();
-        mesh.check()
-            .map_err(|defect| explain(defect, &tags, dimension))?;
+        mesh.check().map_err(|defect| explain(defect, &tags, dimension))?;
         Ok((mesh, warnings))
     }
 }
@@ -92,16 +77,11 @@ impl CoarseMesh {
 /// Moves a 2D mesh from its plane `z = constant` to `z = 0`.
 fn flatten(elements: &[Element], points: &mut [[f64; 3]]) -> Result<(), GmshError> {
     let nodes = || {
-        let nodes = elements
-            .iter()
-            .flat_map(|e| e.nodes.iter().map(move |&node| (e.tag, node)));
+        let nodes = elements.iter().flat_map(|e| e.nodes.iter().map(move |&node| (e.tag, node)));
         nodes.map(|(tag, node)| (tag, points[node as usize]))
     };
     let bounds = Bounds::around(nodes().map(|(_, point)| point));
-    let (plane, tolerance) = (
-        bounds.lower[2],
-        FLAT * bounds.diameter() + bounds.rounding(),
-    );
+    let (plane, tolerance) = (bounds.lower[2], FLAT * bounds.diameter() + bounds.rounding());
     if let Some((tag, [.., z])) = nodes().find(|(_, point)| point[2] - plane > tolerance) {
         return Err(GmshError(format!(
             "a 2D mesh must lie in a plane z = constant, but element {tag} has a node at z = {z}, \
@@ -122,9 +102,7 @@ fn explain(defect: Defect, tags: &[u64], dimension: usize) -> GmshError {
             tags[cell],
             place(point)
         ),
-        Defect::Folded { cells: [a, b] } | Defect::Touching { cells: [a, b], .. }
-            if tags[a] == tags[b] =>
-        {
+        Defect::Folded { cells: [a, b] } | Defect::Touching { cells: [a, b], .. } if tags[a] == tags[b] => {
             format!("element {} is tangled: it overlaps itself", tags[a])
         }
         Defect::Folded { cells: [a, b] } => format!(
@@ -135,10 +113,7 @@ fn explain(defect: Defect, tags: &[u64], dimension: usize) -> GmshError {
             "the mesh is not conforming: element {} and its neighbor join the corners of a face by different edges",
             tags[cell]
         ),
-        Defect::Touching {
-            cells: [a, b],
-            point,
-        } => format!(
+        Defect::Touching { cells: [a, b], point } => format!(
             "the mesh is not conforming: elements {} and {} meet or overlap at {} without sharing a \
              face. The causes are hanging nodes, duplicated nodes and parts that were meshed apart; \
              in Gmsh, `Coherence;` or `BooleanFragments` joins the parts",

@@ -24,12 +24,7 @@ pub struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self {
-            bytes,
-            position: 0,
-            mark: 0,
-            binary: None,
-        }
+        Self { bytes, position: 0, mark: 0, binary: None }
     }
 
     pub fn is_binary(&self) -> bool {
@@ -43,10 +38,7 @@ impl<'a> Scanner<'a> {
             [0, 0, 0, 1] => true,
             _ => return self.refuse("the file claims to be binary, but lacks the binary number 1"),
         };
-        self.binary = Some(Binary {
-            big_endian,
-            size_width,
-        });
+        self.binary = Some(Binary { big_endian, size_width });
         Ok(())
     }
 
@@ -55,10 +47,7 @@ impl<'a> Scanner<'a> {
         if self.is_binary() {
             return Err(GmshError(format!("byte {}: {why}", self.mark)));
         }
-        let line = 1 + self.bytes[..self.mark]
-            .iter()
-            .filter(|&&byte| byte == b'\n')
-            .count();
+        let line = 1 + self.bytes[..self.mark].iter().filter(|&&byte| byte == b'\n').count();
         Err(GmshError(format!("line {line}: {why}")))
     }
 
@@ -84,10 +73,7 @@ impl<'a> Scanner<'a> {
         if rest.is_empty() {
             return self.truncated(what);
         }
-        let length = rest
-            .iter()
-            .position(u8::is_ascii_whitespace)
-            .unwrap_or(rest.len());
+        let length = rest.iter().position(u8::is_ascii_whitespace).unwrap_or(rest.len());
         self.mark = self.bytes.len() - rest.len();
         self.position = self.mark + length;
         Ok(&rest[..length])
@@ -96,10 +82,7 @@ impl<'a> Scanner<'a> {
     /// The rest of the line, trimmed. Reading goes on after its line feed.
     pub fn line(&mut self) -> &'a [u8] {
         let rest = self.rest();
-        let length = rest
-            .iter()
-            .position(|&byte| byte == b'\n')
-            .map_or(rest.len(), |end| end + 1);
+        let length = rest.iter().position(|&byte| byte == b'\n').map_or(rest.len(), |end| end + 1);
         self.position += length;
         rest[..length].trim_ascii()
     }
@@ -146,11 +129,7 @@ impl<'a> Scanner<'a> {
     fn bits(&mut self, binary: Binary, width: usize, what: &str) -> Result<u64> {
         let bytes = self.take(width, what)?.iter();
         let append = |bits: u64, &byte: &u8| (bits << 8) | u64::from(byte);
-        Ok(if binary.big_endian {
-            bytes.fold(0, append)
-        } else {
-            bytes.rfold(0, append)
-        })
+        Ok(if binary.big_endian { bytes.fold(0, append) } else { bytes.rfold(0, append) })
     }
 
     pub fn integer(&mut self, what: &str) -> Result<i64> {

@@ -58,10 +58,7 @@ struct Reader<'a> {
 }
 
 pub fn read(bytes: &[u8]) -> Result<Contents> {
-    let mut reader = Reader {
-        scanner: Scanner::new(bytes),
-        contents: Contents::default(),
-    };
+    let mut reader = Reader { scanner: Scanner::new(bytes), contents: Contents::default() };
     let mut version = None;
     while version.is_none() || !reader.scanner.at_end() {
         let header = reader.scanner.word("`$MeshFormat`")?;
@@ -89,9 +86,7 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
                 continue;
             }
             (_, None) => {
-                return reader
-                    .scanner
-                    .unexpected("the `$MeshFormat` of a Gmsh mesh file", header);
+                return reader.scanner.unexpected("the `$MeshFormat` of a Gmsh mesh file", header);
             }
             // Like Gmsh, the reader passes over text between sections.
             (_, Some(_)) => continue,
@@ -138,22 +133,14 @@ impl Reader<'_> {
             let dimension = self.scanner.text("a physical group's dimension")?;
             let number = self.scanner.text("a physical group's number")?;
             let line = self.scanner.line();
-            let name = line
-                .strip_prefix(b"\"")
-                .and_then(|name| name.strip_suffix(b"\""));
+            let name = line.strip_prefix(b"\"").and_then(|name| name.strip_suffix(b"\""));
             let name = name.unwrap_or(line);
             let name = match str::from_utf8(name) {
                 Ok(name) => name.into(),
-                Err(_) => {
-                    encoding_rs::WINDOWS_1252
-                        .decode_without_bom_handling(name)
-                        .0
-                }
+                Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(name).0,
             };
             if !name.is_empty() {
-                self.contents
-                    .names
-                    .insert((dimension, number), name.into_owned());
+                self.contents.names.insert((dimension, number), name.into_owned());
             }
         }
         Ok(())
@@ -162,9 +149,7 @@ impl Reader<'_> {
     fn dimension(&mut self) -> Result<usize> {
         match self.scanner.integer("an entity's dimension")? {
             dimension @ 0..=3 => Ok(dimension as usize),
-            other => self
-                .scanner
-                .refuse(format_args!("an entity has the dimension {other}")),
+            other => self.scanner.refuse(format_args!("an entity has the dimension {other}")),
         }
     }
 
@@ -175,9 +160,7 @@ impl Reader<'_> {
     /// A count and as many tags. The sign of a tag is an orientation, which is of no use here.
     fn tags(&mut self, things: &str) -> Result<Vec<i64>> {
         let count = self.scanner.count(things)?;
-        (0..count)
-            .map(|_| self.scanner.integer("a tag").map(i64::saturating_abs))
-            .collect()
+        (0..count).map(|_| self.scanner.integer("a tag").map(i64::saturating_abs)).collect()
     }
 
     fn partitioned_entities(&mut self) -> Result<()> {
@@ -227,24 +210,16 @@ impl Reader<'_> {
                 ));
             }
         }
-        let Contents {
-            points,
-            node_indices,
-            ..
-        } = &mut self.contents;
+        let Contents { points, node_indices, .. } = &mut self.contents;
         let index = *node_indices.entry(tag).or_insert(points.len() as u32) as usize;
         match points.get(index) {
             None if index < MAX_ITEMS => points.push(point),
             None => {
-                return self
-                    .scanner
-                    .refuse(format_args!("more than {MAX_ITEMS} nodes"));
+                return self.scanner.refuse(format_args!("more than {MAX_ITEMS} nodes"));
             }
             Some(&earlier) if earlier == point => {}
             Some(_) => {
-                return self
-                    .scanner
-                    .refuse(format_args!("two nodes have the tag {tag}"));
+                return self.scanner.refuse(format_args!("two nodes have the tag {tag}"));
             }
         }
         Ok(())
@@ -252,30 +227,17 @@ impl Reader<'_> {
 
     /// Reads the nodes of an element.
     fn element(&mut self, tag: u64, type_number: i64, owner: Owner) -> Result<()> {
-        let (shape, count) = element_type(type_number).or_else(|why| {
-            self.scanner
-                .refuse(format_args!("element {tag} (type {type_number}) {why}"))
-        })?;
-        let Contents {
-            elements,
-            element_nodes,
-            ..
-        } = &mut self.contents;
+        let (shape, count) = element_type(type_number)
+            .or_else(|why| self.scanner.refuse(format_args!("element {tag} (type {type_number}) {why}")))?;
+        let Contents { elements, element_nodes, .. } = &mut self.contents;
         if elements.len() == MAX_ITEMS {
-            return self
-                .scanner
-                .refuse(format_args!("more than {MAX_ITEMS} elements"));
+            return self.scanner.refuse(format_args!("more than {MAX_ITEMS} elements"));
         }
         let first = element_nodes.len();
         for _ in 0..count {
             element_nodes.push(self.scanner.size("an element's node")?);
         }
-        elements.push(Record {
-            tag,
-            shape,
-            owner,
-            nodes: first..first + count,
-        });
+        elements.push(Record { tag, shape, owner, nodes: first..first + count });
         self.scanner.end_record()
     }
 
@@ -343,9 +305,7 @@ impl Reader<'_> {
         self.scanner.integer("an entity's tag")?;
         let parametric = self.scanner.integer("the flag for parametric nodes")? != 0;
         let count = self.scanner.count("nodes")?;
-        let tags: Result<Vec<_>> = (0..count)
-            .map(|_| self.scanner.size("a node's tag"))
-            .collect();
+        let tags: Result<Vec<_>> = (0..count).map(|_| self.scanner.size("a node's tag")).collect();
         for tag in tags? {
             self.node(tag)?;
             self.skip_reals(if parametric { dimension } else { 0 }, "a node's parameter")?;

@@ -19,21 +19,9 @@ pub struct Shape {
     middles: &'static [[usize; 2]],
 }
 
-static POINT: Shape = Shape {
-    dimension: 0,
-    corners: &[0b1],
-    middles: &[],
-};
-static LINE: Shape = Shape {
-    dimension: 1,
-    corners: &[0b01, 0b10],
-    middles: &[[0, 1]],
-};
-static TRIANGLE: Shape = Shape {
-    dimension: 2,
-    corners: &[0b001, 0b010, 0b100],
-    middles: &[[0, 1], [1, 2], [2, 0]],
-};
+static POINT: Shape = Shape { dimension: 0, corners: &[0b1], middles: &[] };
+static LINE: Shape = Shape { dimension: 1, corners: &[0b01, 0b10], middles: &[[0, 1]] };
+static TRIANGLE: Shape = Shape { dimension: 2, corners: &[0b001, 0b010, 0b100], middles: &[[0, 1], [1, 2], [2, 0]] };
 static QUADRILATERAL: Shape = Shape {
     dimension: 2,
     corners: &[0b0101, 0b0110, 0b1010, 0b1001],
@@ -108,9 +96,7 @@ impl Shape {
 
     /// The parts at whose centers the second-order nodes lie: edges, then faces, then the interior.
     pub fn middles(&self) -> impl Iterator<Item = Part> {
-        self.middles
-            .iter()
-            .map(|&[a, b]| self.corners[a] | self.corners[b])
+        self.middles.iter().map(|&[a, b]| self.corners[a] | self.corners[b])
     }
 
     pub fn corners_of(&self, part: Part) -> impl Iterator<Item = usize> {
@@ -120,9 +106,7 @@ impl Shape {
     pub fn center(&self, part: Part) -> Barycentric {
         let count = self.corners_of(part).count() as f64;
         from_fn(|coordinate| {
-            let ones = self
-                .corners_of(part)
-                .filter(|&c| (self.corners[c] >> coordinate) & 1 == 1);
+            let ones = self.corners_of(part).filter(|&c| (self.corners[c] >> coordinate) & 1 == 1);
             ones.count() as f64 / count
         })
     }
@@ -139,19 +123,13 @@ impl Shape {
     pub fn pieces(&self, split: bool) -> Vec<Vec<Part>> {
         let vertices = 0..1usize << self.dimension;
         if !split {
-            let corner = |v: usize| {
-                (0..self.dimension)
-                    .map(|a| 1 << (2 * a + ((v >> a) & 1)))
-                    .sum()
-            };
+            let corner = |v: usize| (0..self.dimension).map(|a| 1 << (2 * a + ((v >> a) & 1))).sum();
             return vec![vertices.map(corner).collect()];
         }
         let piece = |&corner: &Part| {
             let part = |vertex: usize| {
                 let axes = coordinates(self.interior() & !corner).enumerate();
-                axes.fold(corner, |part, (a, c)| {
-                    part | (((vertex >> a) as Part & 1) << c)
-                })
+                axes.fold(corner, |part, (a, c)| part | (((vertex >> a) as Part & 1) << c))
             };
             vertices.clone().map(part).collect()
         };

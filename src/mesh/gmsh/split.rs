@@ -29,10 +29,7 @@ pub fn into_cells(
     regions: &mut Labels,
 ) -> Result<Cells, GmshError> {
     let split = elements.iter().any(|element| !element.shape.is_cube());
-    let count: usize = elements
-        .iter()
-        .map(|e| if split { e.corners().len() } else { 1 })
-        .sum();
+    let count: usize = elements.iter().map(|e| if split { e.corners().len() } else { 1 }).sum();
     if count > MAX_COARSE_CELLS {
         let why = format!("the mesh has {count} cells, and the limit is {MAX_COARSE_CELLS}");
         return Err(GmshError(why));
@@ -46,15 +43,8 @@ pub fn into_cells(
         let region = regions.label(&element.owners);
         let mut center = None;
         for piece in shape.pieces(split) {
-            let curved = geometry
-                .is_curved()
-                .then(|| curved_nodes(shape, &piece, &geometry));
-            let mut cell = CoarseCell {
-                vertices: [0; 8],
-                region,
-                boundaries: [None; 6],
-                curved,
-            };
+            let curved = geometry.is_curved().then(|| curved_nodes(shape, &piece, &geometry));
+            let mut cell = CoarseCell { vertices: [0; 8], region, boundaries: [None; 6], curved };
             for (vertex, &part) in cell.vertices.iter_mut().zip(&piece) {
                 let create = || {
                     vertices.push(geometry.point(&shape.center(part)));
@@ -77,11 +67,7 @@ pub fn into_cells(
             tags.push(element.tag);
         }
     }
-    Ok(Cells {
-        vertices,
-        cells,
-        tags,
-    })
+    Ok(Cells { vertices, cells, tags })
 }
 
 /// The images of the points `(i, j, k) / 2` of a piece.
@@ -89,20 +75,9 @@ fn curved_nodes(shape: &Shape, piece: &[Part], geometry: &Geometry) -> Box<[[f64
     let corners: Vec<Barycentric> = piece.iter().map(|&part| shape.center(part)).collect();
     let node = |index: usize| {
         let at = [1, 3, 9].map(|stride| (index / stride % 3) as f64 / 2.0);
-        let weights: [f64; 8] = from_fn(|corner| {
-            (0..3)
-                .map(|a| {
-                    if (corner >> a) & 1 == 1 {
-                        at[a]
-                    } else {
-                        1.0 - at[a]
-                    }
-                })
-                .product()
-        });
-        geometry.point(&from_fn(|c| {
-            corners.iter().zip(weights).map(|(x, w)| w * x[c]).sum()
-        }))
+        let weights: [f64; 8] =
+            from_fn(|corner| (0..3).map(|a| if (corner >> a) & 1 == 1 { at[a] } else { 1.0 - at[a] }).product());
+        geometry.point(&from_fn(|c| corners.iter().zip(weights).map(|(x, w)| w * x[c]).sum()))
     };
     (0..3usize.pow(shape.dimension as u32)).map(node).collect()
 }

@@ -11,9 +11,7 @@ use crate::mesh::samples::measure;
 
 #[track_caller]
 fn assert_refused(file: impl AsRef<[u8]>, words: &[&str]) {
-    let message = CoarseMesh::from_gmsh(file.as_ref())
-        .unwrap_err()
-        .to_string();
+    let message = CoarseMesh::from_gmsh(file.as_ref()).unwrap_err().to_string();
     assert!(words.iter().all(|word| message.contains(word)), "{message}");
 }
 
@@ -31,11 +29,7 @@ fn single(kind: i32) -> Model {
 }
 
 fn moved(mut model: Model, from: [f64; 3], to: [f64; 3]) -> Model {
-    *model
-        .points
-        .iter_mut()
-        .find(|point| **point == from)
-        .unwrap() = to;
+    *model.points.iter_mut().find(|point| **point == from).unwrap() = to;
     model
 }
 
@@ -50,14 +44,8 @@ fn unsupported_content() {
     let warped = moved(single(3), [1.0, 1.0, 0.0], [1.0, 1.0, 0.01]);
     assert_model_refused(&warped, &["plane", "element 100"]);
     let file = text(&single(3), 2);
-    assert_refused(
-        file.replace("100 3 ", "100 36 "),
-        &["line 16", "element 100", "order 1 or 2"],
-    );
-    assert_refused(
-        file.replace("2.2 0", "4 0"),
-        &["line 2", "version 4.0", "msh41"],
-    );
+    assert_refused(file.replace("100 3 ", "100 36 "), &["line 16", "element 100", "order 1 or 2"]);
+    assert_refused(file.replace("2.2 0", "4 0"), &["line 2", "version 4.0", "msh41"]);
     assert_refused("Point(1) = {0, 0, 0};", &["line 1", "$MeshFormat"]);
     assert_refused("", &["truncated"]);
 }
@@ -87,10 +75,7 @@ fn tangled_and_degenerate_elements() {
 fn hanging_and_duplicated_nodes() {
     for kind in [2, 3, 10, 4, 5, 13] {
         let mut hanging = single(kind);
-        hanging
-            .points
-            .iter_mut()
-            .for_each(|point| *point = point.map(|x| 2.0 * x));
+        hanging.points.iter_mut().for_each(|point| *point = point.map(|x| 2.0 * x));
         hanging.fill(kind, &[], [2, 0, 0]);
         hanging.fill(kind, &[], [2, 1, 0]);
         assert_model_refused(&hanging, &["not conforming", "at [2.0, ", "hanging"]);
@@ -116,10 +101,7 @@ fn faces_that_do_not_match() {
     let mut triangles = single(5);
     triangles.fill(4, &[], [1, 0, 0]);
     let warped = moved(triangles, [1.0; 3], [1.2, 1.0, 1.0]);
-    assert_model_refused(
-        &warped,
-        &["quadrilateral face of element 100", "triangular"],
-    );
+    assert_model_refused(&warped, &["quadrilateral face of element 100", "triangular"]);
 
     let mut lens = moved(single(16), [1.0, 0.5, 0.0], [0.9, 0.5, 0.0]);
     lens.fill(16, &[], [1, 0, 0]);
@@ -135,26 +117,11 @@ fn bad_numbers() {
     }
     let (two, four) = (text(&single(3), 2), text(&single(3), 4));
     let huge = "claims 1000000000000 nodes";
-    assert_refused(
-        two.replace("$Nodes\n4", "$Nodes\n1000000000000"),
-        &["line 8", huge],
-    );
-    assert_refused(
-        four.replace("$Nodes\n1 4", "$Nodes\n1 1000000000000"),
-        &["line 12", huge],
-    );
-    assert_refused(
-        four.replace("$Nodes\n1 4", "$Nodes\n1 5"),
-        &["claims 5 nodes", "hold 4"],
-    );
-    assert_refused(
-        two.replace("$Nodes\n4", "$Nodes\n3"),
-        &["line 12", "expected `$EndNodes`"],
-    );
-    assert_refused(
-        two.replace("1.0 1.0", "1,0 1.0"),
-        &["line 11", "found `1,0`"],
-    );
+    assert_refused(two.replace("$Nodes\n4", "$Nodes\n1000000000000"), &["line 8", huge]);
+    assert_refused(four.replace("$Nodes\n1 4", "$Nodes\n1 1000000000000"), &["line 12", huge]);
+    assert_refused(four.replace("$Nodes\n1 4", "$Nodes\n1 5"), &["claims 5 nodes", "hold 4"]);
+    assert_refused(two.replace("$Nodes\n4", "$Nodes\n3"), &["line 12", "expected `$EndNodes`"]);
+    assert_refused(two.replace("1.0 1.0", "1,0 1.0"), &["line 11", "found `1,0`"]);
     assert_refused(two.replace("\n5 ", "\n6 "), &["element 100 uses node 5"]);
     assert_refused(two.replace("\n5 ", "\n8 "), &["two nodes have the tag 8"]);
 }
@@ -164,32 +131,15 @@ fn every_truncation_is_refused() {
     for format in FORMATS {
         let file = Model::block(3).write(format);
         for length in 0..file.len() - 1 {
-            assert!(
-                CoarseMesh::from_gmsh(&file[..length]).is_err(),
-                "{format:?} {length}"
-            );
+            assert!(CoarseMesh::from_gmsh(&file[..length]).is_err(), "{format:?} {length}");
         }
-        let place = if format.1 == Encoding::Text {
-            "line "
-        } else {
-            "byte "
-        };
+        let place = if format.1 == Encoding::Text { "line " } else { "byte " };
         assert_refused(&file[..file.len() - 20], &[place, "truncated"]);
     }
 }
 
-const SPLICES: [&[u8]; 10] = [
-    b"",
-    b"\n",
-    b"-",
-    b" 0 ",
-    b"nan",
-    b"e49",
-    b"18446744073709551615",
-    b"\n$Nodes\n",
-    &[0; 4],
-    &[0xff; 8],
-];
+const SPLICES: [&[u8]; 10] =
+    [b"", b"\n", b"-", b" 0 ", b"nan", b"e49", b"18446744073709551615", b"\n$Nodes\n", &[0; 4], &[0xff; 8]];
 
 proptest! {
     #![proptest_config(ProptestConfig {

@@ -34,21 +34,14 @@ fn layout(kind: i32) -> (i32, Vec<&'static str>) {
         3 | 16 | 10 => (2, "0 1 2 3 01 12 23 30 0123", &[(3, 4), (16, 8)]),
         4 | 11 => (3, "0 1 2 3 01 12 20 30 32 31", &[(4, 4)]),
         7 => (3, "0 1 2 3 4", &[]),
-        6 | 18 | 13 => (
-            3,
-            "0 1 2 3 4 5 01 02 03 12 14 25 34 35 45 0143 0253 1254",
-            &[(6, 6), (18, 15)],
-        ),
+        6 | 18 | 13 => (3, "0 1 2 3 4 5 01 02 03 12 14 25 34 35 45 0143 0253 1254", &[(6, 6), (18, 15)]),
         _ => (
             3,
             "0 1 2 3 4 5 6 7 01 03 04 12 15 23 26 37 45 47 56 67 0321 0154 0374 1265 2376 4567 01234567",
             &[(5, 8), (17, 20)],
         ),
     };
-    let count = types
-        .iter()
-        .find(|entry| entry.0 == kind)
-        .map_or(usize::MAX, |entry| entry.1);
+    let count = types.iter().find(|entry| entry.0 == kind).map_or(usize::MAX, |entry| entry.1);
     (dimension, nodes.split(' ').take(count).collect())
 }
 
@@ -72,38 +65,22 @@ impl Model {
     /// Adds a straight element. Nodes at the same place are shared.
     pub fn add(&mut self, kind: i32, groups: &[i32], corners: &[[f64; 3]]) {
         let node = |among: &str| {
-            let sum = |i: usize| {
-                among
-                    .bytes()
-                    .map(|c| corners[usize::from(c - b'0')][i])
-                    .sum::<f64>()
-            };
+            let sum = |i: usize| among.bytes().map(|c| corners[usize::from(c - b'0')][i]).sum::<f64>();
             let point = [0, 1, 2].map(|i| sum(i) / among.len() as f64);
-            self.points
-                .iter()
-                .position(|&known| known == point)
-                .unwrap_or_else(|| {
-                    self.points.push(point);
-                    self.points.len() - 1
-                })
+            self.points.iter().position(|&known| known == point).unwrap_or_else(|| {
+                self.points.push(point);
+                self.points.len() - 1
+            })
         };
         let nodes = layout(kind).1.into_iter().map(node).collect();
-        self.elements.push(Element {
-            kind,
-            groups: groups.to_vec(),
-            nodes,
-        });
+        self.elements.push(Element { kind, groups: groups.to_vec(), nodes });
     }
 
     /// Adds elements on the corners `i + 2 j + 4 k` of a unit cube, one word of digits for each.
     pub fn add_in_cube(&mut self, kind: i32, groups: &[i32], origin: [u8; 3], elements: &str) {
         for element in elements.split(' ') {
             let corner = |digit: u8| [0, 1, 2].map(|i| f64::from(origin[i] + ((digit >> i) & 1)));
-            self.add(
-                kind,
-                groups,
-                &element.bytes().map(corner).collect::<Vec<_>>(),
-            );
+            self.add(kind, groups, &element.bytes().map(corner).collect::<Vec<_>>());
         }
     }
 
@@ -140,27 +117,15 @@ impl Model {
     pub fn write(&self, (version, encoding): Format) -> Vec<u8> {
         let mut tags: Vec<_> = (0..self.points.len()).map(|node| 3 * node + 5).collect();
         Random::new(0).shuffle(&mut tags);
-        let mut file = File {
-            bytes: Vec::new(),
-            encoding,
-            wide: version == 4,
-        };
+        let mut file = File { bytes: Vec::new(), encoding, wide: version == 4 };
         let number = if version == 2 { "2.2" } else { "4.1" };
-        file.text(format!(
-            "$MeshFormat\n{number} {} 8\n",
-            u8::from(encoding != Encoding::Text)
-        ));
+        file.text(format!("$MeshFormat\n{number} {} 8\n", u8::from(encoding != Encoding::Text)));
         if encoding != Encoding::Text {
             file.integers(&[1]).text("\n");
         }
-        file.text(format!(
-            "$EndMeshFormat\n$PhysicalNames\n{}\n",
-            self.names.len()
-        ));
+        file.text(format!("$EndMeshFormat\n$PhysicalNames\n{}\n", self.names.len()));
         for (dimension, number, name) in &self.names {
-            file.text(format!("{dimension} {number} \""))
-                .text(name)
-                .text("\"\n");
+            file.text(format!("{dimension} {number} \"")).text(name).text("\"\n");
         }
         file.text("$EndPhysicalNames\n");
         if version == 2 {
@@ -173,11 +138,7 @@ impl Model {
     }
 
     fn write_two(&self, file: &mut File, tags: &[usize]) {
-        let section = if self.parametric {
-            "ParametricNodes"
-        } else {
-            "Nodes"
-        };
+        let section = if self.parametric { "ParametricNodes" } else { "Nodes" };
         file.text(format!("${section}\n{}\n", tags.len()));
         for (point, &tag) in self.points.iter().zip(tags) {
             file.sizes(&[tag]).reals(point);
@@ -186,25 +147,16 @@ impl Model {
             }
             file.end_line();
         }
-        let count: usize = self
-            .elements
-            .iter()
-            .map(|element| element.groups.len().max(1))
-            .sum();
+        let count: usize = self.elements.iter().map(|element| element.groups.len().max(1)).sum();
         file.close(section).text(format!("$Elements\n{count}\n"));
         for (element, tag) in self.elements.iter().zip(100..) {
-            for &group in if element.groups.is_empty() {
-                &[0][..]
-            } else {
-                &element.groups
-            } {
+            for &group in if element.groups.is_empty() { &[0][..] } else { &element.groups } {
                 if file.encoding == Encoding::Text {
                     file.integers(&[tag, element.kind, 2, group, 9]);
                 } else {
                     file.integers(&[element.kind, 1, 2, tag, group, 9]);
                 }
-                file.sizes(&element.nodes.iter().map(|&n| tags[n]).collect::<Vec<_>>())
-                    .end_line();
+                file.sizes(&element.nodes.iter().map(|&n| tags[n]).collect::<Vec<_>>()).end_line();
             }
         }
     }
@@ -215,42 +167,25 @@ impl Model {
         let counts = [0, 1, 2, 3].map(|d| entities.iter().filter(|entity| entity.0 == d).count());
         file.text("$Entities\n").sizes(&counts).end_line();
         for ((_, groups), tag) in entities.iter().zip(1..) {
-            file.integers(&[tag])
-                .reals(&[0.0; 6])
-                .sizes(&[groups.len()])
-                .integers(groups);
+            file.integers(&[tag]).reals(&[0.0; 6]).sizes(&[groups.len()]).integers(groups);
             file.sizes(&[0]).end_line();
         }
         let count = tags.len();
-        file.close("Entities")
-            .text("$Nodes\n")
-            .sizes(&[1, count, 5, 3 * count + 2])
-            .end_line();
-        file.integers(&[2, 1, i32::from(self.parametric)])
-            .sizes(&[count])
-            .end_line();
+        file.close("Entities").text("$Nodes\n").sizes(&[1, count, 5, 3 * count + 2]).end_line();
+        file.integers(&[2, 1, i32::from(self.parametric)]).sizes(&[count]).end_line();
         for &tag in tags {
             file.sizes(&[tag]).end_line();
         }
         for point in &self.points {
-            file.reals(point)
-                .reals(if self.parametric { &[0.25, 0.75] } else { &[] })
-                .end_line();
+            file.reals(point).reals(if self.parametric { &[0.25, 0.75] } else { &[] }).end_line();
         }
         let count = self.elements.len();
-        file.close("Nodes")
-            .text("$Elements\n")
-            .sizes(&[count, count, 100, 99 + count])
-            .end_line();
+        file.close("Nodes").text("$Elements\n").sizes(&[count, count, 100, 99 + count]).end_line();
         for (element, tag) in self.elements.iter().zip(100..) {
             let own = entity(element);
             let number = entities.range(..=&own).count() as i32;
-            file.integers(&[own.0, number, element.kind])
-                .sizes(&[1])
-                .end_line()
-                .sizes(&[tag]);
-            file.sizes(&element.nodes.iter().map(|&n| tags[n]).collect::<Vec<_>>())
-                .end_line();
+            file.integers(&[own.0, number, element.kind]).sizes(&[1]).end_line().sizes(&[tag]);
+            file.sizes(&element.nodes.iter().map(|&n| tags[n]).collect::<Vec<_>>()).end_line();
         }
     }
 }
@@ -277,41 +212,27 @@ impl File {
     }
 
     fn integers(&mut self, values: &[i32]) -> &mut Self {
-        values
-            .iter()
-            .for_each(|value| self.number(value, &value.to_le_bytes()));
+        values.iter().for_each(|value| self.number(value, &value.to_le_bytes()));
         self
     }
 
     fn sizes(&mut self, values: &[usize]) -> &mut Self {
         let width = if self.wide { 8 } else { 4 };
-        values
-            .iter()
-            .for_each(|&value| self.number(value, &(value as u64).to_le_bytes()[..width]));
+        values.iter().for_each(|&value| self.number(value, &(value as u64).to_le_bytes()[..width]));
         self
     }
 
     fn reals(&mut self, values: &[f64]) -> &mut Self {
-        values
-            .iter()
-            .for_each(|value| self.number(value, &value.to_le_bytes()));
+        values.iter().for_each(|value| self.number(value, &value.to_le_bytes()));
         self
     }
 
     fn end_line(&mut self) -> &mut Self {
-        self.text(if self.encoding == Encoding::Text {
-            "\n"
-        } else {
-            ""
-        })
+        self.text(if self.encoding == Encoding::Text { "\n" } else { "" })
     }
 
     fn close(&mut self, section: &str) -> &mut Self {
-        let start = if self.encoding == Encoding::Text {
-            ""
-        } else {
-            "\n"
-        };
+        let start = if self.encoding == Encoding::Text { "" } else { "\n" };
         self.text(format!("{start}$End{section}\n"))
     }
 }

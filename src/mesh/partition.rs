@@ -1,0 +1,212 @@
+//! Which rank holds which leaves: METIS on blocks of the forest, kept as runs of the Morton curve.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::cell::{Cell, MAX_LEVEL, Position, face_slot};
+use super::forest::Forest;
+use super::topology::Topology;
+
+/// More blocks balance better; fewer keep the list of runs, which every rank holds, short.
+const BLOCKS_PER_RANK: usize = 40;
+
+/// Above this ratio of the largest to the mean load, METIS's answer gives way to equal pieces of
+/// the Morton curve. That happens on graphs with only a few vertices per rank.
+const WORST_IMBALANCE: f64 = 1.08;
+
+/// Consecutive leaves on one rank.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Run {
+    first: u64,
+    count: u32,
+    rank: u32,
+    tree: u32,
+    origin: [u32; 3],
+}
+
+impl Run {
+    pub fn rank(&self) -> usize {
+        self.rank as usize
+    }
+
+    pub fn leaves(&self) -> Range<u64> {
+        self.first..self.first + u64::from(self.count)
+    }
+
+    /// A cell with the origin of the run's first leaf.
+    pub fn start(&self) -> Cell {
+        Cell { tree: self.tree, level: MAX_LEVEL, origin: self.origin }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Partition {
+    pub runs: Vec<Run>,
+}
+
+/// A subtree with its number of leaves.
+type Piece = (Cell, usize);
+
+impl Partition {
+    /// Spreads the leaves over ranks `0..ranks`, each of which gets some; `ranks <= leaves`.
+    pub fn new(topology: &Topology, forest: &Forest, ranks: usize) -> Self {
+        let count = forest.leaves.len();
+        if ranks == 1 {
+            return Self::whole(count);
+        }
+        let cells: Vec<Cell> = forest.cells(topology.dimension).collect();
+        let limit = (count / (ranks * BLOCKS_PER_RANK)).max(1);
+        let pieces = subtrees(&cells, limit);
+        match metis_ranks(topology, &pieces, limit, ranks) {
+            Some(owners) => Self::from_pieces(pieces.into_iter().zip(owners)),
+            None => Self::from_pieces(cells.iter().enumerate().map(|(i, &cell)| ((cell, 1), i * ranks / count))),
+        }
+    }
+
+    /// All leaves on rank 0.
+    pub fn whole(leaves: usize) -> Self {
+        Self::from_pieces([((Cell::root(0), leaves), 0)])
+    }
+
+    fn from_pieces(pieces: impl IntoIterator<Item = (Piece, usize)>) -> Self {
+        let mut runs = Vec::<Run>::new();
+        for ((cell, count), rank) in pieces {
+            let (count, rank) = (count as u32, rank as u32);
+            match runs.last_mut() {
+                Some(run) if run.rank == rank => run.count += count,
+                last => {
+                    let first = last.map_or(0, |run| run.leaves().end);
+                    runs.push(Run { first, count, rank, tree: cell.tree, origin: cell.origin });
+                }
+            }
+        }
+        Self { runs }
+    }
+
+    pub fn leaves(&self) -> u64 {
+        self.runs.last().map_or(0, |run| run.leaves().end)
+    }
+
+    /// The number of leaves on each rank in use.
+    pub fn loads(&self) -> Vec<u64> {
+        let mut loads = vec![0; self.runs.iter().map(|run| run.rank() + 1).max().unwrap_or(0)];
+        for run in &self.runs {
+            loads[run.rank()] += u64::from(run.count);
+        }
+        loads
+    }
+
+    pub fn runs_of(&self, rank: usize) -> impl Iterator<Item = (usize, &Run)> {
+        self.runs.iter().enumerate().filter(move |(_, run)| run.rank() == rank)
+    }
+
+    pub fn leaves_of(&self, rank: usize) -> Vec<Range<u64>> {
+        self.runs_of(rank).map(|(_, run)| run.leaves()).collect()
+    }
+
+    pub fn positions(&self, run: usize) -> Range<Position> {
+        let end = self.runs.get(run + 1).map_or(Position::MAX, |next| next.start().position());
+        self.runs[run].start().position()..end
+    }
+
+    /// The runs that overlap a range of positions.
+    pub fn runs_over(&self, range: &Range<Position>) -> &[Run] {
+        let first = self.runs.partition_point(|run| run.start().position() <= range.start) - 1;
+        let count = self.runs[first..].partition_point(|run| run.start().position() < range.end);
+        &self.runs[first..first + count]
+    }
+}
+
+/// The largest subtrees with at most `limit` leaves, in Morton order.
+fn subtrees(cells: &[Cell], limit: usize) -> Vec<Piece> {
+    let mut pieces = Vec::new();
+    let mut rest = cells;
+    while let Some(&first) = rest.first() {
+        let mut piece = (first, 1);
+        while piece.0.level > 0 && piece.0.child_index() == 0 {
+            let parent = piece.0.parent();
+            let count = rest[..rest.len().min(limit + 1)].partition_point(|&cell| parent.contains(cell));
+            if count > limit {
+                break;
+            }
+            piece = (parent, count);
+        }
+        pieces.push(piece);
+        rest = &rest[piece.1..];
+    }
+    pieces
+}
+
+/// A rank for each piece, or nothing where METIS finds no balanced partition.
+fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize) -> Option<Vec<usize>> {
+    // Small pieces that follow each other on the curve share a block.
+    let mut weights = Vec::<metis::Idx>::new();
+    let mut block_of = Vec::with_capacity(pieces.len());
+    for &(_, count) in pieces {
+        match weights.last_mut() {
+            Some(weight) if *weight as usize + count <= limit / 4 => *weight += count as metis::Idx,
+            _ => weights.push(count as metis::Idx),
+        }
+        block_of.push(weights.len() - 1);
+    }
+    if weights.len() < 4 * ranks {
+        return None;
+    }
+    let edges = shared_faces(topology, pieces, &block_of);
+    let mut starts = vec![0; weights.len() + 1];
+    for &(block, _) in edges.keys() {
+        starts[block + 1] += 1;
+    }
+    for block in 0..weights.len() {
+        starts[block + 1] += starts[block];
+    }
+    let neighbors: Vec<_> = edges.keys().map(|&(_, other)| other as metis::Idx).collect();
+    let faces: Vec<_> = edges.into_values().collect();
+    let graph = metis::Graph::new(1, ranks as metis::Idx, &starts, &neighbors).ok()?;
+    let graph = graph.set_vwgt(&weights).set_adjwgt(&faces).set_option(metis::option::UFactor(10));
+    let mut parts = vec![0; weights.len()];
+    if ranks <= 8 { graph.part_recursive(&mut parts) } else { graph.part_kway(&mut parts) }.ok()?;
+
+    // Parts are numbered by their mean place on the curve, so that from slab to slab a rank keeps
+    // much of its region.
+    let (mut loads, mut moments, mut total) = (vec![0.0; ranks], vec![0.0; ranks], 0.0);
+    for (&part, &weight) in parts.iter().zip(&weights) {
+        loads[part as usize] += f64::from(weight);
+        moments[part as usize] += f64::from(weight) * total;
+        total += f64::from(weight);
+    }
+    if loads.iter().any(|&load| load == 0.0 || load > WORST_IMBALANCE * total / ranks as f64) {
+        return None;
+    }
+    let mut order: Vec<usize> = (0..ranks).collect();
+    order.sort_by(|&a, &b| (moments[a] / loads[a]).total_cmp(&(moments[b] / loads[b])));
+    let mut rank_of = vec![0; ranks];
+    for (rank, part) in order.into_iter().enumerate() {
+        rank_of[part] = rank;
+    }
+    Some(block_of.iter().map(|&block| rank_of[parts[block] as usize]).collect())
+}
+
+/// Roughly how many leaf faces each ordered pair of blocks shares.
+fn shared_faces(topology: &Topology, pieces: &[Piece], block_of: &[usize]) -> BTreeMap<(usize, usize), metis::Idx> {
+    let dimension = topology.dimension;
+    let positions: Vec<Position> = pieces.iter().map(|(cell, _)| cell.position()).collect();
+    let mut edges = BTreeMap::new();
+    for (index, &(cell, count)) in pieces.iter().enumerate() {
+        let faces = (count as f64).powf(1.0 - 1.0 / dimension as f64).round() as metis::Idx;
+        for face in 0..2 * dimension {
+            topology.cells_around(cell.point(face_slot(dimension, face)), cell.level, |around| {
+                let position = around.position();
+                let other = positions.partition_point(|&start| start <= position) - 1;
+                let (own, theirs) = (block_of[index], block_of[other]);
+                // The smaller piece reports the pair, or the earlier of two equal ones.
+                if own != theirs && (pieces[other].0.level, index) < (cell.level, other) {
+                    *edges.entry((own, theirs)).or_default() += faces;
+                    *edges.entry((theirs, own)).or_default() += faces;
+                }
+            });
+        }
+    }
+    edges
+}

@@ -1,0 +1,151 @@
+//! The output folder: whose it is, which case it holds, and which segments are in it.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{cannot_write, temporary, write_atomically};
+use super::lock::Lock;
+use crate::error::{Error, Result};
+use crate::parallel::Comm;
+
+/// The version of the checkpoint's layout; see `docs/checkpoint.md`.
+pub(super) const FORMAT: u32 = 1;
+
+const RESULTS: [&str; 6] =
+    ["summary.json", "convergence.csv", "case.toml", "report.html", "solution.xdmf", "solution.h5"];
+
+#[derive(Serialize, Deserialize)]
+struct Manifest {
+    format: u32,
+    #[serde(default)]
+    case: BTreeMap<String, String>,
+}
+
+/// Every method is collective, and gives all ranks the same result.
+pub struct Store {
+    pub(super) comm: Comm,
+    folder: PathBuf,
+    _lock: Option<Lock>,
+}
+
+impl Store {
+    /// Takes the folder for the case with this `identity`. `fresh` discards an earlier run.
+    pub fn open(comm: &Comm, output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Result<Self> {
+        let lock = comm.agree(comm.is_root().then(|| claim(output, identity, fresh)).transpose())?;
+        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), _lock: lock })
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(format!("{name}.h5"))
+    }
+
+    /// The sorted names of the segments that start with `prefix`.
+    pub fn list(&self, prefix: &str) -> Result<Vec<String>> {
+        self.comm.on_root(|| {
+            Ok(own_files(&self.folder)?
+                .iter()
+                .filter_map(|name| name.strip_suffix(".h5"))
+                .filter(|name| name.starts_with(prefix))
+                .map(String::from)
+                .collect())
+        })
+    }
+
+    /// Later segments go first, so that a kill leaves no gap in a series.
+    pub fn remove(&self, names: &[String]) -> Result<()> {
+        self.comm.on_root(|| names.iter().rev().try_for_each(|name| remove(&self.path(name))))
+    }
+}
+
+fn remove(path: &Path) -> Result<()> {
+    match std::fs::remove_file(path) {
+        Err(error) if error.kind() != std::io::ErrorKind::NotFound => Err(cannot_write(path, error)),
+        _ => Ok(()),
+    }
+}
+
+/// The segments in the checkpoint folder, finished or not, sorted.
+fn own_files(folder: &Path) -> Result<Vec<String>> {
+    let entries = std::fs::read_dir(folder)
+        .map_err(|error| Error::failed(format!("cannot read {}: {error}", folder.display())))?;
+    let is_own = |name: &String| {
+        name.trim_end_matches(".tmp")
+            .strip_suffix(".h5")
+            .is_some_and(|stem| stem == "state" || stem.starts_with("loop-"))
+    };
+    let mut names: Vec<String> =
+        entries.flatten().filter_map(|entry| entry.file_name().into_string().ok()).filter(is_own).collect();
+    names.sort_unstable();
+    Ok(names)
+}
+
+fn claim(output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Result<Lock> {
+    let folder = output.join("checkpoint");
+    let path = folder.join("manifest.json");
+    // A run whose bulky checkpoint was deleted is still known by its summary.
+    let has_summary =
+        || std::fs::read_to_string(output.join(RESULTS[0])).is_ok_and(|text| text.contains("\"mesh_checksum\""));
+    if let Some(name) = RESULTS
+        .into_iter()
+        .find(|name| output.join(name).exists())
+        .filter(|_| !path.exists() && !(fresh && has_summary()))
+    {
+        let remedy = if has_summary() {
+            "its checkpoint is gone, so use --fresh to start again"
+        } else {
+            "choose another --output"
+        };
+        return Err(Error::input(format!("{} would be overwritten; {remedy}", output.join(name).display())));
+    }
+    std::fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, error))?;
+    let lock = Lock::acquire(&folder.join("lock"))?;
+    let is_new = fresh || !path.exists();
+    if !is_new {
+        check(&path, identity)?;
+    }
+    // The state goes first: without it, what a kill leaves behind is recomputed.
+    own_files(&folder)?
+        .iter()
+        .rev()
+        .filter(|name| is_new || name.ends_with(".tmp"))
+        .try_for_each(|name| remove(&folder.join(name)))?;
+    for result in RESULTS.map(|name| output.join(name)) {
+        remove(&temporary(&result))?;
+        if fresh {
+            remove(&result)?;
+        }
+    }
+    if is_new {
+        let manifest = serde_json::to_string_pretty(&Manifest { format: FORMAT, case: identity.clone() });
+        write_atomically(&path, manifest.map_err(|error| cannot_write(&path, error))?.as_bytes())?;
+    }
+    Ok(lock)
+}
+
+fn check(path: &Path, identity: &BTreeMap<String, String>) -> Result<()> {
+    let output = path.ancestors().nth(2).unwrap_or(path).display();
+    let refuse = |why: String| {
+        Error::input(format!(
+            "cannot resume the run in {output}: {why}. Use --fresh to discard it, or another --output"
+        ))
+    };
+    let bytes =
+        std::fs::read(path).map_err(|error| Error::failed(format!("cannot read {}: {error}", path.display())))?;
+    let stored: Manifest =
+        serde_json::from_slice(&bytes).map_err(|error| refuse(format!("{} is damaged ({error})", path.display())))?;
+    if stored.format != FORMAT {
+        return Err(refuse(format!("it has the format {}, and this release reads format {FORMAT}", stored.format)));
+    }
+    let mut keys: Vec<&String> =
+        identity.keys().chain(stored.case.keys()).filter(|&key| identity.get(key) != stored.case.get(key)).collect();
+    keys.sort_unstable();
+    keys.dedup();
+    let change = |key: &&String| {
+        let [was, is] =
+            [&stored.case, identity].map(|case| case.get(*key).map_or("not set".into(), |value| format!("`{value}`")));
+        format!("{key} was {was} and is now {is}")
+    };
+    if keys.is_empty() { Ok(()) } else { Err(refuse(keys.iter().take(6).map(change).collect::<Vec<_>>().join("; "))) }
+}

@@ -1,0 +1,94 @@
+//! Keeps a second job out of a folder, and never a dead one's successor.
+//!
+//! On one host the kernel's lock decides. Cluster file systems may lack it, or keep it per node, so
+//! the holder also beats: it rewrites the lock file every second, and a silent file is a dead job's.
+
+use std::fs::{File, TryLockError};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::thread::{JoinHandle, sleep};
+use std::time::{Duration, Instant};
+
+use super::files::cannot_write;
+use crate::error::{Error, Result};
+
+const BEAT: Duration = Duration::from_secs(1);
+const SILENCE: Duration = Duration::from_secs(8);
+
+/// How long a killed process, or the ranks of a killed launcher, may take to go away.
+const LAST_BREATH: Duration = Duration::from_millis(300);
+const ORPHAN_LIFE: Duration = Duration::from_secs(20);
+
+/// Releases the lock when dropped.
+pub struct Lock(Option<(Sender<()>, JoinHandle<()>)>);
+
+fn host() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
+/// The holder's host, process and parent process, as it wrote them.
+fn holder(text: &str) -> Option<[&str; 3]> {
+    let mut words = text.split_whitespace();
+    Some([words.next()?, words.next()?, words.next()?])
+}
+
+fn has_lost_its_launcher([_, process, parent]: [&str; 3]) -> bool {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
+    status.lines().find_map(|line| line.strip_prefix("PPid:")).is_none_or(|now| now.trim() != parent)
+}
+
+impl Lock {
+    pub fn acquire(path: &Path) -> Result<Self> {
+        let file = File::options()
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path)
+            .map_err(|error| cannot_write(path, error))?;
+        let read = || std::fs::read_to_string(path).unwrap_or_default();
+        let (first, start) = (read(), Instant::now());
+        loop {
+            let (text, waited) = (read(), start.elapsed());
+            let is_local = holder(&text).is_none_or(|[name, ..]| name == host());
+            let is_alive = match file.try_lock() {
+                Ok(()) if is_local => break,
+                Err(TryLockError::WouldBlock) if is_local => {
+                    waited > if holder(&text).is_none_or(has_lost_its_launcher) { ORPHAN_LIFE } else { LAST_BREATH }
+                }
+                _ if holder(&text).is_none() || waited > SILENCE => break,
+                _ => text != first,
+            };
+            if is_alive {
+                let [name, process, _] = holder(&text).unwrap_or(["?"; 3]);
+                let folder = path.ancestors().nth(2).unwrap_or(path).display();
+                return Err(Error::input(format!(
+                    "another job (process {process} on {name}) is running in {folder} and holds its lock; wait for it, or choose another --output"
+                )));
+            }
+            sleep(Duration::from_millis(50));
+        }
+        let identity = format!("{} {} {}", host(), std::process::id(), std::os::unix::process::parent_id());
+        let beat = move |file: &File, count: u64| {
+            file.write_all_at(format!("{:<127}\n", format!("{identity} {count}")).as_bytes(), 0)
+        };
+        beat(&file, 0).map_err(|error| cannot_write(path, error))?;
+        let (sender, receiver) = channel();
+        let thread = std::thread::spawn(move || {
+            for count in (1..).take_while(|_| receiver.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout)) {
+                let _ = beat(&file, count).and_then(|()| file.sync_data());
+            }
+            let _ = file.set_len(0);
+        });
+        Ok(Self(Some((sender, thread))))
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        if let Some((sender, thread)) = self.0.take() {
+            drop(sender);
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! The checkpoint folder: HDF5 segments that any number of ranks can write and read.
+
+mod files;
+mod folder;
+mod lock;
+mod seal;
+mod segment;
+mod shares;
+
+pub use files::{create_file, ensure_room, write_atomically};
+pub use folder::Store;
+pub use segment::Loaded;
+pub use shares::{Segment, SegmentWriter, Value};

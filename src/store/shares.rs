@@ -1,0 +1,134 @@
+//! A segment's values in memory. In the file they stand in an order that does not depend on the
+//! partition, and each rank writes or reads one even, contiguous share of them.
+
+use std::ops::Range;
+
+use crate::parallel::Comm;
+
+/// What a segment can hold.
+pub trait Value: bytemuck::Pod + hdf5::H5Type {
+    fn bits(self) -> u64;
+}
+
+impl Value for f64 {
+    fn bits(self) -> u64 {
+        self.to_bits()
+    }
+}
+
+impl Value for u16 {
+    fn bits(self) -> u64 {
+        self.into()
+    }
+}
+
+/// One rank's share of `length` values.
+pub struct Segment<T> {
+    pub(super) comm: Comm,
+    pub(super) length: u64,
+    pub(super) share: Vec<T>,
+}
+
+fn share_length(comm: &Comm, length: u64) -> u64 {
+    length.div_ceil(comm.size() as u64).max(1)
+}
+
+pub(super) fn own_share(comm: &Comm, length: u64) -> Range<usize> {
+    let [start, end] = [0, 1].map(|i| ((comm.rank() as u64 + i) * share_length(comm, length)).min(length) as usize);
+    start..end
+}
+
+/// Cuts ranges at the ends of the shares: the rank, and the range within its share.
+fn pieces(comm: &Comm, length: u64, ranges: &[Range<u64>]) -> impl Iterator<Item = (usize, [usize; 2])> {
+    let size = share_length(comm, length);
+    ranges.iter().filter(|range| !range.is_empty()).flat_map(move |range| {
+        (range.start / size..=(range.end - 1) / size).map(move |rank| {
+            (rank as usize, [range.start, range.end].map(|end| end.saturating_sub(rank * size).min(size) as usize))
+        })
+    })
+}
+
+impl<T: Value> Segment<T> {
+    /// The sum of a one-to-one mix of each value with its place, so any partition gives the same.
+    /// Collective.
+    pub(super) fn checksum(&self) -> u64 {
+        let first = own_share(&self.comm, self.length).start as u64;
+        let mix = |(place, value): (u64, &T)| {
+            let word = (value.bits() ^ place.wrapping_mul(0x9e37_79b9_7f4a_7c15)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            (word ^ (word >> 31)).wrapping_mul(0x94d0_49bb_1331_11eb)
+        };
+        let own = (first..).zip(&self.share).map(mix).fold(0, u64::wrapping_add);
+        self.comm.all_gather(&[own]).concat().into_iter().fold(0, u64::wrapping_add)
+    }
+
+    /// The values in the ranges, one after the other. Collective.
+    pub fn fetch(&self, ranges: &[Range<u64>]) -> Vec<T> {
+        let mut requests = vec![Vec::new(); self.comm.size()];
+        pieces(&self.comm, self.length, ranges).for_each(|(rank, piece)| requests[rank].push(piece));
+        let reply = |request: Vec<[usize; 2]>| {
+            request.into_iter().map(|[start, end]| &self.share[start..end]).collect::<Vec<_>>().concat()
+        };
+        let mut replies = self.comm.all_to_all(self.comm.all_to_all(requests).into_iter().map(reply).collect());
+        if replies.len() == 1 {
+            return replies.remove(0);
+        }
+        let (mut values, mut taken) = (Vec::new(), vec![0; replies.len()]);
+        for (rank, [start, end]) in pieces(&self.comm, self.length, ranges) {
+            values.extend_from_slice(&replies[rank][taken[rank]..][..end - start]);
+            taken[rank] += end - start;
+        }
+        values
+    }
+}
+
+/// Collects arrays of which each rank has some ranges.
+pub struct SegmentWriter<T> {
+    length: u64,
+    ranges: Vec<Range<u64>>,
+    values: Vec<T>,
+}
+
+impl<T: Value> SegmentWriter<T> {
+    pub fn new() -> Self {
+        Self { length: 0, ranges: Vec::new(), values: Vec::new() }
+    }
+
+    /// Adds an array and returns its offset. All ranks pass the same `length`, and between them
+    /// every value once; a rank's ranges ascend.
+    pub fn append(&mut self, length: u64, ranges: &[Range<u64>], values: &[T]) -> u64 {
+        let offset = self.length;
+        self.ranges.extend(ranges.iter().map(|range| offset + range.start..offset + range.end));
+        self.values.extend_from_slice(values);
+        self.length += length;
+        offset
+    }
+
+    /// Of all ranks.
+    pub fn bytes(&self) -> u64 {
+        self.length * size_of::<T>() as u64
+    }
+
+    /// Sends each value to the rank whose share it is in. Collective.
+    pub(super) fn into_segment(self, comm: &Comm) -> Segment<T> {
+        if comm.size() == 1 {
+            return Segment { comm: comm.clone(), length: self.length, share: self.values };
+        }
+        let (mut places, mut values) = (vec![Vec::new(); comm.size()], vec![Vec::new(); comm.size()]);
+        let mut rest = &self.values[..];
+        for (rank, piece) in pieces(comm, self.length, &self.ranges) {
+            places[rank].push(piece);
+            values[rank].extend_from_slice(&rest[..piece[1] - piece[0]]);
+            rest = &rest[piece[1] - piece[0]..];
+        }
+        drop(self.values);
+        let mut share = vec![T::zeroed(); own_share(comm, self.length).len()];
+        for (places, values) in comm.all_to_all(places).into_iter().zip(comm.all_to_all(values)) {
+            let mut rest = &values[..];
+            for [start, end] in places {
+                share[start..end].copy_from_slice(&rest[..end - start]);
+                rest = &rest[end - start..];
+            }
+        }
+        Segment { comm: comm.clone(), length: self.length, share }
+    }
+}

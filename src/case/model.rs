@@ -3,8 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::expr::Expr;
 use crate::mesh::{CoarseMesh, Label};
 
@@ -136,8 +134,7 @@ pub struct Estimator {
     pub data_terms: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Approach {
     Auto,
     EqualLow,

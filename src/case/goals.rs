@@ -1,0 +1,105 @@
+//! The section `[goals]`.
+
+use super::domain::unknown_group;
+use super::entry::{Entry, suggestion};
+use super::model::{Field, Goal, Place, TimeInterval, When};
+use super::scope::{Reach, Scope};
+use super::settings::{MOST_POINTS, TIME_RULES};
+use crate::error::Result;
+use crate::expr::{Expr, Variable};
+use crate::mesh::CoarseMesh;
+
+pub fn goal(entry: &Entry, scope: &Scope, mesh: &CoarseMesh, time: TimeInterval, fields: &[Field]) -> Result<Goal> {
+    let [integrand, on, point, during, at, mean, l2_error, reference, time_rule, space_points] = entry.keys([
+        "integrand",
+        "on",
+        "point",
+        "during",
+        "at",
+        "mean",
+        "l2_error",
+        "reference",
+        "time_rule",
+        "space_points",
+    ])?;
+    for (first, second) in [(&integrand, &l2_error), (&reference, &l2_error), (&on, &point), (&during, &at)] {
+        if first.is_present() && second.is_present() {
+            return Err(second.key_error(format!("cannot be combined with `{}`", first.name())));
+        }
+    }
+    let when = match during.optional(|during| scope.numbers(during))?.as_deref() {
+        None if at.is_present() => at.choice(&[("end", When::End)])?,
+        None => When::During(time.start, time.end),
+        Some(&[from, to]) if is_window(from, to, time) => When::During(from, to),
+        Some(_) => return Err(during.error(format!("must be [t1, t2] with {} <= t1 < t2 <= {}", time.start, time.end))),
+    };
+    Ok(Goal {
+        name: entry.name().into(),
+        integrand: if l2_error.is_present() {
+            squared_error(&l2_error, fields)?
+        } else {
+            scope.expression(&integrand, Reach::Fields)?
+        },
+        is_l2_error: l2_error.is_present(),
+        place: if point.is_present() { located(&point, scope, mesh)? } else { named_place(&on, mesh)? },
+        when,
+        mean: mean.flag(false)?,
+        reference: reference.optional(|reference| scope.number(reference))?,
+        time_rule: time_rule.choice(&TIME_RULES)?,
+        space_points: space_points.optional(|points| scope.count(points, None, 1..=MOST_POINTS))?,
+    })
+}
+
+fn is_window(from: f64, to: f64, time: TimeInterval) -> bool {
+    let rounding = 1e-12 * (time.end - time.start);
+    from >= time.start - rounding && to <= time.end + rounding && to - from > 1e4 * rounding
+}
+
+fn squared_error(entry: &Entry, fields: &[Field]) -> Result<Expr> {
+    let (name, names) = (entry.text()?, fields.iter().map(|field| field.name.as_str()));
+    let index = names.clone().position(|known| known == name);
+    let index =
+        index.ok_or_else(|| entry.error(format!("unknown field `{name}`.{}", suggestion(name, "fields", names))))?;
+    let exact = fields[index].exact.as_ref().ok_or_else(|| entry.error(format!("needs fields.{name}.exact")))?;
+    let error = exact - Expr::variable(Variable::Field(index as u16));
+    Ok(&error * &error)
+}
+
+fn located(entry: &Entry, scope: &Scope, mesh: &CoarseMesh) -> Result<Place> {
+    let coordinates = scope.numbers(entry)?;
+    if coordinates.len() != mesh.dimension {
+        return Err(entry.error(format!("needs {} coordinates", mesh.dimension)));
+    }
+    let found = mesh.locate(std::array::from_fn(|i| coordinates.get(i).copied().unwrap_or(0.0)));
+    let (lower, upper) = mesh.bounding_box();
+    let outside = || {
+        entry.error(format!(
+            "lies outside the mesh, which spans {:?} to {:?}",
+            &lower[..mesh.dimension],
+            &upper[..mesh.dimension]
+        ))
+    };
+    found.map(|(cell, at)| Place::Point { cell, at }).ok_or_else(outside)
+}
+
+fn named_place(entry: &Entry, mesh: &CoarseMesh) -> Result<Place> {
+    let Some(name) = entry.optional(Entry::group_name)? else {
+        return Ok(Place::Cells((0..mesh.region_labels as u32).collect()));
+    };
+    match (mesh.boundary(&name), mesh.region(&name)) {
+        (Some(_), Some(_)) => {
+            Err(entry
+                .error(format!("`{name}` is both a boundary and a region; give them distinct names in the mesh file")))
+        }
+        (Some(boundary), None) => Ok(Place::Faces(boundary.labels.clone())),
+        (None, Some(region)) => Ok(Place::Cells(region.labels.clone())),
+        (None, None) if name == "all" => Ok(Place::Faces((0..mesh.boundary_labels as u32).collect())),
+        (None, None) => Err(unknown_group(
+            entry,
+            &name,
+            "boundary or region",
+            mesh.boundaries.iter().chain(&mesh.regions),
+            Some("all"),
+        )),
+    }
+}

@@ -1,0 +1,132 @@
+//! From a TOML file and its overrides to a validated [`Case`].
+
+mod describe;
+mod document;
+mod domain;
+mod entry;
+mod examples;
+mod fields;
+mod goals;
+mod model;
+mod scope;
+mod settings;
+mod text;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use self::document::Document;
+pub use self::domain::{MOST_CELLS, MOST_SLABS};
+use self::entry::Entry;
+pub use self::examples::example;
+pub use self::model::*;
+use self::scope::Scope;
+pub use self::text::read_local;
+use crate::error::{Error, Result};
+
+const MOST_CASE_BYTES: u64 = 4 << 20;
+
+/// Gives the bytes of a file of at most so many bytes, or says why not.
+pub type ReadFile<'a> = &'a mut dyn FnMut(&Path, u64) -> Result<Vec<u8>, String>;
+
+/// The keys that may change when a run is resumed, by their beginnings.
+const RESUMABLE: [&str; 5] = ["adapt.loops", "adapt.tolerance", "solver.", "parallel.", "output."];
+
+impl Case {
+    /// Reads and validates a case file. Each override is a `KEY=VALUE` as for `--set`.
+    ///
+    /// # Errors
+    /// Of the kind [`Input`](crate::ErrorKind::Input), naming the key and its line.
+    pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, Error> {
+        Self::read(path.as_ref(), &Vec::from_iter(overrides.iter().map(|&text| text.into())), &mut read_local)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn from_text(text: &str, overrides: &[&str]) -> Result<Self> {
+        Self::read(Path::new("test.toml"), &Vec::from_iter(overrides.iter().map(|&text| text.into())), &mut |_, _| {
+            Ok(text.into())
+        })
+    }
+
+    /// Given the same bytes, all ranks get the same case or the same error.
+    pub(crate) fn read(path: &Path, overrides: &[String], read_file: ReadFile) -> Result<Self> {
+        let bytes = read_file(path, MOST_CASE_BYTES)
+            .map_err(|why| Error::input(format!("cannot read the case file {}: {why}", path.display())))?;
+        let document = Document::new(&path.to_string_lossy(), text::decode(&bytes), overrides)?;
+        let resolved = RefCell::new(document.root.to_toml());
+        let [mesh, time, define, fields, goals, discretization, estimator, adapt, solver, parallel, output] =
+            Entry::root(&document, &resolved).keys([
+                "mesh",
+                "time",
+                "define",
+                "fields",
+                "goals",
+                "discretization",
+                "estimator",
+                "adapt",
+                "solver",
+                "parallel",
+                "output",
+            ])?;
+        let (field_entries, goal_entries) = (fields.entries()?, goals.entries()?);
+        let mut scope = Scope::new(&field_entries, &define.entries()?)?;
+        let section = domain::mesh(&mesh, &scope, path.parent().unwrap_or(Path::new("")), read_file)?;
+        scope.dimension = section.mesh.dimension;
+        let (scope, mesh, time) = (&scope, &section.mesh, domain::time(&time, &scope)?);
+        for (entries, table, example) in
+            [(&field_entries, &fields, "[fields.u]"), (&goal_entries, &goals, "[goals.mean] with integrand = \"u\"")]
+        {
+            if entries.is_empty() {
+                return Err(table.error(format!("at least one is required, such as {example}")));
+            }
+        }
+        let fields = fields::FieldReader { scope, mesh, time }.read(&field_entries)?;
+        let goals = goal_entries
+            .iter()
+            .map(|entry| goals::goal(entry, scope, mesh, time, &fields))
+            .collect::<Result<Vec<_>>>()?;
+        let discretization = settings::discretization(&discretization, scope)?;
+        let estimator = settings::estimator(&estimator, &goals, &discretization, section.refine)?;
+        let (adapt, solver) = (settings::adapt(&adapt, scope, estimator.approach)?, settings::solver(&solver, scope)?);
+        let ([min_cells], [frames, seconds]) =
+            (parallel.keys(["min_cells_per_rank"])?, output.keys(["frames", "checkpoint_seconds"])?);
+        let min_cells_per_rank = scope.count(&min_cells, Some(200), 1..=MOST_CELLS as usize)?;
+        let frames = scope.count(&frames, Some(50), 0..=100_000)?;
+        let checkpoint_seconds = scope.real(&seconds, Some(30.0), "0 or more", |seconds| seconds >= 0.0)?;
+
+        let mut identity = BTreeMap::new();
+        entry::flatten(&resolved.borrow(), "", &mut identity);
+        identity.retain(|key, _| !RESUMABLE.iter().any(|start| key.starts_with(start)));
+        identity.extend(
+            section
+                .checksum
+                .map(|checksum| ("mesh.file".into(), format!("contents with the checksum {checksum:016x}"))),
+        );
+        // Stored arrays follow the order of the fields and of the goals.
+        for (key, entries) in [("fields", &field_entries), ("goals", &goal_entries)] {
+            identity.insert(key.into(), entries.iter().map(Entry::name).collect::<Vec<_>>().join(", "));
+        }
+        let resolved = toml::to_string(&*resolved.borrow())
+            .map_err(|error| Error::failed(format!("cannot write the resolved case: {error}")))?;
+        Ok(Self {
+            name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            mesh: Arc::new(section.mesh),
+            refine: section.refine,
+            time,
+            fields,
+            goals,
+            discretization,
+            estimator,
+            adapt,
+            solver,
+            min_cells_per_rank,
+            frames,
+            checkpoint_seconds,
+            resolved,
+            identity,
+            warnings: section.warnings,
+        })
+    }
+}

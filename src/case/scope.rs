@@ -1,0 +1,171 @@
+//! The names that expressions may use, and the reading of expressions and numbers.
+
+use std::ops::RangeInclusive;
+
+use indexmap::IndexMap;
+
+use super::document::Value;
+use super::entry::{Entry, suggestion};
+use crate::error::Result;
+use crate::expr::{Expr, ParseErrorKind, Variable, is_name, is_reserved, names_in, parse};
+
+const MOST_FIELDS: usize = 64;
+const MOST_DEFINITIONS: usize = 10_000;
+const AXES: [&str; 3] = ["x", "y", "z"];
+
+/// What a key's expression may depend on.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Reach {
+    Constant,
+    Space,
+    SpaceTime,
+    Fields,
+}
+
+#[derive(Clone)]
+pub struct Scope {
+    /// Until the mesh is read, 3.
+    pub dimension: usize,
+    names: IndexMap<String, Expr>,
+}
+
+impl Scope {
+    /// Definitions may come in any order.
+    pub fn new(fields: &[Entry], definitions: &[Entry]) -> Result<Self> {
+        let coordinates = (0..3).map(|axis| (AXES[axis], Variable::Coordinate(axis as u8)));
+        let names = coordinates
+            .chain([("t", Variable::Time)])
+            .map(|(name, variable)| (name.into(), Expr::variable(variable)))
+            .collect();
+        let mut scope = Self { dimension: 3, names };
+        for (entries, limit) in [(fields, MOST_FIELDS), (definitions, MOST_DEFINITIONS)] {
+            if let Some(entry) = entries.get(limit) {
+                return Err(entry.key_error(format!("the limit is {limit} such names")));
+            }
+        }
+        for (index, field) in fields.iter().enumerate() {
+            scope.check_name(field)?;
+            scope.names.insert(field.name().into(), Expr::variable(Variable::Field(index as u16)));
+        }
+        definitions.iter().try_for_each(|definition| scope.check_name(definition))?;
+        let by_name: IndexMap<&str, &Entry> = definitions.iter().map(|entry| (entry.name(), entry)).collect();
+        let needs = |entry: &Entry| entry.text().map_or(Vec::new(), names_in);
+        for definition in definitions {
+            let mut chain = IndexMap::from([(definition.name(), (definition, needs(definition)))]);
+            while let Some((_, (entry, pending))) = chain.last_mut() {
+                let entry: &Entry = entry;
+                let Some(name) = pending.pop() else {
+                    let expr = scope.expression(entry, Reach::Fields)?;
+                    scope.names.insert(entry.name().into(), expr);
+                    chain.pop();
+                    continue;
+                };
+                let Some(&needed) = by_name.get(&*name).filter(|_| !scope.names.contains_key(&name)) else { continue };
+                if let Some(start) = chain.get_index_of(&*name) {
+                    let cycle: Vec<&str> = chain.keys().skip(start).copied().chain([&*name]).collect();
+                    return Err(entry.error(format!("the definitions form a cycle: {}", cycle.join(" -> "))));
+                }
+                chain.insert(needed.name(), (needed, needs(needed)));
+            }
+        }
+        Ok(scope)
+    }
+
+    fn check_name(&self, entry: &Entry) -> Result<()> {
+        let name = entry.name();
+        if !is_name(name) {
+            return Err(entry.key_error("a name starts with a letter and goes on with letters, digits and `_`"));
+        }
+        if is_reserved(name) || name == "exact" || self.names.contains_key(name) {
+            return Err(entry.key_error(format!(
+                "the name `{name}` is taken by a variable, a function or a field; choose another"
+            )));
+        }
+        Ok(())
+    }
+
+    pub fn with_exact(&self, exact: Option<&Expr>) -> Self {
+        let mut scope = self.clone();
+        scope.names.extend(exact.map(|exact| ("exact".into(), exact.clone())));
+        scope
+    }
+
+    pub fn expression(&self, entry: &Entry, reach: Reach) -> Result<Expr> {
+        let expr = match entry.required()?.value() {
+            Some(&Value::Number(number)) => Expr::constant(number),
+            Some(Value::Text(text)) => parse(text, &mut |name| self.names.get(name).cloned()).map_err(|error| {
+                let message = match &error.kind {
+                    ParseErrorKind::UnknownName(name) if name == "exact" => {
+                        "`exact` is known only in the initial and boundary data of a field that has the key `exact`"
+                            .into()
+                    }
+                    ParseErrorKind::UnknownName(name) => format!(
+                        "{error}.{}",
+                        suggestion(name, "names", self.names.keys().map(String::as_str).chain(["pi"]))
+                    ),
+                    ParseErrorKind::Invalid(message) => message.clone(),
+                };
+                entry.error_within(text, error.span, message)
+            })?,
+            _ => return Err(entry.error("expected a number, or an expression in quotes")),
+        };
+        if expr.as_constant().is_some_and(|value| !value.is_finite()) {
+            return Err(entry.error("the value is not a finite number"));
+        }
+        for variable in expr.variables() {
+            let (name, needed) = match variable {
+                Variable::Coordinate(axis) if usize::from(axis) >= self.dimension => {
+                    return Err(entry.error("depends on `z`, but the mesh is 2D"));
+                }
+                Variable::Coordinate(axis) => (usize::from(axis), Reach::Space),
+                Variable::Field(field) => (4 + usize::from(field), Reach::Fields),
+                _ => (3, Reach::SpaceTime),
+            };
+            if needed > reach {
+                let allowed = ["must be a constant", "may depend on space only", "may depend on space and time only"]
+                    [reach as usize];
+                return Err(entry.error(format!(
+                    "{allowed}, but depends on `{}`",
+                    self.names.get_index(name).map_or("", |name| name.0)
+                )));
+            }
+        }
+        Ok(expr)
+    }
+
+    pub fn expression_or(&self, entry: &Entry, reach: Reach, default: i32) -> Result<Expr> {
+        if entry.is_present() {
+            return self.expression(entry, reach);
+        }
+        entry.settle(default);
+        Ok(Expr::constant(default.into()))
+    }
+
+    pub fn number(&self, entry: &Entry) -> Result<f64> {
+        self.expression(entry, Reach::Constant).map(|expr| expr.as_constant().unwrap_or(f64::NAN))
+    }
+
+    /// Without a default the key is required.
+    fn number_or(&self, entry: &Entry, default: Option<f64>) -> Result<f64> {
+        default.filter(|_| !entry.is_present()).map_or_else(|| self.number(entry), Ok)
+    }
+
+    pub fn real(
+        &self,
+        entry: &Entry,
+        default: Option<f64>,
+        allowed: &str,
+        is_allowed: impl Fn(f64) -> bool,
+    ) -> Result<f64> {
+        let number = self.number_or(entry, default)?;
+        entry.checked(number, is_allowed(number), allowed)
+    }
+
+    pub fn count(&self, entry: &Entry, default: Option<usize>, range: RangeInclusive<usize>) -> Result<usize> {
+        entry.whole(self.number_or(entry, default.map(|count| count as f64))?, range)
+    }
+
+    pub fn numbers(&self, entry: &Entry) -> Result<Vec<f64>> {
+        entry.list()?.iter().map(|item| self.number(item)).collect()
+    }
+}

@@ -1,0 +1,164 @@
+//! The sections that say how to solve: each key with its default and its range.
+
+use super::document::Value;
+use super::entry::{Entry, suggestion};
+use super::model::*;
+use super::scope::Scope;
+use crate::error::Result;
+
+pub const MOST_POINTS: usize = 12;
+
+pub const TIME_RULES: [(&str, TimeRule); 3] =
+    [("gauss", TimeRule::Gauss), ("midpoint", TimeRule::Midpoint), ("right", TimeRule::Right)];
+
+const APPROACHES: [(&str, Approach); 6] = [
+    ("auto", Approach::Auto),
+    ("equal-low", Approach::EqualLow),
+    ("mixed", Approach::Mixed),
+    ("equal-high", Approach::EqualHigh),
+    ("enriched", Approach::Enriched),
+    ("none", Approach::None),
+];
+
+impl Approach {
+    /// As spelt in a case file.
+    pub fn name(self) -> &'static str {
+        APPROACHES.iter().find(|option| option.1 == self).map_or("", |option| option.0)
+    }
+}
+
+pub fn discretization(section: &Entry, scope: &Scope) -> Result<Discretization> {
+    let [space_degree, time_degree, space_points, time_rule, initial] =
+        section.keys(["space_degree", "time_degree", "space_points", "time_rule", "initial"])?;
+    let space_degree = scope.count(&space_degree, Some(1), 1..=4)?;
+    let discretization = Discretization {
+        space_degree,
+        time_degree: scope.count(&time_degree, Some(0), 0..=3)?,
+        space_points: space_points.optional(|points| scope.count(points, None, 1..=MOST_POINTS))?,
+        time_rule: time_rule.choice(&TIME_RULES)?,
+        initial: initial.choice(&[("project", Initial::Project), ("interpolate", Initial::Interpolate)])?,
+    };
+    if discretization.time_degree > 0 && discretization.time_rule != TimeRule::Gauss {
+        return Err(time_rule.error("a rule with one point suits time_degree = 0 only; use `gauss`"));
+    }
+    Ok(discretization)
+}
+
+pub fn estimator(section: &Entry, goals: &[Goal], discretization: &Discretization, refine: u8) -> Result<Estimator> {
+    let [goal, approach, form, residual, reconstruction, partition, data_terms] =
+        section.keys(["goal", "approach", "form", "residual", "reconstruction", "partition_of_unity", "data_terms"])?;
+    let chosen = approach.choice(&APPROACHES)?;
+    let names = goals.iter().map(|goal| goal.name.as_str());
+    let name = match goal.optional(Entry::text)? {
+        Some(name) => name,
+        None if goals.len() == 1 || chosen == Approach::None => &goals[0].name,
+        None => return Err(goal.error(format!("is required with several goals.{}", suggestion("", "goals", names)))),
+    };
+    goal.settle(name);
+    let estimator = Estimator {
+        goal: names
+            .clone()
+            .position(|known| known == name)
+            .ok_or_else(|| goal.error(format!("unknown goal `{name}`.{}", suggestion(name, "goals", names))))?,
+        approach: chosen,
+        form: form.choice(&[("split", EstimatorForm::Split), ("joint", EstimatorForm::Joint)])?,
+        residual: residual.choice(&[
+            ("primal", Residual::Primal),
+            ("adjoint", Residual::Adjoint),
+            ("full", Residual::Full),
+        ])?,
+        reconstruction: reconstruction
+            .choice(&[("radau", Reconstruction::Radau), ("neighbor", Reconstruction::Neighbor)])?,
+        partition_of_unity: partition.choice(&[("dG0", PartitionOfUnity::Dg0), ("cG1", PartitionOfUnity::Cg1)])?,
+        data_terms: data_terms.flag(true)?,
+    };
+    if estimator.reconstruction == Reconstruction::Neighbor
+        && discretization.time_degree > 0
+        && chosen != Approach::None
+    {
+        return Err(reconstruction.error(
+            "`neighbor` joins the constant values of dG(0), and has no meaning for a higher time_degree; use `radau`",
+        ));
+    }
+    let reconstructs = match chosen {
+        Approach::EqualLow => true,
+        Approach::Mixed | Approach::Enriched => estimator.residual != Residual::Primal,
+        _ => false,
+    };
+    if reconstructs && refine == 0 {
+        return Err(approach.error(
+            "with this residual it reconstructs on patches of sibling cells, and an unrefined coarse cell has no siblings; set mesh.refine to 1 or more, or use `auto`",
+        ));
+    }
+    Ok(estimator)
+}
+
+pub fn adapt(section: &Entry, scope: &Scope, approach: Approach) -> Result<Adapt> {
+    let [loops, tolerance, equilibration, time, space] =
+        section.keys(["loops", "tolerance", "equilibration", "time", "space"])?;
+    let limit = tolerance.optional(|tolerance| scope.real(tolerance, None, "positive", |tolerance| tolerance > 0.0))?;
+    let is_infinite = match equilibration.value() {
+        Some(Value::Text(text)) => text.trim().parse() == Ok(f64::INFINITY),
+        value => matches!(value, Some(&Value::Number(f64::INFINITY))),
+    };
+    let adapt = Adapt {
+        loops: scope.count(&loops, Some(if limit.is_some() { 30 } else { 1 }), 1..=999)?,
+        tolerance: limit,
+        equilibration: if is_infinite {
+            equilibration.checked(f64::INFINITY, true, "")?
+        } else {
+            scope.real(&equilibration, Some(5.0), "at least 1", |factor| factor >= 1.0)?
+        },
+        time: strategy(&time, scope)?,
+        space: strategy(&space, scope)?,
+    };
+    if approach == Approach::None {
+        let marks = |strategy| adapt.loops > 1 && matches!(strategy, Strategy::FixedNumber(_) | Strategy::Bulk(_));
+        let needs = [(limit.is_some(), &tolerance), (marks(adapt.time), &time), (marks(adapt.space), &space)];
+        if let Some((_, entry)) = needs.into_iter().find(|need| need.0) {
+            return Err(entry.error("needs an error estimate, but estimator.approach is `none`"));
+        }
+    }
+    Ok(adapt)
+}
+
+/// `{ strategy, fraction }`, or the strategy alone.
+fn strategy(entry: &Entry, scope: &Scope) -> Result<Strategy> {
+    let [name, fraction] = match entry.value() {
+        Some(Value::Text(_)) => [entry.as_key("strategy"), entry.get("fraction")],
+        _ => entry.keys(["strategy", "fraction"])?,
+    };
+    let options = [
+        ("auto", Strategy::Auto),
+        ("uniform", Strategy::Uniform),
+        ("fixed-number", Strategy::FixedNumber(0.3)),
+        ("bulk", Strategy::Bulk(0.5)),
+        ("none", Strategy::None),
+    ];
+    let read =
+        |default| scope.real(&fraction, Some(default), "from 0 to 1", |fraction| (0.0..=1.0).contains(&fraction));
+    Ok(match name.choice(&options)? {
+        Strategy::FixedNumber(default) => Strategy::FixedNumber(read(default)?),
+        Strategy::Bulk(default) => Strategy::Bulk(read(default)?),
+        other => fraction.optional(|_| read(0.0)).map(|_| other)?,
+    })
+}
+
+pub fn solver(section: &Entry, scope: &Scope) -> Result<Solver> {
+    let [linear, newton] = section.keys(["linear", "newton"])?;
+    let [tolerance, max_steps, rebuild, damping] = newton.keys(["tolerance", "max_steps", "rebuild", "damping"])?;
+    let is_fraction = |number: f64| number > 0.0 && number < 1.0;
+    Ok(Solver {
+        linear: linear.choice(&[
+            ("auto", LinearSolver::Auto),
+            ("direct", LinearSolver::Direct),
+            ("iterative", LinearSolver::Iterative),
+        ])?,
+        newton: Newton {
+            tolerance: scope.real(&tolerance, Some(1e-11), "positive", |tolerance| tolerance > 0.0)?,
+            max_steps: scope.count(&max_steps, Some(60), 1..=10_000)?,
+            rebuild: scope.real(&rebuild, Some(0.1), "from 0 to 1", |rebuild| (0.0..=1.0).contains(&rebuild))?,
+            damping: scope.real(&damping, Some(0.6), "between 0 and 1", is_fraction)?,
+        },
+    })
+}

@@ -1,0 +1,129 @@
+//! Sums cell matrices straight into a cached sparsity pattern, and hands the result to PETSc.
+
+use std::rc::Rc;
+
+use super::basis::grid_index;
+use super::integrate::{Arguments, Integrator, Term};
+use super::space::Space;
+use super::sparsity::{Rows, Sparsity};
+use crate::error::Result;
+use crate::parallel::Comm;
+use crate::petsc::Matrix;
+
+pub struct Assembly {
+    pub space: Rc<Space>,
+    fields: usize,
+    sparsity: Sparsity,
+    /// `[entry][row field][column field]`
+    values: Vec<f64>,
+    /// For each `[row node][column node]` of a cell, its index among a kernel's pairs of nodes.
+    pairs: Vec<u32>,
+}
+
+impl Assembly {
+    /// Collective.
+    pub fn new(space: &Rc<Space>, fields: usize) -> Result<Self> {
+        let (n, per_axis) = (space.nodes_per_cell, space.degree + 1);
+        let pair = |entry: usize| {
+            let (row, column) = (grid_index(entry / n, per_axis), grid_index(entry % n, per_axis));
+            (0..3).rev().fold(0, |index, a| (index * per_axis + row[a]) * per_axis + column[a]) as u32
+        };
+        let pairs = (0..n * n).map(pair).collect();
+        Ok(Self { space: Rc::clone(space), fields, sparsity: Sparsity::new(space, fields)?, values: Vec::new(), pairs })
+    }
+
+    /// A matrix with this pattern, on the ranks that have cells.
+    pub fn create_matrix(&self, team: &Comm) -> Result<Matrix> {
+        let (sparsity, fields) = (&self.sparsity, self.fields);
+        Matrix::new(
+            team,
+            fields,
+            self.space.owned * fields,
+            sparsity.diagonal.expanded(fields),
+            sparsity.off_diagonal.expanded(fields),
+        )
+    }
+
+    /// Sums the terms. The row and the column of an unknown that `is_fixed`, `[node][field]`, keep
+    /// just their diagonal entry. Collective.
+    pub fn assemble(&mut self, integrator: &mut Integrator, terms: &[Term], arguments: Arguments, is_fixed: &[bool]) {
+        let (space, fields, sparsity) = (&*self.space, self.fields, &self.sparsity);
+        let (n, block) = (space.nodes_per_cell, fields * fields);
+        self.values.clear();
+        self.values.resize(sparsity.entries * block, 0.0);
+        let (mut local, mut spare) = (vec![0.0; n * n], vec![0.0; n]);
+        integrator.matrices(&space.mesh, terms, arguments, |batch, [row_field, column_field], matrices| {
+            let values = &mut self.values[row_field * fields + column_field..];
+            for (lane, &cell) in batch.cells.iter().enumerate() {
+                let cell = cell as usize;
+                for (value, &pair) in local.iter_mut().zip(&self.pairs) {
+                    *value = matrices[pair as usize * batch.width + lane];
+                }
+                if let Some(constraint) = space.constraint(cell) {
+                    (0..n).for_each(|row| constraint.distribute(&mut local[row * n..], 1, &mut spare));
+                    (0..n).for_each(|column| constraint.distribute(&mut local[column..], n, &mut spare));
+                }
+                for (i, &node) in space.nodes_of(cell).iter().enumerate() {
+                    let (fixed, kept) = (&is_fixed[node as usize * fields..], local[i * n + i]);
+                    if fixed[row_field] {
+                        local[i * n..][..n].fill(0.0);
+                    }
+                    if fixed[column_field] {
+                        local[i..].iter_mut().step_by(n).for_each(|value| *value = 0.0);
+                    }
+                    if row_field == column_field {
+                        local[i * n + i] = kept;
+                    }
+                }
+                for (&entry, value) in sparsity.cell_entries[cell * n * n..].iter().zip(&local) {
+                    values[entry as usize * block] += value;
+                }
+            }
+        });
+        let owned = sparsity.diagonal.columns.len() + sparsity.off_diagonal.columns.len();
+        let mut received = vec![0.0; sparsity.received_entries.len() * block];
+        space.mesh.comm.exchange(
+            &self.values[owned * block..],
+            &sparsity.send_to,
+            &mut received,
+            &sparsity.receive_from,
+            block,
+        );
+        for (&entry, values) in sparsity.received_entries.iter().zip(received.chunks(block)) {
+            self.values[entry as usize * block..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+        }
+    }
+
+    /// For each pair of fields, the sum of the magnitudes of this rank's entries.
+    pub fn magnitudes(&self) -> Vec<f64> {
+        let (sparsity, block) = (&self.sparsity, self.fields * self.fields);
+        let owned = &self.values[..(sparsity.diagonal.columns.len() + sparsity.off_diagonal.columns.len()) * block];
+        let sum_of = |pair: usize| owned.chunks_exact(block).map(|entry| entry[pair].abs()).sum();
+        (0..block).map(sum_of).collect()
+    }
+
+    /// Copies the sums into the matrix, with one factor for each pair of fields.
+    pub fn fill(&self, matrix: &mut Matrix, factors: &[f64]) -> Result<()> {
+        let fields = self.fields;
+        let expand = |rows: &Rows, values: &[f64], target: &mut [f64]| {
+            if let [factor] = factors {
+                return target.iter_mut().zip(values).for_each(|(target, value)| *target = factor * value);
+            }
+            for row in rows.starts.windows(2) {
+                let (range, length) = (row[0] * factors.len()..row[1] * factors.len(), (row[1] - row[0]) * fields);
+                let (values, target) = (&values[range.clone()], &mut target[range]);
+                for (pair, factor) in factors.iter().enumerate() {
+                    let target = &mut target[pair / fields * length..][..length];
+                    for (target, entry) in target.chunks_exact_mut(fields).zip(values.chunks_exact(factors.len())) {
+                        target[pair % fields] = factor * entry[pair];
+                    }
+                }
+            }
+        };
+        let (inside, outside) = self.values.split_at(self.sparsity.diagonal.columns.len() * factors.len());
+        matrix.fill(|diagonal, off_diagonal| {
+            expand(&self.sparsity.diagonal, inside, diagonal);
+            expand(&self.sparsity.off_diagonal, outside, off_diagonal);
+        })
+    }
+}

@@ -1,0 +1,211 @@
+//! A weak form compiled for given bases: a program for its integrand, and tables for its rule.
+
+use std::cell::OnceCell;
+
+use super::basis::{Lagrange, Table, gauss};
+use super::geometry::{Batch, Shape};
+use super::quadrature::Quadrature;
+use super::symbol::{Component, Role, Symbol, partials, substitute};
+use super::weak::{Domain, Weak, degree};
+use crate::expr::{Expr, Program};
+
+/// Polynomial degrees, in space or in time, of the functions in a form.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Degrees {
+    pub primal: usize,
+    pub linear: usize,
+    pub test: usize,
+}
+
+impl Degrees {
+    pub fn all(degree: usize) -> Self {
+        Self { primal: degree, linear: degree, test: degree }
+    }
+
+    pub fn of(self, role: Role) -> usize {
+        match role {
+            Role::Primal => self.primal,
+            Role::Linear => self.linear,
+            Role::Test => self.test,
+            Role::Neighbor => 0,
+        }
+    }
+}
+
+/// Gauss points per direction.
+#[derive(Clone, Copy, Debug)]
+pub enum Points {
+    /// Fewer where they already integrate the form exactly.
+    UpTo(usize),
+    Exactly(usize),
+}
+
+/// What a kernel produces on a cell.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Product {
+    /// The integral against each test function.
+    Moments,
+    /// The integral for each pair of a test function and a basis function in [`Role::Linear`].
+    Matrix,
+}
+
+/// One table per axis, for values and for derivatives.
+pub struct Factors([Vec<Table>; 2]);
+
+impl Factors {
+    fn new(rules: &[Quadrature], table: impl Fn(&Quadrature, bool) -> Table) -> Self {
+        Self([false, true].map(|slope| rules.iter().map(|rule| table(rule, slope)).collect()))
+    }
+
+    fn evaluating(basis: &Lagrange, rules: &[Quadrature]) -> Self {
+        Self::new(rules, |rule, slope| evaluation(basis, rule, slope))
+    }
+
+    fn along(&self, axis: usize, derivative: Option<usize>) -> &Table {
+        let tables = &self.0[usize::from(derivative == Some(axis))];
+        &tables[axis.min(tables.len() - 1)]
+    }
+
+    /// Use the first `dimension` of them.
+    pub fn tables(&self, derivative: Option<usize>) -> [&Table; 3] {
+        [0, 1, 2].map(|axis| self.along(axis, derivative))
+    }
+}
+
+fn evaluation(basis: &Lagrange, rule: &Quadrature, slope: bool) -> Table {
+    if slope { basis.slopes(&rule.points) } else { basis.values(&rule.points) }
+}
+
+/// The bases at the points of one tensor-product rule.
+pub struct Tables {
+    pub points: usize,
+    pub mapping: Factors,
+    pub primal: Factors,
+    pub linear: Factors,
+    /// Transposed, and multiplied by the weights.
+    pub test: Factors,
+    /// The same for products of a test function and a basis function; the index says whether the
+    /// test function is differentiated.
+    pairs: [Factors; 2],
+}
+
+impl Tables {
+    pub fn new(rules: &[Quadrature], shape: Shape, degrees: Degrees) -> Self {
+        let (test, linear) = (Lagrange::in_space(degrees.test), Lagrange::in_space(degrees.linear));
+        let weighted = |rule: &Quadrature, slope: bool| {
+            let values = evaluation(test, rule, slope);
+            Table::from_fn(test.len(), rule.points.len(), |i, q| rule.weights[q] * values.at(q, i))
+        };
+        let pair = |rule: &Quadrature, test_slope: bool, slope: bool| {
+            let (left, right, n) = (weighted(rule, test_slope), evaluation(linear, rule, slope), linear.len());
+            Table::from_fn(test.len() * n, rule.points.len(), |ij, q| left.at(ij / n, q) * right.at(q, ij % n))
+        };
+        Self {
+            points: rules.iter().map(|rule| rule.points.len()).product(),
+            mapping: Factors::evaluating(shape.basis(), rules),
+            primal: Factors::evaluating(Lagrange::in_space(degrees.primal), rules),
+            linear: Factors::evaluating(linear, rules),
+            test: Factors::new(rules, weighted),
+            pairs: [false, true].map(|test_slope| Factors::new(rules, |rule, slope| pair(rule, test_slope, slope))),
+        }
+    }
+
+    pub fn pair(&self, test: Option<usize>, linear: Option<usize>) -> [&Table; 3] {
+        [0, 1, 2].map(|axis| self.pairs[usize::from(test == Some(axis))].along(axis, linear))
+    }
+}
+
+/// A form on the batches of one label, shape and face.
+pub struct Kernel {
+    pub program: Program,
+    pub inputs: Vec<Symbol>,
+    /// For each output of the program, the test component that it multiplies and, for a matrix,
+    /// the component in [`Role::Linear`]. Sorted by test field.
+    pub outputs: Vec<(Component, Option<Component>)>,
+    pub tables: Tables,
+}
+
+pub struct Form {
+    pub weak: Weak,
+    pub degrees: Degrees,
+    dimension: usize,
+    points: Points,
+    /// Compiled on first use.
+    kernels: Vec<OnceCell<Option<Box<Kernel>>>>,
+}
+
+/// A cell or one of its faces.
+const PLACES: usize = 7;
+
+impl Form {
+    pub fn new(weak: Weak, dimension: usize, degrees: Degrees, points: Points) -> Self {
+        let kernels = (0..weak.integrands.len() * Shape::COUNT * PLACES * 2).map(|_| OnceCell::new()).collect();
+        Self { weak, degrees, dimension, points, kernels }
+    }
+
+    /// Nothing where the form vanishes on the batch.
+    pub fn kernel(&self, batch: &Batch, product: Product) -> Option<&Kernel> {
+        if (self.weak.domain == Domain::Faces) != batch.face.is_some() {
+            return None;
+        }
+        let place =
+            (batch.label as usize * Shape::COUNT + batch.shape as usize) * PLACES + batch.face.unwrap_or(PLACES - 1);
+        self.kernels[2 * place + product as usize].get_or_init(|| self.compile(batch, product).map(Box::new)).as_deref()
+    }
+
+    fn compile(&self, batch: &Batch, product: Product) -> Option<Kernel> {
+        let (dimension, shape) = (self.dimension, batch.shape);
+        let integrand = substitute(&self.weak.integrands[batch.label as usize], |symbol| match (symbol, batch.face) {
+            (Symbol::Metric(a, b), _) if a != b && shape == Shape::Rectangular => Some(Expr::constant(0.0)),
+            (Symbol::Area, Some(face)) => {
+                let normal = (0..dimension).map(|i| Symbol::Cofactor(face / 2, i).expr());
+                Some(normal.map(|entry| &entry * &entry).sum::<Expr>().sqrt())
+            }
+            _ => None,
+        });
+        let count = self.points_for(&integrand, shape);
+        let rule = |axis: usize| match batch.face {
+            Some(face) if face / 2 == axis => Quadrature::single((face % 2) as f64),
+            _ => gauss(count).clone(),
+        };
+        let rules: Vec<Quadrature> = (0..dimension).map(rule).collect();
+
+        let mut outputs = Vec::new();
+        for (test, factor) in partials(&integrand, Role::Test) {
+            match product {
+                Product::Moments => outputs.push(((test, None), factor)),
+                Product::Matrix => outputs.extend(
+                    partials(&factor, Role::Linear).into_iter().map(|(linear, entry)| ((test, Some(linear)), entry)),
+                ),
+            }
+        }
+        let expand = |symbol: Symbol| symbol.expanded(dimension).filter(|_| !shape.is_affine());
+        let (outputs, factors): (Vec<_>, Vec<_>) =
+            outputs.into_iter().map(|(output, factor)| (output, substitute(&factor, expand))).unzip();
+        let program = Program::compile(&factors);
+        let inputs = program.inputs().iter().map(|&variable| Symbol::of(variable)).collect();
+        (!outputs.is_empty()).then(|| Kernel {
+            program,
+            inputs,
+            outputs,
+            tables: Tables::new(&rules, shape, self.degrees),
+        })
+    }
+
+    fn points_for(&self, integrand: &Expr, shape: Shape) -> usize {
+        let limit = match self.points {
+            Points::Exactly(count) => return count,
+            Points::UpTo(limit) => limit,
+        };
+        let mapping = shape.basis().degree();
+        let of_symbol = |symbol| match symbol {
+            Symbol::Function(role, _) => self.degrees.of(role),
+            Symbol::Coordinate(_) => mapping,
+            Symbol::Time => 0,
+            // The metric is rational on such cells; this keeps the order of convergence.
+            Symbol::Metric(..) if !shape.is_affine() => mapping,
+            _ => shape.volume_degree(self.dimension),
+        };
+        degree(integrand, of_symbol).map_or(limit, |degree| limit.min(degree / 2 + 1))
+    }
+}

@@ -1,0 +1,227 @@
+//! A function on one slab: nodal values of each field at each node in time.
+
+use std::rc::Rc;
+
+use super::basis::{Lagrange, Table};
+use super::geometry::Batch;
+use super::space::Space;
+use super::tensor::{Tensor, room};
+
+/// More than the nodes of any cell.
+const MOST_NODES: usize = 216;
+
+/// Also holds residuals, whose entries belong to the test functions of the same nodes.
+#[derive(Clone)]
+pub struct Function {
+    pub space: Rc<Space>,
+    /// The degree in time plus one.
+    pub modes: usize,
+    pub fields: usize,
+    /// `[local node][mode][field]`
+    pub values: Vec<f64>,
+}
+
+impl Function {
+    pub fn zeros(space: &Rc<Space>, modes: usize, fields: usize) -> Self {
+        Self { space: Rc::clone(space), modes, fields, values: vec![0.0; space.local * modes * fields] }
+    }
+
+    pub fn zeros_like(&self) -> Self {
+        Self::zeros(&self.space, self.modes, self.fields)
+    }
+
+    /// The values per node.
+    pub fn components(&self) -> usize {
+        self.modes * self.fields
+    }
+
+    pub fn time_basis(&self) -> &'static Lagrange {
+        Lagrange::in_time(self.modes - 1)
+    }
+
+    pub fn owned(&self) -> &[f64] {
+        &self.values[..self.space.owned * self.components()]
+    }
+
+    pub fn owned_mut(&mut self) -> &mut [f64] {
+        let length = self.space.owned * self.components();
+        &mut self.values[..length]
+    }
+
+    /// Collective.
+    pub fn update_ghosts(&mut self) {
+        let width = self.components();
+        self.space.update_ghosts(&mut self.values, width);
+    }
+
+    /// Completes the owned entries of a sum over cells. Collective.
+    pub fn collect_ghosts(&mut self) {
+        let width = self.components();
+        self.space.collect_ghosts(&mut self.values, width, |a, b| a + b);
+    }
+
+    /// The function whose mode `i` is `sum_j table[i][j]` times mode `j` of this one.
+    pub fn mixed(&self, table: &Table) -> Self {
+        let mut result = Self::zeros(&self.space, table.rows(), self.fields);
+        result.add_mixed(table, self);
+        result
+    }
+
+    /// `self += other.mixed(table)`
+    pub fn add_mixed(&mut self, table: &Table, other: &Self) {
+        let (own, theirs, fields) = (self.components(), other.components(), self.fields);
+        for (entry, &factor) in table.entries().iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
+            for field in 0..fields {
+                let (to, from) = (entry / other.modes * fields + field, entry % other.modes * fields + field);
+                for (target, source) in self.values.chunks_exact_mut(own).zip(other.values.chunks_exact(theirs)) {
+                    target[to] += factor * source[from];
+                }
+            }
+        }
+    }
+
+    /// `self += factor * other`, where `other` may have a lower degree in time.
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        if other.modes == self.modes {
+            self.values.iter_mut().zip(&other.values).for_each(|(sum, x)| *sum += factor * x);
+        } else {
+            let (nodes, basis) = (&self.time_basis().nodes, other.time_basis());
+            self.add_mixed(&Table::from_fn(self.modes, other.modes, |i, j| factor * basis.value(j, nodes[i])), other);
+        }
+    }
+
+    pub fn minus(mut self, other: &Self) -> Self {
+        self.add(-1.0, other);
+        self
+    }
+
+    /// The value at a time of the reference slab `[0, 1]`, as a function constant in time.
+    pub fn at(&self, time: f64) -> Self {
+        self.mixed(&self.time_basis().values(&[time]))
+    }
+
+    /// The interpolant of another degree in time.
+    pub fn with_time_degree(&self, degree: usize) -> Self {
+        self.mixed(&self.time_basis().values(&Lagrange::in_time(degree).nodes))
+    }
+
+    /// The nodal values on a batch's cells, `[component][node][lane]`, hanging nodes resolved.
+    pub fn gather<'a>(&self, batch: &Batch, buffer: &'a mut Vec<f64>) -> &'a mut [f64] {
+        let (space, width, components) = (&*self.space, batch.width, self.components());
+        let block = space.nodes_per_cell * width;
+        let values = room(buffer, components * block);
+        let mut spare = [0.0; MOST_NODES];
+        for lane in 0..width {
+            let cell = batch.cells[lane.min(batch.cells.len() - 1)] as usize;
+            let (nodes, constraint) = (space.nodes_of(cell), space.constraint(cell));
+            for component in 0..components {
+                let target = &mut values[component * block + lane..];
+                for (i, &node) in nodes.iter().enumerate() {
+                    target[i * width] = self.values[node as usize * components + component];
+                }
+                if let Some(constraint) = constraint {
+                    constraint.interpolate(target, width, &mut spare);
+                }
+            }
+        }
+        values
+    }
+
+    /// The nodal values on the given cells, `[cell][component][node]`, hanging nodes resolved.
+    pub fn on_cells(&self, cells: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
+        let (space, components) = (&*self.space, self.components());
+        let mut values = Vec::with_capacity(cells.len() * components * space.nodes_per_cell);
+        let mut spare = [0.0; MOST_NODES];
+        for cell in cells {
+            for component in 0..components {
+                let start = values.len();
+                values.extend(
+                    space.nodes_of(cell).iter().map(|&node| self.values[node as usize * components + component]),
+                );
+                if let Some(constraint) = space.constraint(cell) {
+                    constraint.interpolate(&mut values[start..], 1, &mut spare);
+                }
+            }
+        }
+        values
+    }
+
+    /// The transpose of [`Self::gather`]: adds a batch's moments, which it overwrites.
+    pub fn scatter(&mut self, batch: &Batch, moments: &mut [f64]) {
+        let (space, width, components) = (&*self.space, batch.width, self.components());
+        let block = space.nodes_per_cell * width;
+        let mut spare = [0.0; MOST_NODES];
+        for (lane, &cell) in batch.cells.iter().enumerate() {
+            let (nodes, constraint) = (space.nodes_of(cell as usize), space.constraint(cell as usize));
+            for component in 0..components {
+                let source = &mut moments[component * block + lane..];
+                if let Some(constraint) = constraint {
+                    constraint.distribute(source, width, &mut spare);
+                }
+                for (i, &node) in nodes.iter().enumerate() {
+                    self.values[node as usize * components + component] += source[i * width];
+                }
+            }
+        }
+    }
+
+    /// Adds one cell's opinion of its nodal values, `value(component, node)`. Once all cells have
+    /// spoken, [`Self::average`] makes a continuous function of them.
+    #[inline]
+    pub fn propose(&mut self, cell: usize, value: impl Fn(usize, usize) -> f64) {
+        let (components, constraint) = (self.components(), self.space.constraint(cell));
+        let nodes = self.space.nodes_of(cell);
+        for component in 0..components {
+            for (i, &node) in nodes.iter().enumerate() {
+                if constraint.is_none_or(|constraint| !constraint.is_hanging[i]) {
+                    self.values[node as usize * components + component] += value(component, i);
+                }
+            }
+        }
+    }
+
+    /// [`Self::propose`] for all cells of a batch, from `[component][node][lane]`.
+    pub fn propose_batch(&mut self, batch: &Batch, values: &[f64]) {
+        let nodes = self.space.nodes_per_cell;
+        for (lane, &cell) in batch.cells.iter().enumerate() {
+            self.propose(cell as usize, |component, node| values[(component * nodes + node) * batch.width + lane]);
+        }
+    }
+
+    /// Collective.
+    pub fn average(mut self) -> Self {
+        self.collect_ghosts();
+        let components = self.components();
+        for (values, share) in self.values.chunks_exact_mut(components).zip(self.space.inverse_multiplicity()) {
+            values.iter_mut().for_each(|value| *value *= share);
+        }
+        self.update_ghosts();
+        self
+    }
+
+    /// Hands `visit` each batch of cells with the values on the tensor grid of `points`,
+    /// `[component][point][lane]`.
+    pub fn evaluate(&self, points: &[f64], mut visit: impl FnMut(&Batch, &[f64])) {
+        let mesh = &self.space.mesh;
+        let (table, count) = (self.space.basis().values(points), points.len().pow(mesh.dimension as u32));
+        let (mut tensor, mut gathered, mut evaluated) = (Tensor::default(), Vec::new(), Vec::new());
+        for batch in mesh.cell_batches() {
+            let nodal = self.gather(batch, &mut gathered).chunks(self.space.nodes_per_cell * batch.width);
+            let values = room(&mut evaluated, self.components() * count * batch.width);
+            for (input, output) in nodal.zip(values.chunks_mut(count * batch.width)) {
+                tensor.apply_all(&table, mesh.dimension, batch.width, input, output);
+            }
+            visit(batch, values);
+        }
+    }
+
+    /// The interpolant in another space on the same mesh. Collective.
+    pub fn in_space(&self, space: &Rc<Space>) -> Self {
+        if Rc::ptr_eq(space, &self.space) {
+            return self.clone();
+        }
+        let mut result = Self::zeros(space, self.modes, self.fields);
+        self.evaluate(&space.basis().nodes, |batch, values| result.propose_batch(batch, values));
+        result.average()
+    }
+}

@@ -1,0 +1,420 @@
+//! The one loop behind every residual, matrix, goal and estimate: evaluate functions at quadrature
+//! points, run a form's program, and integrate against the test functions.
+
+use super::form::{Form, Kernel, Product, Tables};
+use super::function::Function;
+use super::geometry::Batch;
+use super::local_mesh::LocalMesh;
+use super::quadrature::Quadrature;
+use super::symbol::{Role, Symbol};
+use super::tensor::{Tensor, Write, room};
+use super::transfer::Projected;
+use super::weak::Domain;
+use crate::expr::{Scalars, Scratch};
+
+/// A point of a rule in time.
+#[derive(Clone, Debug)]
+pub struct TimePoint {
+    pub time: f64,
+    /// The bases in time of [`Role::Primal`] and [`Role::Linear`] at this point.
+    pub primal: Vec<f64>,
+    pub linear: Vec<f64>,
+    /// The point's weight for each test mode.
+    pub test: Vec<f64>,
+}
+
+/// A form with its rule in time on one slab.
+pub struct Term<'a> {
+    pub form: &'a Form,
+    pub times: Vec<TimePoint>,
+}
+
+/// The functions that the forms act on.
+#[derive(Clone, Copy, Default)]
+pub struct Arguments<'a> {
+    pub primal: Option<&'a Function>,
+    pub linear: Option<&'a Function>,
+    pub neighbor: Option<&'a Projected>,
+}
+
+impl<'a> Arguments<'a> {
+    pub fn of(primal: &'a Function) -> Self {
+        Self { primal: Some(primal), ..Self::default() }
+    }
+
+    pub fn and(self, linear: &'a Function) -> Self {
+        Self { linear: Some(linear), ..self }
+    }
+}
+
+/// Where a form is not a finite number.
+#[derive(Clone, Debug)]
+pub struct NotFinite {
+    pub key: String,
+    pub field: usize,
+    pub point: [f64; 3],
+    pub time: f64,
+    /// The fields that the form reads there.
+    pub fields: Vec<(usize, f64)>,
+}
+
+/// What the loop does with a program's results.
+trait Consumer {
+    /// `outputs` are `[output][point][lane]`.
+    fn take(&mut self, call: &Call, inputs: &[f64], outputs: &[f64], tensor: &mut Tensor);
+    fn finish(&mut self, batch: &Batch);
+}
+
+/// One run of a program.
+struct Call<'a> {
+    form: &'a Form,
+    kernel: &'a Kernel,
+    tables: &'a Tables,
+    batch: &'a Batch,
+    time: &'a TimePoint,
+    dimension: usize,
+}
+
+/// The arrays that the loop works in, kept from call to call.
+#[derive(Default)]
+pub struct Integrator {
+    evaluator: Evaluator,
+    buffers: [Vec<f64>; 2],
+}
+
+impl Integrator {
+    /// Hands `sink` each batch that passes `filter` and on which a term acts, with the sum of the
+    /// terms' moments, `[test mode][field][test node][lane]`. The terms share their test bases.
+    pub fn moments(
+        &mut self,
+        mesh: &LocalMesh,
+        fields: usize,
+        (terms, arguments): (&[Term], Arguments),
+        filter: impl Fn(&Batch) -> bool,
+        sink: impl FnMut(&Batch, &mut [f64]),
+    ) {
+        let [sums, single] = &mut self.buffers;
+        let mut consumer = Moments { fields, sums, single, length: 0, sink };
+        self.evaluator.run(mesh, terms, arguments, Product::Moments, &filter, &mut consumer);
+    }
+
+    /// Adds the terms' moments to a residual's local entries.
+    pub fn add_to(&mut self, residual: &mut Function, terms: &[Term], arguments: Arguments) {
+        let mesh = std::rc::Rc::clone(&residual.space.mesh);
+        self.moments(
+            &mesh,
+            residual.fields,
+            (terms, arguments),
+            |_| true,
+            |batch, moments| residual.scatter(batch, moments),
+        );
+    }
+
+    /// This rank's share of the integrals, by field, of terms whose test function is constant.
+    pub fn sums(&mut self, mesh: &LocalMesh, fields: usize, terms: &[Term], arguments: Arguments) -> Vec<f64> {
+        let mut sums = vec![0.0; fields];
+        self.moments(
+            mesh,
+            fields,
+            (terms, arguments),
+            |_| true,
+            |batch, moments| {
+                for (sum, lanes) in sums.iter_mut().zip(moments.chunks(batch.width)) {
+                    *sum += lanes[..batch.cells.len()].iter().sum::<f64>();
+                }
+            },
+        );
+        sums
+    }
+
+    /// Hands `sink` each batch with its matrix for each coupled pair (test field, other field),
+    /// `[pair of nodes][lane]`. Along each axis, the pair's index is `test * nodes + other`. A time
+    /// point counts with the sum of its weights.
+    pub fn matrices(
+        &mut self,
+        mesh: &LocalMesh,
+        terms: &[Term],
+        arguments: Arguments,
+        sink: impl FnMut(&Batch, [usize; 2], &mut [f64]),
+    ) {
+        let [blocks, scaled] = &mut self.buffers;
+        let mut consumer = Matrices { pairs: Vec::new(), blocks, scaled, length: 0, sink };
+        self.evaluator.run(mesh, terms, arguments, Product::Matrix, &|_| true, &mut consumer);
+    }
+
+    /// The first quadrature point of this rank at which a term is not finite.
+    pub fn find_not_finite(
+        &mut self,
+        mesh: &LocalMesh,
+        terms: &[Term],
+        arguments: Arguments,
+        product: Product,
+    ) -> Option<NotFinite> {
+        let mut search = Search(None);
+        self.evaluator.run(mesh, terms, arguments, product, &|_| true, &mut search);
+        search.0
+    }
+}
+
+#[derive(Default)]
+struct Evaluator {
+    tensor: Tensor,
+    scratch: Scratch,
+    /// A batch's nodal values of [`Role::Primal`] and [`Role::Linear`].
+    gathered: [Vec<f64>; 2],
+    /// One field of those at one time.
+    at_time: Vec<f64>,
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+}
+
+impl Evaluator {
+    fn run(
+        &mut self,
+        mesh: &LocalMesh,
+        terms: &[Term],
+        arguments: Arguments,
+        product: Product,
+        filter: &dyn Fn(&Batch) -> bool,
+        consumer: &mut dyn Consumer,
+    ) {
+        // The parts of a program that depend on time alone, for each term's latest kernel.
+        let mut hoisted: Vec<(Option<&Kernel>, Vec<Scalars>)> = terms.iter().map(|_| (None, Vec::new())).collect();
+        for batch in mesh.batches.iter().filter(|batch| filter(batch)) {
+            let mut is_gathered = [false; 2];
+            for (term, (latest, scalars)) in terms.iter().zip(&mut hoisted) {
+                let is_point = matches!(term.form.weak.domain, Domain::Point { .. });
+                let Some(kernel) = (!is_point).then(|| term.form.kernel(batch, product)).flatten() else {
+                    continue;
+                };
+                if latest.is_none_or(|latest| !std::ptr::eq(latest, kernel)) {
+                    (*latest, *scalars) = (Some(kernel), hoist(kernel, term));
+                }
+                self.gather(batch, kernel, arguments, &mut is_gathered);
+                self.evaluate(mesh, batch, (term, kernel, &kernel.tables), scalars, arguments, consumer);
+            }
+            consumer.finish(batch);
+        }
+        for term in terms {
+            let Domain::Point { tree, at } = term.form.weak.domain else { continue };
+            let Some(cell) = mesh.locate(tree, at) else { continue };
+            let batch = mesh.geometry.batch(&mesh.cells, vec![cell as u32], 0);
+            if let Some(kernel) = term.form.kernel(&batch, product) {
+                let rules = mesh.cells[cell].to_local(at).map(Quadrature::single);
+                let tables = Tables::new(&rules[..mesh.dimension], batch.shape, term.form.degrees);
+                self.gather(&batch, kernel, arguments, &mut [false; 2]);
+                self.evaluate(mesh, &batch, (term, kernel, &tables), &hoist(kernel, term), arguments, consumer);
+                consumer.finish(&batch);
+            }
+        }
+    }
+
+    fn gather(&mut self, batch: &Batch, kernel: &Kernel, arguments: Arguments, is_gathered: &mut [bool; 2]) {
+        for (index, (role, function)) in
+            [(Role::Primal, arguments.primal), (Role::Linear, arguments.linear)].into_iter().enumerate()
+        {
+            if !is_gathered[index] && kernel.inputs.iter().any(|input| input.role() == Some(role)) {
+                function.expect("the caller passes every function of a form").gather(batch, &mut self.gathered[index]);
+                is_gathered[index] = true;
+            }
+        }
+    }
+
+    fn evaluate(
+        &mut self,
+        mesh: &LocalMesh,
+        batch: &Batch,
+        (term, kernel, tables): (&Term, &Kernel, &Tables),
+        scalars: &[Scalars],
+        arguments: Arguments,
+        consumer: &mut dyn Consumer,
+    ) {
+        let (dimension, width) = (mesh.dimension, batch.width);
+        let length = tables.points * width;
+        let inputs = room(&mut self.inputs, kernel.inputs.len() * length);
+        let outputs = room(&mut self.outputs, kernel.outputs.len() * length);
+        let tensor = &mut self.tensor;
+        for (step, (time, scalars)) in term.times.iter().zip(scalars).enumerate() {
+            let mut combined = None;
+            for (&symbol, input) in kernel.inputs.iter().zip(inputs.chunks_mut(length)) {
+                let (function, gathered, modes, factors, component) = match symbol {
+                    Symbol::Function(Role::Primal, component) => {
+                        (arguments.primal, 0, &time.primal, &tables.primal, component)
+                    }
+                    Symbol::Function(Role::Linear, component) => {
+                        (arguments.linear, 1, &time.linear, &tables.linear, component)
+                    }
+                    _ if step > 0 => continue,
+                    _ => {
+                        fill_steady(symbol, (batch, tables, dimension), arguments.neighbor, tensor, input);
+                        continue;
+                    }
+                };
+                let Some(function) = function.filter(|_| step == 0 || modes.len() > 1) else { continue };
+                let block = function.space.nodes_per_cell * width;
+                let all = room(&mut self.gathered[gathered], function.components() * block);
+                let mode = |mode: usize| &all[(mode * function.fields + component.field) * block..][..block];
+                let nodal = if modes.len() == 1 {
+                    mode(0)
+                } else {
+                    let at_time = room(&mut self.at_time, block);
+                    if combined.replace((gathered, component.field)) != Some((gathered, component.field)) {
+                        at_time.fill(0.0);
+                        modes.iter().enumerate().for_each(|(index, &factor)| tensor.add(factor, mode(index), at_time));
+                    }
+                    at_time
+                };
+                tensor.apply(&factors.tables(component.derivative)[..dimension], width, nodal, input, Write::Set);
+            }
+            kernel.program.run(scalars, length, inputs, outputs, &mut self.scratch);
+            consumer.take(&Call { form: term.form, kernel, tables, batch, time, dimension }, inputs, outputs, tensor);
+        }
+    }
+}
+
+fn hoist(kernel: &Kernel, term: &Term) -> Vec<Scalars> {
+    term.times.iter().map(|point| kernel.program.at_time(point.time)).collect()
+}
+
+/// Evaluates an input that is the same at all times of a slab.
+fn fill_steady(
+    symbol: Symbol,
+    (batch, tables, dimension): (&Batch, &Tables, usize),
+    neighbor: Option<&Projected>,
+    tensor: &mut Tensor,
+    input: &mut [f64],
+) {
+    let mut mapped = |i: usize, derivative: Option<usize>| {
+        tensor.apply(&tables.mapping.tables(derivative)[..dimension], batch.width, batch.nodes(i), input, Write::Set);
+    };
+    match symbol {
+        Symbol::Coordinate(i) => mapped(i, None),
+        Symbol::Jacobian(i, a) => mapped(i, Some(a)),
+        Symbol::Function(_, component) => {
+            let values = neighbor.expect("the caller passes every function of a form").on_batch(batch);
+            input.copy_from_slice(&values[component.field * input.len()..][..input.len()]);
+        }
+        _ => tensor.repeat(batch.constant(symbol), input),
+    }
+}
+
+struct Moments<'a, Sink> {
+    fields: usize,
+    sums: &'a mut Vec<f64>,
+    /// One field's moments at one time.
+    single: &'a mut Vec<f64>,
+    /// How much of `sums` the current batch uses; zero until a term acts on it.
+    length: usize,
+    sink: Sink,
+}
+
+impl<Sink: FnMut(&Batch, &mut [f64])> Consumer for Moments<'_, Sink> {
+    fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
+        let width = call.batch.width;
+        let block = (call.form.degrees.test + 1).pow(call.dimension as u32) * width;
+        if self.length == 0 {
+            self.length = call.time.test.len() * self.fields * block;
+            room(self.sums, self.length).fill(0.0);
+        }
+        let (sums, single) = (room(self.sums, self.length), room(self.single, block));
+        let mut outputs = outputs.chunks(call.tables.points * width);
+        for of_field in call.kernel.outputs.chunk_by(|a, b| a.0.field == b.0.field) {
+            let mut write = Write::Set;
+            for ((test, _), output) in of_field.iter().zip(&mut outputs) {
+                tensor.apply(&call.tables.test.tables(test.derivative)[..call.dimension], width, output, single, write);
+                write = Write::Add;
+            }
+            for (mode, &weight) in call.time.test.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+                tensor.add(weight, single, &mut sums[(mode * self.fields + of_field[0].0.field) * block..][..block]);
+            }
+        }
+    }
+
+    fn finish(&mut self, batch: &Batch) {
+        if self.length > 0 {
+            (self.sink)(batch, room(self.sums, std::mem::take(&mut self.length)));
+        }
+    }
+}
+
+struct Matrices<'a, Sink> {
+    /// The pairs of fields that the current batch couples, in the order of `blocks`.
+    pairs: Vec<[usize; 2]>,
+    blocks: &'a mut Vec<f64>,
+    scaled: &'a mut Vec<f64>,
+    /// The length of a block.
+    length: usize,
+    sink: Sink,
+}
+
+impl<Sink: FnMut(&Batch, [usize; 2], &mut [f64])> Consumer for Matrices<'_, Sink> {
+    fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
+        let width = call.batch.width;
+        self.length = (call.form.degrees.test + 1).pow(2 * call.dimension as u32) * width;
+        let weight: f64 = call.time.test.iter().sum();
+        for (&(test, linear), output) in call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * width)) {
+            let Some(linear) = linear else { continue };
+            let pair = [test.field, linear.field];
+            let known = self.pairs.iter().position(|&known| known == pair);
+            let (index, write) = known.map_or((self.pairs.len(), Write::Set), |index| (index, Write::Add));
+            if known.is_none() {
+                self.pairs.push(pair);
+                self.blocks.resize(self.blocks.len().max(self.pairs.len() * self.length), 0.0);
+            }
+            let scaled = room(self.scaled, output.len());
+            scaled.fill(0.0);
+            tensor.add(weight, output, scaled);
+            let tables = call.tables.pair(test.derivative, linear.derivative);
+            tensor.apply(
+                &tables[..call.dimension],
+                width,
+                scaled,
+                &mut self.blocks[index * self.length..][..self.length],
+                write,
+            );
+        }
+    }
+
+    fn finish(&mut self, batch: &Batch) {
+        for (index, pair) in self.pairs.drain(..).enumerate() {
+            (self.sink)(batch, pair, &mut self.blocks[index * self.length..][..self.length]);
+        }
+    }
+}
+
+struct Search(Option<NotFinite>);
+
+impl Consumer for Search {
+    fn take(&mut self, call: &Call, inputs: &[f64], outputs: &[f64], tensor: &mut Tensor) {
+        let length = call.tables.points * call.batch.width;
+        let Some(bad) = outputs.iter().position(|value| !value.is_finite()).filter(|_| self.0.is_none()) else {
+            return;
+        };
+        let (mut point, mut coordinates) = ([0.0; 3], vec![0.0; length]);
+        for (i, coordinate) in point.iter_mut().enumerate().take(call.dimension) {
+            fill_steady(
+                Symbol::Coordinate(i),
+                (call.batch, call.tables, call.dimension),
+                None,
+                tensor,
+                &mut coordinates,
+            );
+            *coordinate = coordinates[bad % length];
+        }
+        let field_value = |(symbol, input): (&Symbol, &[f64])| match symbol {
+            Symbol::Function(Role::Primal, component) if component.derivative.is_none() => {
+                Some((component.field, input[bad % length]))
+            }
+            _ => None,
+        };
+        self.0 = Some(NotFinite {
+            key: call.form.weak.key.clone(),
+            field: call.kernel.outputs[bad / length].0.field,
+            fields: call.kernel.inputs.iter().zip(inputs.chunks(length)).filter_map(field_value).collect(),
+            time: call.time.time,
+            point,
+        });
+    }
+
+    fn finish(&mut self, _: &Batch) {}
+}

@@ -1,0 +1,34 @@
+//! Finite elements on one slab's mesh: bases, spaces, functions, transfer and integration.
+
+mod assembly;
+mod basis;
+mod entities;
+mod form;
+mod function;
+mod geometry;
+mod hanging;
+mod integrate;
+mod local_mesh;
+mod overlap;
+mod patches;
+mod quadrature;
+mod space;
+mod sparsity;
+mod symbol;
+mod tensor;
+mod transfer;
+mod weak;
+
+pub use assembly::Assembly;
+pub use basis::{Lagrange, Table, gauss, grid_index, grid_point, integral};
+pub use form::{Degrees, Form, Points, Product};
+pub use function::Function;
+pub use geometry::{Batch, Geometry};
+pub use integrate::{Arguments, Integrator, NotFinite, Term, TimePoint};
+pub use local_mesh::LocalMesh;
+pub use patches::Patches;
+pub use space::Space;
+pub use symbol::{Role, Symbol, substitute};
+pub use tensor::{LANES, Tensor, room};
+pub use transfer::{Projected, Transfer};
+pub use weak::{Domain, Weak};

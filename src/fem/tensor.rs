@@ -1,0 +1,166 @@
+//! The vector kernels under all cell work: sum factorization and sums over batches of cells.
+//!
+//! An array holds a tensor grid of entries, the first axis running fastest. Each entry is `width`
+//! consecutive numbers, one per cell of a batch, and `width` is a multiple of [`LANES`].
+#![allow(unsafe_code)]
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::basis::Table;
+
+pub const LANES: usize = 8;
+
+/// Grows a scratch array to at least `length` and returns that much of it.
+pub fn room(buffer: &mut Vec<f64>, length: usize) -> &mut [f64] {
+    // Eight more numbers leave room to start on a cache line.
+    if buffer.len() < length + LANES {
+        buffer.resize(length + LANES, 0.0);
+    }
+    let skip = buffer.as_ptr().align_offset(8 * LANES).min(LANES);
+    &mut buffer[skip..skip + length]
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Write {
+    Set,
+    Add,
+}
+
+/// The instruction set, chosen at run time, and the intermediate arrays of a tensor product.
+#[derive(Default)]
+pub struct Tensor {
+    arch: Arch,
+    stages: [Vec<f64>; 2],
+}
+
+impl Tensor {
+    /// Applies `tables[a]` along each axis `a`.
+    pub fn apply(&mut self, tables: &[&Table], width: usize, input: &[f64], output: &mut [f64], write: Write) {
+        let stages = &mut self.stages;
+        self.arch.dispatch(Apply { tables, width, input, output, write, stages });
+    }
+
+    /// Applies the same table along each axis.
+    pub fn apply_all(&mut self, table: &Table, dimension: usize, width: usize, input: &[f64], output: &mut [f64]) {
+        self.apply(&[table; 3][..dimension], width, input, output, Write::Set);
+    }
+
+    /// `output += factor * input`
+    pub fn add(&self, factor: f64, input: &[f64], output: &mut [f64]) {
+        self.arch.dispatch(
+            #[inline(always)]
+            || output.iter_mut().zip(input).for_each(|(sum, x)| *sum += factor * x),
+        );
+    }
+
+    /// `output += factor * left * right`
+    pub fn add_product(&self, factor: f64, left: &[f64], right: &[f64], output: &mut [f64]) {
+        self.arch.dispatch(
+            #[inline(always)]
+            || {
+                for ((sum, x), y) in output.iter_mut().zip(left).zip(right) {
+                    *sum += factor * x * y;
+                }
+            },
+        );
+    }
+
+    /// Fills every entry of `output` with `entry`.
+    pub fn repeat(&self, entry: &[f64], output: &mut [f64]) {
+        self.arch.dispatch(
+            #[inline(always)]
+            || {
+                let (entry, (output, _)) = (entry.as_chunks::<LANES>().0, output.as_chunks_mut::<LANES>());
+                for (first, lanes) in entry.iter().enumerate() {
+                    output[first..].iter_mut().step_by(entry.len()).for_each(|target| *target = *lanes);
+                }
+            },
+        );
+    }
+}
+
+struct Apply<'a> {
+    tables: &'a [&'a Table],
+    width: usize,
+    input: &'a [f64],
+    output: &'a mut [f64],
+    write: Write,
+    stages: &'a mut [Vec<f64>; 2],
+}
+
+impl WithSimd for Apply<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let mut outer: usize = self.tables.iter().map(|table| table.columns()).product();
+        let mut inner = self.width;
+        let mut input = self.input;
+        let (mut stages, mut last) = (self.stages.iter_mut(), Some(self.output));
+        for (axis, table) in self.tables.iter().enumerate() {
+            outer /= table.columns();
+            let (output, write) = match stages.next() {
+                Some(stage) if axis + 1 < self.tables.len() => (room(stage, outer * table.rows() * inner), Write::Set),
+                _ => (last.take().unwrap_or_default(), self.write),
+            };
+            let shape = Shape { outer, inner, write };
+            match table.columns() {
+                1 => contract::<S, 1>(simd, table, shape, input, output),
+                2 => contract::<S, 2>(simd, table, shape, input, output),
+                3 => contract::<S, 3>(simd, table, shape, input, output),
+                4 => contract::<S, 4>(simd, table, shape, input, output),
+                5 => contract::<S, 5>(simd, table, shape, input, output),
+                6 => contract::<S, 6>(simd, table, shape, input, output),
+                _ => contract::<S, 0>(simd, table, shape, input, output),
+            }
+            inner *= table.rows();
+            input = output;
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Shape {
+    outer: usize,
+    inner: usize,
+    write: Write,
+}
+
+/// `output[o][r][i] = sum_c table[r][c] input[o][c][i]`. With a fixed number of `COLUMNS` the
+/// inputs stay in registers; 0 stands for any number.
+#[inline(always)]
+fn contract<S: Simd, const COLUMNS: usize>(simd: S, table: &Table, shape: Shape, input: &[f64], output: &mut [f64]) {
+    let Shape { outer, inner, write } = shape;
+    let (rows, columns) = (table.rows(), if COLUMNS == 0 { table.columns() } else { COLUMNS });
+    let step = 2 * size_of::<S::f64s>() / size_of::<f64>();
+    assert!(inner.is_multiple_of(step) && table.entries().len() == rows * columns);
+    assert!(input.len() >= outer * columns * inner && output.len() >= outer * rows * inner);
+    let (entries, input, output) = (table.entries().as_ptr(), input.as_ptr(), output.as_mut_ptr());
+    for o in 0..outer {
+        let mut i = 0;
+        while i < inner {
+            // SAFETY: each access covers `step` numbers from `(o * n + k) * inner + i` with `k < n`
+            // and `i + step <= inner`, where `n` is `columns` for the input and `rows` for the
+            // output; the assertions put those, and the table's entries, inside their slices.
+            unsafe {
+                let (from, to) = (input.add(o * columns * inner + i), output.add(o * rows * inner + i));
+                let load = |c: usize| from.add(c * inner).cast::<[S::f64s; 2]>().read_unaligned();
+                let held: [[S::f64s; 2]; COLUMNS] = std::array::from_fn(load);
+                for r in 0..rows {
+                    let target = to.add(r * inner).cast::<[S::f64s; 2]>();
+                    let mut sum = match write {
+                        Write::Set => [simd.splat_f64s(0.0); 2],
+                        Write::Add => target.read_unaligned(),
+                    };
+                    for c in 0..columns {
+                        let factor = simd.splat_f64s(*entries.add(r * columns + c));
+                        let x = held.get(c).copied().unwrap_or_else(|| load(c));
+                        sum = [simd.mul_add_e_f64s(factor, x[0], sum[0]), simd.mul_add_e_f64s(factor, x[1], sum[1])];
+                    }
+                    target.write_unaligned(sum);
+                }
+            }
+            i += step;
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Weak forms as expressions, and their linearizations.
+
+use super::symbol::{Role, Symbol, involves, partials, substitute};
+use crate::expr::Expr;
+
+/// What a form is integrated over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Domain {
+    Cells,
+    /// The faces of the domain's boundary.
+    Faces,
+    Point {
+        tree: u32,
+        at: [f64; 3],
+    },
+}
+
+/// One integral of a weak form. Its integrand is linear in the test function: at a quadrature
+/// point it is a pair, what multiplies the test function and what multiplies its gradient.
+#[derive(Clone, Debug)]
+pub struct Weak {
+    /// The case-file key behind it, for messages; `*` stands for the test function's field.
+    pub key: String,
+    pub domain: Domain,
+    /// By region label or boundary label; a point has one.
+    pub integrands: Vec<Expr>,
+}
+
+impl Weak {
+    pub fn map(&self, change: impl Fn(&Expr) -> Expr) -> Self {
+        Self { key: self.key.clone(), domain: self.domain, integrands: self.integrands.iter().map(change).collect() }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.integrands.iter().all(Expr::is_zero)
+    }
+
+    pub fn involves(&self, role: Role) -> bool {
+        self.integrands.iter().any(|integrand| involves(integrand, role))
+    }
+
+    pub fn depends_on_time(&self) -> bool {
+        self.integrands.iter().any(|integrand| integrand.depends_on(|variable| Symbol::of(variable) == Symbol::Time))
+    }
+
+    /// The integrands' highest polynomial degree when each symbol has the given one.
+    pub fn degree(&self, of_symbol: impl Fn(Symbol) -> usize) -> Option<usize> {
+        self.integrands.iter().try_fold(0, |highest, integrand| Some(highest.max(degree(integrand, &of_symbol)?)))
+    }
+
+    /// The derivative by the solution, in the direction of the function in `role`.
+    pub fn derivative(&self, role: Role) -> Self {
+        self.map(|integrand| {
+            let partials = partials(integrand, Role::Primal).into_iter();
+            partials.map(|(component, partial)| partial * Symbol::Function(role, component).expr()).sum()
+        })
+    }
+
+    /// `A'(u)(delta, test)`, from `A(u)(test)`.
+    pub fn tangent(&self) -> Self {
+        self.derivative(Role::Linear)
+    }
+
+    /// `A'(u)(test, z)`, from `A(u)(test)`.
+    pub fn adjoint(&self) -> Self {
+        self.renamed(Role::Test, Role::Linear).derivative(Role::Test)
+    }
+
+    pub fn renamed(&self, from: Role, to: Role) -> Self {
+        self.map(|integrand| {
+            substitute(integrand, |symbol| match symbol {
+                Symbol::Function(role, component) if role == from => Some(Symbol::Function(to, component).expr()),
+                _ => None,
+            })
+        })
+    }
+}
+
+pub fn degree(expr: &Expr, of_symbol: impl Fn(Symbol) -> usize) -> Option<usize> {
+    expr.polynomial_degree(|variable| of_symbol(Symbol::of(variable)) as u32).map(|degree| degree as usize)
+}

@@ -1,0 +1,121 @@
+//! The nodes with Dirichlet data, and their values.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use super::pointwise::Pointwise;
+use super::slab::Interval;
+use crate::case::{Case, Condition};
+use crate::error::Result;
+use crate::fem::{Function, Space, grid_index};
+
+/// A case's Dirichlet data.
+pub struct BoundaryData {
+    /// `[field][boundary label]`
+    values: Vec<Vec<Option<Pointwise>>>,
+    /// Whether interpolation reproduces the data.
+    pub is_constant: bool,
+}
+
+impl BoundaryData {
+    pub fn new(case: &Case) -> Rc<Self> {
+        let mut is_constant = true;
+        let mut values = Vec::new();
+        for field in &case.fields {
+            let compile = |(label, condition): (usize, &Condition)| {
+                let Condition::Dirichlet(value) = condition else { return None };
+                is_constant &= value.as_constant().is_some();
+                let group = case.mesh.boundaries.iter().find(|group| group.labels.contains(&(label as u32)));
+                let key = format!(
+                    "the Dirichlet value of fields.{} on {}",
+                    field.name,
+                    group.map_or("the boundary", |group| &group.name)
+                );
+                Some(Pointwise::new(key, value, case.mesh.dimension))
+            };
+            values.push(field.boundary.iter().enumerate().map(compile).collect());
+        }
+        Rc::new(Self { values, is_constant })
+    }
+}
+
+pub struct Dirichlet {
+    data: Rc<BoundaryData>,
+    /// `[local node][field]`
+    pub is_fixed: Vec<bool>,
+    /// By field and boundary label, the local nodes and where they lie.
+    groups: BTreeMap<(usize, usize), (Vec<usize>, Vec<[f64; 3]>)>,
+}
+
+impl Dirichlet {
+    /// Where two boundaries with Dirichlet data meet, the lower label holds. Collective.
+    pub fn new(space: &Space, data: &Rc<BoundaryData>) -> Self {
+        let fields = data.values.len();
+        let mut labels = vec![f64::INFINITY; space.local * fields];
+        for batch in &space.mesh.batches {
+            let Some(face) = batch.face else { continue };
+            let on_face = |&i: &usize| grid_index(i, space.degree + 1)[face / 2] == space.degree * (face % 2);
+            for field in (0..fields).filter(|&field| data.values[field][batch.label as usize].is_some()) {
+                for i in (0..space.nodes_per_cell).filter(on_face) {
+                    for &cell in &batch.cells {
+                        let label = &mut labels[space.nodes_of(cell as usize)[i] as usize * fields + field];
+                        *label = label.min(batch.label.into());
+                    }
+                }
+            }
+        }
+        space.collect_ghosts(&mut labels, fields, f64::min);
+        space.update_ghosts(&mut labels, fields);
+        let is_fixed: Vec<bool> = labels.iter().map(|label| label.is_finite()).collect();
+
+        let mut groups = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+        let mut is_pending: Vec<bool> = is_fixed.chunks(fields).map(|fixed| fixed.contains(&true)).collect();
+        for cell in 0..space.mesh.cells.len() {
+            for (i, node) in space.nodes_of(cell).iter().map(|&node| node as usize).enumerate() {
+                if !std::mem::take(&mut is_pending[node]) {
+                    continue;
+                }
+                for field in (0..fields).filter(|field| is_fixed[node * fields + field]) {
+                    let group = groups.entry((field, labels[node * fields + field] as usize)).or_default();
+                    group.0.push(node);
+                    group.1.push(space.position(cell, i));
+                }
+            }
+        }
+        Self { data: Rc::clone(data), is_fixed, groups }
+    }
+
+    /// Sets the function to the data at its nodes in time. Collective.
+    pub fn impose(&self, function: &mut Function, interval: Interval) -> Result<()> {
+        let (modes, fields, times) = (function.modes, function.fields, &function.time_basis().nodes);
+        let outcome = self.groups.iter().try_for_each(|(&(field, label), (nodes, points))| {
+            let Some(data) = &self.data.values[field][label] else { return Ok(()) };
+            for (mode, &time) in times.iter().enumerate() {
+                for (node, value) in nodes.iter().zip(data.evaluate(points, interval.at(time))?) {
+                    function.values[(node * modes + mode) * fields + field] = value;
+                }
+            }
+            Ok(())
+        });
+        function.space.mesh.comm.agree(outcome)?;
+        function.update_ghosts();
+        Ok(())
+    }
+
+    /// Sets the function to zero where there are data.
+    pub fn clear(&self, function: &mut Function) {
+        let (modes, fields) = (function.modes, function.fields);
+        for (&(field, _), (nodes, _)) in &self.groups {
+            for node in nodes {
+                (0..modes).for_each(|mode| function.values[(node * modes + mode) * fields + field] = 0.0);
+            }
+        }
+    }
+
+    /// The function where there are data, and zero at all other nodes.
+    pub fn boundary_part(&self, function: Function) -> Function {
+        let mut inner = function.clone();
+        self.clear(&mut inner);
+        function.minus(&inner)
+    }
+}

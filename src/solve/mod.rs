@@ -1,0 +1,27 @@
+//! The slab problems: their residuals, Newton's method, and the primal and adjoint steps.
+
+mod adjoint;
+mod coupling;
+mod dirichlet;
+mod equation;
+pub mod goal;
+mod jacobian;
+mod newton;
+mod pointwise;
+mod policy;
+mod primal;
+mod problem;
+mod residual;
+mod slab;
+mod system;
+mod timed;
+
+pub use adjoint::Adjoint;
+pub use equation::initial_load;
+pub use jacobian::Counts;
+pub use pointwise::short;
+pub use primal::{Primal, largest_peclet_numbers};
+pub use problem::Problem;
+pub use residual::Residual;
+pub use slab::{Interval, SlabMesh, Span, TICKS};
+pub use timed::{Bases, Rule, Timed};

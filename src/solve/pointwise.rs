@@ -1,0 +1,56 @@
+//! Expressions in space and time, evaluated at nodes; and the message for one that is not finite.
+
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::expr::{Expr, Program, Scratch, Variable};
+use crate::fem::{LANES, NotFinite};
+
+pub struct Pointwise {
+    key: String,
+    dimension: usize,
+    program: Program,
+}
+
+impl Pointwise {
+    pub fn new(key: String, expr: &Expr, dimension: usize) -> Self {
+        Self { key, dimension, program: Program::compile(std::slice::from_ref(expr)) }
+    }
+
+    pub fn evaluate(&self, points: &[[f64; 3]], time: f64) -> Result<Vec<f64>> {
+        let Some(last) = points.last() else { return Ok(Vec::new()) };
+        let length = points.len().next_multiple_of(LANES);
+        let mut inputs = Vec::new();
+        for variable in self.program.inputs() {
+            if let &Variable::Coordinate(axis) = variable {
+                inputs.extend((0..length).map(|i| points.get(i).unwrap_or(last)[usize::from(axis)]));
+            }
+        }
+        let mut values = vec![0.0; length];
+        self.program.run(&self.program.at_time(time), length, &inputs, &mut values, &mut Scratch::default());
+        values.truncate(points.len());
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(bad) => Err(Error::failed(not_finite(&self.key, &points[bad][..self.dimension], time))),
+            None => Ok(values),
+        }
+    }
+}
+
+fn not_finite(key: &str, point: &[f64], time: f64) -> String {
+    let place: Vec<String> =
+        ["x", "y", "z"].iter().zip(point).map(|(name, value)| format!("{name} = {}", short(*value))).collect();
+    format!("{key} is not a finite number (NaN or infinite) at {}, t = {}", place.join(", "), short(time))
+}
+
+/// At most six significant digits.
+pub fn short(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+}
+
+pub fn describe(case: &Case, found: &NotFinite) -> String {
+    let key = found.key.replace("fields.*", &format!("fields.{}", case.fields[found.field].name));
+    let values: Vec<String> =
+        found.fields.iter().map(|&(field, value)| format!("{} = {}", case.fields[field].name, short(value))).collect();
+    let message = not_finite(&key, &found.point[..case.mesh.dimension], found.time);
+    if values.is_empty() { message } else { format!("{message}, where {}", values.join(", ")) }
+}

@@ -1,0 +1,159 @@
+//! The primal problem, one slab after the other.
+
+use std::rc::Rc;
+
+use super::equation::{initial_load, peclet_number};
+use super::newton::{NewtonSolver, add_checked};
+use super::pointwise::Pointwise;
+use super::problem::Problem;
+use super::residual::Residual;
+use super::slab::{Interval, SlabMesh};
+use super::system::System;
+use super::timed::{Bases, Direction, Rule, Timed};
+use crate::case::{Initial, Newton};
+use crate::error::Result;
+use crate::fem::{Arguments, Degrees, Form, Function, Integrator, Points, Table, Transfer};
+
+pub struct Primal<'a> {
+    problem: &'a Problem<'a>,
+    /// In space and in time.
+    degrees: [usize; 2],
+    residual: Residual,
+    tangent: Residual,
+    pub newton: NewtonSolver<'a>,
+    /// The rate of change over the latest slab, which extrapolates the start of Newton's method.
+    trend: Option<Function>,
+}
+
+impl<'a> Primal<'a> {
+    pub fn new(problem: &'a Problem<'a>, degrees: [usize; 2], settings: Newton) -> Self {
+        let (bases, rule) = (Bases::all(degrees), Rule::of_solver(problem.case, degrees[0]));
+        Self {
+            problem,
+            degrees,
+            residual: Residual::primal(&problem.equation, bases, rule),
+            tangent: Residual::tangent(&problem.equation, bases, rule),
+            newton: problem.solver(settings, degrees[1], Direction::Forward),
+            trend: None,
+        }
+    }
+
+    /// The discrete initial value. Collective.
+    pub fn initial(&mut self, mesh: &SlabMesh) -> Result<Function> {
+        let (case, degree) = (self.problem.case, self.degrees[0]);
+        let (space, fields) = (mesh.space(degree), case.fields.len());
+        let mut initial = Function::zeros(space, 1, fields);
+        if case.discretization.initial == Initial::Project {
+            let rule = Rule::of_solver(case, degree);
+            // A capacity that is no polynomial needs the same points on both sides.
+            let points = if self.problem.equation.density_degree.is_some() {
+                Rule::accurate(case, degree).space_points.max(degree + 3)
+            } else {
+                self.residual.jump_points
+            };
+            let form = Form::new(initial_load(case), case.mesh.dimension, Degrees::all(degree), Points::UpTo(points));
+            let load = Timed::instants(form, Degrees::all(0));
+            let terms = [load.at(Interval::instant(case.time.start), 0.0, 1.0)];
+            add_checked(case, &mut self.newton.integrator, &mut initial, &terms, Arguments::default())?;
+            return self.problem.project(mesh, initial, rule, false);
+        }
+        let mut points = vec![[0.0; 3]; space.local];
+        for cell in 0..mesh.mesh.cells.len() {
+            space
+                .nodes_of(cell)
+                .iter()
+                .enumerate()
+                .for_each(|(i, &node)| points[node as usize] = space.position(cell, i));
+        }
+        for (index, field) in case.fields.iter().enumerate() {
+            let data = Pointwise::new(format!("fields.{}.initial", field.name), &field.initial, case.mesh.dimension);
+            let values = self.problem.comm.agree(data.evaluate(&points, case.time.start))?;
+            values.into_iter().enumerate().for_each(|(node, value)| initial.values[node * fields + index] = value);
+        }
+        initial.update_ghosts();
+        Ok(initial)
+    }
+
+    /// Solves the slab that follows the value `previous`, and counts the Newton steps; or says why
+    /// Newton's method failed. `repeats` slabs from here on have this mesh and length. Collective.
+    pub fn step(
+        &mut self,
+        previous: &Function,
+        mesh: &Rc<SlabMesh>,
+        interval: Interval,
+        repeats: usize,
+    ) -> Result<Result<(Function, usize), String>> {
+        let (equation, [degree, time_degree]) = (&self.problem.equation, self.degrees);
+        let (space, dirichlet) = (mesh.space(degree), mesh.dirichlet(degree));
+        let transfer = Transfer::new(&previous.space.mesh, &mesh.mesh);
+        let mut load = Function::zeros(space, time_degree + 1, equation.fields);
+        let mut terms = self.residual.data_terms(interval);
+        terms.push(self.residual.jump_term(interval));
+        let projected = transfer.project(previous, self.residual.jump_points);
+        let arguments = Arguments { neighbor: Some(&projected), ..Arguments::default() };
+        add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;
+        drop(projected);
+        let (is_linear, is_steady) = (equation.is_linear, equation.is_steady);
+        let (residual, linearized) = (&self.residual, &self.tangent);
+        let system = System {
+            residual,
+            linearized,
+            interval,
+            load,
+            about: None,
+            dirichlet: Some(dirichlet),
+            is_linear,
+            is_steady,
+            repeats,
+        };
+
+        let start = transfer.interpolate(previous, space);
+        let mut trend = self.trend.take().map(|trend| transfer.interpolate(&trend, space));
+        loop {
+            let mut solution = start.with_time_degree(time_degree);
+            if let Some(trend) = &trend {
+                let times = &solution.time_basis().nodes;
+                solution.add_mixed(&Table::from_fn(times.len(), 1, |mode, _| times[mode] * interval.length), trend);
+            }
+            dirichlet.impose(&mut solution, interval)?;
+            match self.newton.solve(&system, &mut solution)? {
+                Ok(steps) => {
+                    if !is_linear {
+                        let change = solution.at(1.0).minus(&start);
+                        self.trend = Some(change.mixed(&Table::from_fn(1, 1, |_, _| 1.0 / interval.length)));
+                    }
+                    return Ok(Ok((solution, steps)));
+                }
+                Err(_) if trend.take().is_some() => {}
+                Err(reason) => return Ok(Err(reason)),
+            }
+        }
+    }
+}
+
+/// For each field, the largest cell Peclet number, per interval between nodes. Collective.
+pub fn largest_peclet_numbers(problem: &Problem, solution: &Function, interval: Interval) -> Vec<f64> {
+    let (case, mesh) = (problem.case, &solution.space.mesh);
+    let bases = Bases::new([solution.space.degree, solution.modes - 1], [0, 0], [0, 0]);
+    let mut largest = vec![0.0f64; solution.fields];
+    for axis in 0..mesh.dimension {
+        let number = Timed::instants(
+            Form::new(peclet_number(case, axis), mesh.dimension, bases.space, Points::Exactly(1)),
+            bases.time,
+        );
+        let terms = [number.at(interval, 0.5, 1.0 / solution.space.degree as f64)];
+        Integrator::default().moments(
+            mesh,
+            solution.fields,
+            (&terms, Arguments::of(solution)),
+            |_| true,
+            |batch, numbers| {
+                for (largest, lanes) in largest.iter_mut().zip(numbers.chunks(batch.width)) {
+                    *largest = lanes.iter().fold(*largest, |a, &b| a.max(b));
+                }
+            },
+        );
+    }
+    problem.comm.max(&mut largest);
+    largest
+}

@@ -1,0 +1,91 @@
+//! A case made ready for solving: what all slabs and both sweeps share.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::coupling::Coupling;
+use super::dirichlet::BoundaryData;
+use super::equation::Equation;
+use super::jacobian::Jacobian;
+use super::newton::NewtonSolver;
+use super::residual::Residual;
+use super::slab::{Interval, SlabMesh};
+use super::system::System;
+use super::timed::{Bases, Direction, Rule};
+use crate::case::{Case, LinearSolver, Newton};
+use crate::error::{Error, Result};
+use crate::fem::{Function, Geometry, LocalMesh};
+use crate::mesh::{Leaf, Partition, Topology};
+use crate::parallel::Comm;
+
+pub struct Problem<'a> {
+    pub case: &'a Case,
+    pub comm: Comm,
+    pub equation: Equation,
+    pub geometry: Rc<Geometry>,
+    pub boundary: Rc<BoundaryData>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(case: &'a Case, comm: &Comm) -> Self {
+        let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.space_degree);
+        let shape = geometry.worst_shape();
+        Self {
+            case,
+            comm: comm.clone(),
+            equation: Equation::new(case, [shape.basis().degree(), shape.volume_degree(geometry.dimension)]),
+            geometry: Rc::new(geometry),
+            boundary: BoundaryData::new(case),
+        }
+    }
+
+    /// The unknowns of one slab of the first loop.
+    pub fn first_unknowns(&self) -> u64 {
+        let (case, degrees) = (self.case, &self.case.discretization);
+        self.geometry.topology.uniform_nodes((degrees.space_degree as u64) << case.refine)
+            * (case.fields.len() * (degrees.time_degree + 1)) as u64
+    }
+
+    /// Collective.
+    pub fn mesh(&self, partition: Partition, leaves: &[Leaf]) -> Rc<SlabMesh> {
+        SlabMesh::new(LocalMesh::new(&self.geometry, &self.comm, partition, leaves), &self.boundary)
+    }
+
+    pub fn solver(&self, settings: Newton, time_degree: usize, direction: Direction) -> NewtonSolver<'a> {
+        let jacobian =
+            Jacobian::new(self.case.solver.linear, Coupling::new(time_degree, direction), self.equation.is_symmetric);
+        NewtonSolver::new(self.case, settings, jacobian)
+    }
+
+    /// Settings for linear solves whose error no estimator accounts for.
+    pub fn tight(&self) -> Newton {
+        Newton { tolerance: 1e-10, max_steps: 10, ..self.case.solver.newton }
+    }
+
+    /// The function `v` with `(capacity v, test) = load(test)`; with `is_homogeneous`, the one
+    /// that vanishes on the Dirichlet boundary. Collective.
+    pub fn project(&self, mesh: &SlabMesh, load: Function, rule: Rule, is_homogeneous: bool) -> Result<Function> {
+        let (equation, degree) = (self.equation.mass_alone(), load.space.degree);
+        let bases = Bases::all([degree, 0]);
+        let mut projection = load.zeros_like();
+        let system = System {
+            residual: &Residual::primal(&equation, bases, rule),
+            linearized: &Residual::tangent(&equation, bases, rule),
+            interval: Interval::instant(self.case.time.start),
+            load,
+            about: None,
+            dirichlet: is_homogeneous.then(|| mesh.dirichlet(degree)),
+            is_linear: true,
+            is_steady: true,
+            repeats: 1,
+        };
+        let linear =
+            if self.case.solver.linear == LinearSolver::Direct { LinearSolver::Direct } else { LinearSolver::Auto };
+        let jacobian = Jacobian::new(linear, Coupling::new(0, Direction::Forward), true);
+        let outcome = NewtonSolver::new(self.case, Newton { tolerance: 1e-12, ..self.tight() }, jacobian)
+            .solve(&system, &mut projection)?;
+        outcome
+            .map(|_| projection)
+            .map_err(|reason| Error::failed(format!("a projection onto the mesh failed: {reason}")))
+    }
+}

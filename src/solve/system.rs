@@ -1,0 +1,61 @@
+//! The equations of one slab, primal or adjoint, as Newton's method sees them.
+
+use super::dirichlet::Dirichlet;
+use super::residual::Residual;
+use super::slab::Interval;
+use crate::fem::{Arguments, Function, Integrator};
+
+pub struct System<'a> {
+    pub residual: &'a Residual,
+    /// The residual's derivative; for the adjoint, the residual itself.
+    pub linearized: &'a Residual,
+    pub interval: Interval,
+    /// The terms that do not depend on the unknown, summed over this rank's cells.
+    pub load: Function,
+    /// The primal solution, where the unknown is the adjoint.
+    pub about: Option<&'a Function>,
+    pub dirichlet: Option<&'a Dirichlet>,
+    pub is_linear: bool,
+    /// Whether slabs of equal mesh and length have the same Jacobian.
+    pub is_steady: bool,
+    /// How many slabs from here on have this mesh and length.
+    pub repeats: usize,
+}
+
+impl System<'_> {
+    pub fn arguments<'a>(&'a self, unknown: &'a Function) -> Arguments<'a> {
+        self.about.map_or(Arguments::of(unknown), |primal| Arguments::of(primal).and(unknown))
+    }
+
+    /// Completes a sum over cells, and drops the entries of fixed unknowns. Collective.
+    pub fn finish(&self, mut sum: Function) -> Function {
+        sum.collect_ghosts();
+        if let Some(dirichlet) = self.dirichlet {
+            dirichlet.clear(&mut sum);
+        }
+        sum
+    }
+
+    /// Collective.
+    pub fn evaluate(&self, unknown: &Function, integrator: &mut Integrator) -> Function {
+        let mut sum = self.load.clone();
+        integrator.add_to(&mut sum, &self.residual.unknown_terms(self.interval), self.arguments(unknown));
+        self.finish(sum)
+    }
+}
+
+/// The root mean square of each field over all nodes and modes. Collective.
+pub fn sizes<const N: usize>(functions: [&Function; N]) -> [Vec<f64>; N] {
+    let (first, mut sums) = (functions[0], Vec::new());
+    for function in functions {
+        for field in 0..function.fields {
+            let mut lanes = [0.0; 4];
+            let nodes = function.owned().chunks_exact(function.fields).enumerate();
+            nodes.for_each(|(i, values)| lanes[i % 4] += values[field] * values[field]);
+            sums.push(lanes.iter().sum());
+        }
+    }
+    first.space.mesh.comm.sum(&mut sums);
+    let count = first.space.global as f64 * first.modes as f64;
+    std::array::from_fn(|i| sums[i * first.fields..][..first.fields].iter().map(|sum| (sum / count).sqrt()).collect())
+}

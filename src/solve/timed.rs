@@ -1,0 +1,174 @@
+//! Forms with their rules in time.
+
+use super::slab::Interval;
+use crate::case::{Case, TimeRule};
+use crate::fem::{Degrees, Form, Lagrange, Points, Role, Symbol, Term, TimePoint, Weak, gauss, integral};
+
+/// The degrees of a form's functions.
+#[derive(Clone, Copy, Debug)]
+pub struct Bases {
+    pub space: Degrees,
+    pub time: Degrees,
+}
+
+impl Bases {
+    /// From the degrees `[space, time]` of each role.
+    pub fn new(primal: [usize; 2], linear: [usize; 2], test: [usize; 2]) -> Self {
+        let [space, time] = [0, 1].map(|i| Degrees { primal: primal[i], linear: linear[i], test: test[i] });
+        Self { space, time }
+    }
+
+    pub fn all(degrees: [usize; 2]) -> Self {
+        Self::new(degrees, degrees, degrees)
+    }
+}
+
+/// The most Gauss points spent on an integrand that is no polynomial.
+#[derive(Clone, Copy, Debug)]
+pub struct Rule {
+    pub space_points: usize,
+    /// For integrands in which `t` appears.
+    pub time_rule: TimeRule,
+    pub time_points: usize,
+    /// For integrands that vary in time through the solution alone.
+    pub solution_points: usize,
+}
+
+impl Rule {
+    /// The rule of the primal solve in the space of the given degree.
+    pub fn of_solver(case: &Case, degree: usize) -> Self {
+        let discretization = &case.discretization;
+        Self {
+            space_points: discretization.space_points.map_or(degree + 2, |points| points.max(degree + 1)),
+            time_rule: discretization.time_rule,
+            time_points: discretization.time_degree + 3,
+            solution_points: discretization.time_degree + 2,
+        }
+    }
+
+    /// The rule of the adjoint and the estimator. With data terms it beats the solver's, whose
+    /// error it has to see.
+    pub fn accurate(case: &Case, degree: usize) -> Self {
+        let (solver, more) = (Self::of_solver(case, degree), usize::from(case.estimator.data_terms));
+        let time_points = match solver.time_rule {
+            TimeRule::Gauss => solver.time_points,
+            TimeRule::Midpoint | TimeRule::Right => 2,
+        };
+        Self {
+            space_points: (solver.space_points + more).max(case.discretization.space_degree + 3),
+            time_rule: TimeRule::Gauss,
+            time_points: time_points + more,
+            solution_points: solver.solution_points + more,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Forward,
+    Backward,
+}
+
+/// The time derivative with its part of the jump, `int v' w + v(0) w(0)`, where `v` is the earlier
+/// argument of the bilinear form: the trial function going forward, and the test function going back.
+pub fn rate(direction: Direction, (test, i): (&Lagrange, usize), (trial, j): (&Lagrange, usize)) -> f64 {
+    let ((v, m), (w, n)) =
+        if direction == Direction::Forward { ((trial, j), (test, i)) } else { ((test, i), (trial, j)) };
+    integral(v.degree() + w.degree(), |x| v.slope(m, x) * w.value(n, x)) + v.value(m, 0.0) * w.value(n, 0.0)
+}
+
+/// A form whose integrand, without the test function, is interpolated in time at a few points and
+/// then integrated exactly. One point serves what is constant in time, whatever the test degree.
+pub struct Timed {
+    pub form: Form,
+    degrees: Degrees,
+    points: Lagrange,
+    /// On the reference slab.
+    whole: Vec<TimePoint>,
+}
+
+impl Timed {
+    pub fn integral(weak: Weak, dimension: usize, bases: Bases, rule: Rule) -> Self {
+        let time = bases.time;
+        let degree = weak.degree(|symbol| match symbol {
+            Symbol::Time => 1,
+            Symbol::Function(role, _) if role != Role::Test => time.of(role),
+            _ => 0,
+        });
+        let count =
+            |limit: usize| degree.map_or(limit, |degree| limit.min(degree + 1).min((degree + time.test) / 2 + 1));
+        let varies = weak.depends_on_time();
+        let points = match rule.time_rule {
+            TimeRule::Midpoint if varies || time.primal > 0 => vec![0.5],
+            TimeRule::Right if varies || time.primal > 0 => vec![1.0],
+            _ => gauss(count(if varies { rule.time_points } else { rule.solution_points })).points.clone(),
+        };
+        let form = Form::new(weak, dimension, bases.space, Points::UpTo(rule.space_points));
+        let mut timed = Self { form, degrees: time, points: Lagrange::new(points), whole: Vec::new() };
+        timed.whole = timed.points_within(0.0, 1.0);
+        timed
+    }
+
+    /// The mass form as a time derivative of the function in `role`.
+    pub fn derivative(form: Form, degrees: Degrees, role: Role, direction: Direction) -> Self {
+        let (points, test) = (Lagrange::in_time(degrees.of(role)).clone(), Lagrange::in_time(degrees.test));
+        let point = |j: usize| {
+            time_point(
+                degrees,
+                points.nodes[j],
+                (0..test.len()).map(|i| rate(direction, (test, i), (&points, j))).collect(),
+            )
+        };
+        Self { whole: (0..points.len()).map(point).collect(), form, degrees, points }
+    }
+
+    /// A form that is only ever taken at instants.
+    pub fn instants(form: Form, degrees: Degrees) -> Self {
+        Self { form, degrees, points: Lagrange::in_time(0).clone(), whole: Vec::new() }
+    }
+
+    fn points_within(&self, from: f64, to: f64) -> Vec<TimePoint> {
+        let (test, points) = (Lagrange::in_time(self.degrees.test), &self.points);
+        let inside = |x: f64| from + (to - from) * x;
+        let weight = |i: usize, j: usize| {
+            (to - from) * integral(test.degree() + points.degree(), |x| test.value(i, inside(x)) * points.value(j, x))
+        };
+        let point = |j: usize| {
+            time_point(self.degrees, inside(points.nodes[j]), (0..test.len()).map(|i| weight(i, j)).collect())
+        };
+        (0..points.len()).map(point).collect()
+    }
+
+    fn term(&self, mut times: Vec<TimePoint>, interval: Interval, factor: f64) -> Term<'_> {
+        for point in &mut times {
+            point.time = interval.at(point.time);
+            point.test.iter_mut().for_each(|weight| *weight *= factor);
+        }
+        Term { form: &self.form, times }
+    }
+
+    /// `factor` times the integral over the reference slab.
+    pub fn over(&self, interval: Interval, factor: f64) -> Term<'_> {
+        self.term(self.whole.clone(), interval, factor)
+    }
+
+    /// `factor` times the integral over a part of the reference slab.
+    pub fn within(&self, interval: Interval, [from, to]: [f64; 2], factor: f64) -> Term<'_> {
+        if [from, to] == [0.0, 1.0] {
+            self.over(interval, factor)
+        } else {
+            self.term(self.points_within(from, to), interval, factor)
+        }
+    }
+
+    /// `factor` times the value at a point of the reference slab.
+    pub fn at(&self, interval: Interval, point: f64, factor: f64) -> Term<'_> {
+        let test = Lagrange::in_time(self.degrees.test).values_at(point);
+        self.term(vec![time_point(self.degrees, point, test)], interval, factor)
+    }
+}
+
+fn time_point(degrees: Degrees, time: f64, test: Vec<f64>) -> TimePoint {
+    let [primal, linear] = [degrees.primal, degrees.linear].map(|degree| Lagrange::in_time(degree).values_at(time));
+    TimePoint { time, primal, linear, test }
+}

@@ -1,0 +1,12 @@
+//! The dual-weighted residual estimator. Its variants differ in their weights alone.
+
+mod approach;
+mod data;
+mod estimator;
+mod localize;
+mod weights;
+
+pub use approach::{HOPELESS_GROWTH, LARGEST_GROWTH, adjoint_degrees, growth, has_patches, preferred, primal_degrees};
+pub use estimator::{Contributions, Estimator};
+pub use localize::cell_indicators;
+pub use weights::{Slab, Versions, Window};

@@ -1,8 +1,42 @@
 //! Goal-oriented adaptive space-time solver for heat and reaction-diffusion problems.
+//!
+//! Load a [`Case`], [`run`] it, and read the [`Summary`]:
+//!
+//! ```no_run
+#![doc = include_str!("../examples/run_case.rs")]
+//! ```
 
+mod adapt;
+mod case;
+mod cli;
 mod error;
+mod estimate;
 mod expr;
+mod fem;
 mod mesh;
 mod parallel;
+mod petsc;
+mod report;
+mod run;
+mod solve;
+mod store;
 
+pub use case::Case;
+#[doc(hidden)]
+pub use cli::main as command_line;
 pub use error::{Error, ErrorKind};
+pub use petsc::Environment;
+pub use report::{DataTerms, Distribution, Estimate, Loop, Parts, Seconds, Status, Summary};
+
+/// Runs a case, or resumes it, and writes the results into `folder` as the program does. Under
+/// `mpirun`, every rank calls it alike and gets the same outcome.
+///
+/// # Errors
+/// If the folder holds another case or a running job, or if the computation or the disk fails.
+pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path::Path>) -> Result<Summary, Error> {
+    let comm = environment.world();
+    if comm.size() > 1 {
+        parallel::install_panic_abort(&comm);
+    }
+    run::run(case, &comm, (folder.as_ref(), false), &parallel::StopSignal::never(), &mut |_, _| {})
+}

@@ -1,0 +1,158 @@
+//! `report.html`: one file without scripts or links, so that it works offline.
+
+use std::path::Path;
+
+use base64::Engine;
+
+use super::escape;
+use super::frame::SlabSize;
+use super::picture::{COLORS, Picture};
+use super::plots::plot;
+use super::summary::{Loop, Seconds, Summary};
+use super::table::{answer, cells, titles};
+use crate::error::Result;
+use crate::store::write_atomically;
+
+/// The most slabs that a plot over time shows.
+const MOST_STEPS: usize = 1500;
+
+pub struct Report<'a> {
+    pub name: &'a str,
+    pub case_text: &'a str,
+    pub summary: &'a Summary,
+    pub tolerance: Option<f64>,
+    pub slabs: &'a [SlabSize],
+    pub pictures: &'a [Picture],
+    pub warnings: &'a [String],
+}
+
+pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
+    let name = escape(report.name);
+    let answer = answer(report.summary).unwrap_or_default();
+    let (headline, status) = answer.rsplit_once('\n').unwrap_or_default();
+    let warnings: String =
+        report.warnings.iter().map(|warning| format!(r#"<p class="warning">{}</p>"#, escape(warning))).collect();
+    let sections = [
+        ("Convergence", convergence(report)),
+        ("The last loop's slabs", over_time(report.slabs)),
+        ("Solution and mesh", pictures(report.pictures)),
+        ("Where the time went", timings(report.summary)),
+        ("The case", format!("<pre>{}</pre>", escape(report.case_text))),
+    ];
+    let sections: String = sections
+        .iter()
+        .filter(|section| !section.1.is_empty())
+        .map(|(title, body)| format!("<h2>{title}</h2>\n{body}\n"))
+        .collect();
+    let page = format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
+         <title>{name}</title><style>{}</style></head>\n<body><h1>pudwr-hpc: {name}</h1>\n<p class=\"answer\">{}</p><p>{}</p>{warnings}\n{sections}</body></html>\n",
+        include_str!("report.css"),
+        escape(headline).replace(" +- ", " &plusmn; "),
+        escape(status),
+    );
+    write_atomically(&folder.join("report.html"), page.as_bytes())
+}
+
+fn convergence(report: &Report) -> String {
+    let loops = &report.summary.loops;
+    let line = |value: &dyn Fn(&Loop) -> Option<f64>| {
+        loops.iter().filter_map(|row| Some((row.dofs_total as f64, value(row)?))).collect()
+    };
+    let errors = [
+        ("estimate", line(&|row| Some(row.estimate?.total))),
+        ("time", line(&|row| Some(row.estimate?.time))),
+        ("space", line(&|row| Some(row.estimate?.space))),
+        ("true error", line(&|row| row.error)),
+        ("tolerance", line(&|_| report.tolerance)),
+    ];
+    let unknowns = ("space-time unknowns", true);
+    let ratios = [("effectivity", line(&|row| row.effectivity)), ("ideal", line(&|row| row.effectivity.map(|_| 1.0)))];
+    let plots = [
+        plot("Error", [unknowns, ("magnitude", true)], &errors),
+        plot("Effectivity", [unknowns, ("estimate / true error", false)], &ratios),
+        plot(
+            &report.summary.goal,
+            [unknowns, ("goal", false)],
+            &[
+                ("value", line(&|row| row.goals.get(&report.summary.goal).copied())),
+                ("corrected", line(&|row| row.corrected)),
+            ],
+        ),
+    ];
+    let goals: Vec<String> = loops.first().iter().flat_map(|row| row.goals.keys().cloned()).collect();
+    let header: String = titles(&goals).iter().map(|title| format!("<th>{}</th>", escape(title.0))).collect();
+    let rows: String = loops
+        .iter()
+        .enumerate()
+        .map(|(index, row)| format!("<tr><td>{}</td></tr>", cells(index, row).join("</td><td>")))
+        .collect();
+    let plots: String = plots.into_iter().filter(|plot| !plot.is_empty()).take(2).collect();
+    format!(r#"<div class="plots">{plots}</div><div class="scroll"><table><tr>{header}</tr>{rows}</table></div>"#)
+}
+
+fn over_time(slabs: &[SlabSize]) -> String {
+    if slabs.is_empty() {
+        return String::new();
+    }
+    let shown = slabs.iter().step_by(slabs.len().div_ceil(MOST_STEPS));
+    let steps = |value: fn(&SlabSize) -> f64| {
+        [("", shown.clone().flat_map(|slab| [(slab.start, value(slab)), (slab.end, value(slab))]).collect())]
+    };
+    format!(
+        r#"<div class="plots">{}{}</div>"#,
+        plot("Step size", [("time", false), ("slab length", true)], &steps(|slab| slab.end - slab.start)),
+        plot("Cells", [("time", false), ("cells of the slab", false)], &steps(|slab| slab.cells as f64)),
+    )
+}
+
+/// One row of times for each field, and one for the mesh.
+fn pictures(pictures: &[Picture]) -> String {
+    let Some(first) = pictures.first() else { return String::new() };
+    let gradient = COLORS.map(|[red, green, blue]| format!("rgb({red},{green},{blue})")).join(",");
+    let figure = |picture: &Picture, index: usize| {
+        let (image, time) = (&picture.images[index], crate::solve::short(picture.time));
+        let [low, high] = image.range;
+        let legend = if index + 1 == picture.images.len() {
+            format!("levels {low:.0} to {high:.0}")
+        } else {
+            format!(r#"{low:.2e}<i class="scale" style="background:linear-gradient(90deg,{gradient})"></i>{high:.2e}"#)
+        };
+        let (name, data) = (escape(&image.name), base64::engine::general_purpose::STANDARD.encode(&image.png));
+        format!(
+            r#"<figure><img alt="{name}" src="data:image/png;base64,{data}"><figcaption><b>{name}</b>, t = {time} <span>{legend}</span></figcaption></figure>"#
+        )
+    };
+    let class = if first.is_wide { "pictures wide" } else { "pictures" };
+    let row = |index: usize| {
+        format!(
+            r#"<div class="{class}">{}</div>"#,
+            pictures.iter().map(|picture| figure(picture, index)).collect::<String>()
+        )
+    };
+    (0..first.images.len()).map(row).collect()
+}
+
+fn timings(summary: &Summary) -> String {
+    let sum = |phase: fn(&Seconds) -> f64| summary.loops.iter().map(|row| phase(&row.seconds)).sum::<f64>();
+    let total = sum(|seconds| seconds.total).max(f64::MIN_POSITIVE);
+    let phases = [
+        ("mesh planning", sum(|seconds| seconds.plan)),
+        ("primal sweep", sum(|seconds| seconds.primal)),
+        ("adjoint solves", sum(|seconds| seconds.adjoint)),
+        ("estimate", sum(|seconds| seconds.estimate)),
+        ("checkpoint", sum(|seconds| seconds.store)),
+    ];
+    let row = |(name, seconds): (&str, f64)| {
+        let percent = 100.0 * seconds / total;
+        format!(
+            r#"<tr><td>{name}</td><td>{seconds:.2} s</td><td>{percent:.0} %</td><td class="bar"><i style="width:{percent:.1}%"></i></td></tr>"#
+        )
+    };
+    let memory = summary.loops.iter().map(|row| row.peak_memory_mb).fold(0.0, f64::max);
+    format!(
+        "<table>{}</table><p>{total:.2} s in all. Ranks: {}. Peak memory of the largest rank: {memory:.0} MiB.</p>",
+        phases.map(row).concat(),
+        summary.ranks
+    )
+}

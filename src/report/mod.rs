@@ -1,0 +1,34 @@
+//! What users read: the terminal table and progress, JSON, CSV, XDMF and the HTML report.
+
+mod files;
+mod frame;
+mod html;
+mod picture;
+mod plots;
+mod progress;
+mod summary;
+mod table;
+mod xdmf;
+
+pub use files::write_summary;
+pub use frame::{Frame, SlabSize};
+pub use html::{Report, write_report};
+pub use picture::Picture;
+pub use progress::{Progress, init_logging};
+pub use summary::{DataTerms, Distribution, Estimate, Loop, Parts, Seconds, Status, Summary};
+pub use table::{answer, table_header, table_row};
+pub use xdmf::{FrameWriter, remove_frames};
+
+/// Makes a user's text inert in HTML and XML, in attributes too.
+fn escape(text: &str) -> String {
+    let inert = |character: char| match character {
+        '&' => "&amp;".into(),
+        '<' => "&lt;".into(),
+        '>' => "&gt;".into(),
+        '"' => "&quot;".into(),
+        '\'' => "&#39;".into(),
+        _ if character.is_control() && !character.is_whitespace() => " ".into(),
+        _ => character.to_string(),
+    };
+    text.chars().map(inert).collect()
+}

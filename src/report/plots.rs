@@ -1,0 +1,82 @@
+//! Line plots as inline SVG.
+
+use plotters::prelude::*;
+
+use super::escape;
+
+const COLORS: [RGBColor; 5] = [
+    RGBColor(31, 90, 166),
+    RGBColor(217, 95, 2),
+    RGBColor(27, 158, 119),
+    RGBColor(30, 30, 30),
+    RGBColor(170, 170, 170),
+];
+
+/// An axis's title, and whether it is logarithmic.
+pub type Axis<'a> = (&'a str, bool);
+
+/// A named line. Its place in a plot's list gives its color.
+pub type Line<'a> = (&'a str, Vec<(f64, f64)>);
+
+/// A figure with a legend; nothing where there is no point to show.
+pub fn plot(title: &str, axes: [Axis; 2], lines: &[Line]) -> String {
+    let scaled = |&(x, y): &(f64, f64)| {
+        let [x, y] =
+            [(x, axes[0].1), (y, axes[1].1)].map(|(value, is_log)| if is_log { value.abs().log10() } else { value });
+        (x.abs() < 1e150 && y.abs() < 1e150).then_some((x, y))
+    };
+    let points: Vec<Vec<(f64, f64)>> = lines.iter().map(|line| line.1.iter().filter_map(scaled).collect()).collect();
+    let mut svg = String::new();
+    if points.iter().all(Vec::is_empty) || draw(&mut svg, axes, &points).is_err() {
+        return String::new();
+    }
+    let key = |(line, RGBColor(red, green, blue)): (&Line, RGBColor)| {
+        format!(r#"<span><i style="background:rgb({red},{green},{blue})"></i>{}</span>"#, escape(line.0))
+    };
+    let legend: String =
+        lines.iter().zip(COLORS).filter(|(line, _)| lines.len() > 1 && !line.1.is_empty()).map(key).collect();
+    format!("<figure><figcaption><b>{}</b>{legend}</figcaption>{svg}</figure>", escape(title))
+}
+
+fn draw(svg: &mut String, axes: [Axis; 2], lines: &[Vec<(f64, f64)>]) -> Result<(), Box<dyn std::error::Error>> {
+    let [xs, ys] = [0, 1].map(|i| {
+        let (low, high) = lines
+            .iter()
+            .flatten()
+            .map(|point| [point.0, point.1][i])
+            .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
+        let margin = if high - low > 1e-6 * high.abs() { 0.04 * (high - low) } else { 0.1 * high.abs().max(1.0) };
+        if axes[i].1 { (low - 0.02).floor()..(high + 0.02).ceil() } else { low - margin..high + margin }
+    });
+    let ticks = [&xs, &ys].map(|range| (range.end - range.start) as usize + 1);
+    let label = |is_log: bool| {
+        move |value: &f64| match is_log {
+            true if (value - value.round()).abs() < 1e-6 => format!("1e{}", value.round() + 0.0),
+            true => String::new(),
+            false => crate::solve::short(if value.abs() < 1e-300 { 0.0 } else { *value }),
+        }
+    };
+    let area = SVGBackend::with_string(svg, (500, 310)).into_drawing_area();
+    let mut chart =
+        ChartBuilder::on(&area).margin(12).x_label_area_size(42).y_label_area_size(62).build_cartesian_2d(xs, ys)?;
+    let [x_ticks, y_ticks] = [0, 1].map(|i| if axes[i].1 { ticks[i].min(9) } else { 7 });
+    let (x_label, y_label) = (label(axes[0].1), label(axes[1].1));
+    let mut grid = chart.configure_mesh();
+    grid.x_desc(axes[0].0)
+        .y_desc(axes[1].0)
+        .x_labels(x_ticks)
+        .y_labels(y_ticks)
+        .x_label_formatter(&x_label)
+        .y_label_formatter(&y_label);
+    grid.max_light_lines(0).bold_line_style(RGBColor(228, 231, 236)).label_style(("sans-serif", 15)).draw()?;
+    for (points, color) in lines.iter().zip(COLORS) {
+        chart.draw_series(
+            LineSeries::new(points.iter().copied(), color.filled().stroke_width(2)).point_size(if points.len() <= 30 {
+                3
+            } else {
+                0
+            }),
+        )?;
+    }
+    Ok(area.present()?)
+}

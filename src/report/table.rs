@@ -1,0 +1,77 @@
+//! The convergence table, and the answer in words.
+
+use super::summary::{Loop, Status, Summary};
+
+/// Each column's title and width.
+pub(super) fn titles(goals: &[String]) -> Vec<(&str, usize)> {
+    let sizes = [("loop", 4), ("slabs", 6), ("max cells", 9), ("all cells", 10), ("unknowns", 11)];
+    let rest = [("estimate", 10), ("time", 10), ("space", 10), ("error", 10), ("effectivity", 11), ("seconds", 8)];
+    sizes
+        .into_iter()
+        .chain(goals.iter().map(|name| (name.as_str(), name.chars().count().max(15))))
+        .chain(rest)
+        .collect()
+}
+
+pub(super) fn cells(index: usize, row: &Loop) -> Vec<String> {
+    let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
+    let estimate = row.estimate;
+    let errors = [
+        estimate.map(|estimate| estimate.total),
+        estimate.map(|estimate| estimate.time),
+        estimate.map(|estimate| estimate.space),
+        row.error,
+    ];
+    let mut cells = Vec::from(
+        [index as u64 + 1, row.slabs as u64, row.cells_max, row.cells_total, row.dofs_total]
+            .map(|count| count.to_string()),
+    );
+    cells.extend(row.goals.values().map(|value| format!("{value:.8e}")));
+    cells.extend(errors.map(|error| or_dash(error.map(|error| format!("{error:.3e}")))));
+    cells.push(or_dash(
+        row.effectivity.map(|ratio| if ratio.abs() < 1e4 { format!("{ratio:.3}") } else { format!("{ratio:.2e}") }),
+    ));
+    cells.push(format!("{:.2}", row.seconds.total));
+    cells
+}
+
+fn line<'a>(goals: &[String], texts: impl Iterator<Item = &'a str>) -> String {
+    let aligned =
+        texts.zip(titles(goals)).map(|(text, (_, width))| format!("{:>width$}", text.replace(char::is_control, " ")));
+    aligned.collect::<Vec<_>>().join(" ")
+}
+
+pub fn table_header(goals: &[String]) -> String {
+    line(goals, titles(goals).into_iter().map(|title| title.0))
+}
+
+pub fn table_row(goals: &[String], index: usize, row: &Loop) -> String {
+    line(goals, cells(index, row).iter().map(String::as_str))
+}
+
+/// The driving goal with its error bar, and on a second line how the run ended.
+pub fn answer(summary: &Summary) -> Option<String> {
+    let last = summary.loops.last()?;
+    let bar = last.estimate.map(|estimate| estimate.time.abs() + estimate.space.abs());
+    // One digit more than the error bar leaves certain.
+    let digits = |value: f64| {
+        bar.map_or(8.0, |bar| (value.abs().log10().floor() - bar.log10().floor() + 1.0).clamp(2.0, 12.0)) as usize
+    };
+    let shown = |value: f64| format!("{value:.*e}", digits(value));
+    let headline = format!(
+        "{} = {}{}",
+        summary.goal,
+        shown(*last.goals.get(&summary.goal)?),
+        bar.map_or(String::new(), |bar| format!(" +- {bar:.1e}"))
+    );
+    let status = match summary.status {
+        Status::Converged => "converged: the estimated error is within the tolerance",
+        Status::NotConverged => "NOT CONVERGED: the tolerance was not reached within the limits",
+        Status::Finished => "finished",
+        Status::Interrupted | Status::Failed | Status::Running => "the run is incomplete",
+    };
+    let corrected = last.corrected.map_or("; there is no error estimate".into(), |value| {
+        format!("; corrected by the estimate, {}", shown(value))
+    });
+    Some(format!("{headline}\n{status}{corrected}"))
+}

@@ -1,0 +1,74 @@
+//! Where a loop's time goes.
+
+use std::cell::Cell;
+use std::time::Instant;
+
+use crate::report::Seconds;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Phase {
+    Plan,
+    Primal,
+    Adjoint,
+    Estimate,
+    Store,
+    Other,
+}
+
+pub struct Clock {
+    seconds: Cell<Seconds>,
+    current: Cell<(Phase, Instant)>,
+}
+
+/// Returns to the outer phase when dropped.
+pub struct InPhase<'a>(&'a Clock, Phase);
+
+impl Drop for InPhase<'_> {
+    fn drop(&mut self) {
+        self.0.switch(self.1);
+    }
+}
+
+impl Clock {
+    pub fn start() -> Self {
+        Self { seconds: Cell::default(), current: Cell::new((Phase::Other, Instant::now())) }
+    }
+
+    /// Time spent in an inner phase does not count for the outer one.
+    pub fn enter(&self, phase: Phase) -> InPhase<'_> {
+        InPhase(self, self.switch(phase))
+    }
+
+    fn switch(&self, phase: Phase) -> Phase {
+        let (before, since) = self.current.replace((phase, Instant::now()));
+        let (mut seconds, elapsed) = (self.seconds.get(), since.elapsed().as_secs_f64());
+        seconds.total += elapsed;
+        match before {
+            Phase::Plan => seconds.plan += elapsed,
+            Phase::Primal => seconds.primal += elapsed,
+            Phase::Adjoint => seconds.adjoint += elapsed,
+            Phase::Estimate => seconds.estimate += elapsed,
+            Phase::Store => seconds.store += elapsed,
+            Phase::Other => {}
+        }
+        self.seconds.set(seconds);
+        before
+    }
+
+    pub fn read(&self) -> Seconds {
+        self.switch(self.current.get().0);
+        self.seconds.get()
+    }
+
+    /// Goes on from an earlier job's reading, if that is further along.
+    pub fn resume(&self, earlier: Seconds) {
+        if earlier.total > self.read().total {
+            self.seconds.set(earlier);
+        }
+    }
+
+    pub fn reset(&self) {
+        self.read();
+        self.seconds.take();
+    }
+}

@@ -1,0 +1,108 @@
+//! One process group's turn at a run: its store, its clock, and when to checkpoint or stop.
+
+use std::cell::{Cell, RefCell};
+use std::time::Instant;
+
+use super::clock::Clock;
+use crate::error::Error;
+use crate::parallel::StopSignal;
+use crate::report::Progress;
+use crate::solve::Problem;
+use crate::store::Store;
+
+/// A segment is written once it holds this much per rank. That bounds the memory of the sweeps.
+const SEGMENT_BYTES: u64 = 1 << 20;
+
+/// Why a stage of a loop did not finish.
+pub enum Setback {
+    Error(Error),
+    /// A stored segment was of no use and is gone. Opening the loop again recomputes it.
+    Lost,
+}
+
+impl From<Error> for Setback {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+pub type Attempt<T> = Result<T, Setback>;
+
+/// What all ranks have agreed on at a slab boundary.
+pub struct Boundary {
+    pub writes: bool,
+    stop: Option<String>,
+}
+
+impl Boundary {
+    /// To be asked once the checkpoint is written.
+    pub fn go_on(self) -> Result<(), Error> {
+        self.stop.map_or(Ok(()), |reason| {
+            Err(Error::stopped(format!("stopped: {reason}. The same command resumes the run.")))
+        })
+    }
+}
+
+pub struct Job<'a> {
+    pub problem: &'a Problem<'a>,
+    pub store: Store,
+    pub clock: Clock,
+    stop: &'a StopSignal,
+    last_boundary: Cell<Instant>,
+    last_checkpoint: Cell<Instant>,
+    pub warnings: RefCell<Vec<String>>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(problem: &'a Problem<'a>, store: Store, stop: &'a StopSignal) -> Self {
+        let now = Cell::new(Instant::now());
+        Self {
+            problem,
+            store,
+            clock: Clock::start(),
+            stop,
+            last_boundary: now.clone(),
+            last_checkpoint: now,
+            warnings: RefCell::default(),
+        }
+    }
+
+    /// Decides whether the `unwritten` bytes go to disk now, and whether to stop. Collective.
+    pub fn boundary(&self, unwritten: u64, is_last: bool) -> Boundary {
+        let comm = &self.problem.comm;
+        let step = self.last_boundary.replace(Instant::now()).elapsed();
+        let reason = self.stop.reason(step);
+        let is_overdue =
+            (self.last_checkpoint.get().elapsed() + step).as_secs_f64() >= self.problem.case.checkpoint_seconds;
+        let mut flags = [reason.is_some(), is_overdue].map(|flag| f64::from(u8::from(flag)));
+        comm.max(&mut flags);
+        let stop = (flags[0] > 0.0).then(|| comm.agree(reason.map_or(Ok(()), |reason| Err(Error::stopped(reason)))));
+        let writes = is_last || flags != [0.0; 2] || unwritten >= SEGMENT_BYTES * comm.size() as u64;
+        if writes {
+            self.last_checkpoint.set(Instant::now());
+        }
+        Boundary { writes, stop: stop.and_then(Result::err).map(|error| error.to_string()) }
+    }
+
+    pub fn progress(&self, label: String, total: u64, done: u64) -> Progress {
+        Progress::start(self.problem.comm.is_root(), label, total, done)
+    }
+
+    /// Logs a warning and keeps it for the report.
+    pub fn warn(&self, message: String) {
+        if !self.warnings.borrow().contains(&message) {
+            log::warn!("{message}");
+            self.warnings.borrow_mut().push(message);
+        }
+    }
+
+    /// Deletes the segments whose names start with `prefix`. Collective.
+    pub fn discard(&self, prefix: &str) -> Result<(), Error> {
+        self.store.remove(&self.store.list(prefix)?)
+    }
+}
+
+/// The start of the names of a loop's segments. Loops count from 1 wherever users see them.
+pub fn loop_prefix(index: usize) -> String {
+    format!("loop-{:03}-", index + 1)
+}

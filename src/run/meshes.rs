@@ -1,0 +1,134 @@
+//! A loop's planned slabs and their forests, and each rank's part of them.
+
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+
+use super::clock::Phase;
+use super::job::{Attempt, Job, loop_prefix};
+use super::series::Series;
+use crate::error::Result;
+use crate::mesh::{Forest, Leaf, Partition};
+use crate::solve::{SlabMesh, Span, TICKS};
+
+/// Equal slabs on one forest. The entry holds the forest unless the entry before has the same.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Planned {
+    pub span: Span,
+    pub slabs: u64,
+    pub cells: u64,
+    pub checksum: u64,
+}
+
+pub struct Meshes<'a> {
+    job: &'a Job<'a>,
+    pub series: Series<'a, u16, Planned>,
+    /// The entries that hold a forest; a mesh's number is its place here.
+    forests: Vec<usize>,
+    /// Each rank partitions one of as many consecutive meshes as there are ranks: the first of
+    /// those, and this rank's partition.
+    partitioned: Option<(usize, Option<Partition>)>,
+    latest: Option<(usize, Rc<SlabMesh>)>,
+}
+
+impl<'a> Meshes<'a> {
+    /// Collective.
+    pub fn open(job: &'a Job<'a>, index: usize) -> Result<Self> {
+        let series = Series::open(job, loop_prefix(index) + "meshes-")?;
+        let forests = (0..series.len()).filter(|&entry| series.length(entry, 0) > 0).collect();
+        Ok(Self { job, series, forests, partitioned: None, latest: None })
+    }
+
+    pub fn planned_until(&self) -> u64 {
+        self.series.records().next_back().map_or(0, |planned| planned.span.1)
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.planned_until() == self.job.problem.case.time.slabs as u64 * TICKS
+    }
+
+    /// Appends slabs, whose forest one rank passes.
+    pub fn add(&mut self, planned: Planned, forest: Option<&Forest>) {
+        if self
+            .series
+            .records()
+            .next_back()
+            .is_none_or(|last| (last.cells, last.checksum) != (planned.cells, planned.checksum))
+        {
+            let whole = forest.map(|_| 0..planned.cells);
+            self.series.add_array(
+                planned.cells,
+                whole.as_slice(),
+                forest.map_or(&[], |forest| bytemuck::cast_slice(&forest.leaves)),
+            );
+            self.forests.push(self.series.len());
+        }
+        self.series.add_entry(planned);
+    }
+
+    /// Every planned slab with the number of its mesh.
+    pub fn slabs(&self) -> Vec<(Span, usize)> {
+        let mesh = |entry: usize| self.forests.partition_point(|&first| first <= entry) - 1;
+        let entries = self.series.records().enumerate();
+        entries
+            .flat_map(|(entry, planned)| planned.span.split(planned.slabs).map(move |span| (span, mesh(entry))))
+            .collect()
+    }
+
+    pub fn cells(&self, mesh: usize) -> u64 {
+        self.series.record(self.forests[mesh]).cells
+    }
+
+    /// A checksum of slabs, each with the number of its mesh.
+    pub fn checksum(&self, slabs: impl Iterator<Item = (Span, usize)>) -> u64 {
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        for (span, mesh) in slabs {
+            hasher.update(bytemuck::bytes_of(&[span.1, self.series.record(self.forests[mesh]).checksum]));
+        }
+        hasher.digest()
+    }
+
+    /// A whole forest on rank `reader`. Collective.
+    pub fn forest_on(&mut self, reader: usize, mesh: usize) -> Attempt<Forest> {
+        Ok(Forest { leaves: bytemuck::cast_vec(self.series.fetch_on(reader, self.forests[mesh], 0)?) })
+    }
+
+    /// The ranks that share a mesh.
+    fn ranks(&self, mesh: usize) -> usize {
+        let problem = self.job.problem;
+        (self.cells(mesh) as usize / problem.case.min_cells_per_rank).clamp(1, problem.comm.size())
+    }
+
+    /// Partitions are not stored, so that a checkpoint suits any number of ranks. Collective.
+    fn partition(&mut self, mesh: usize) -> Attempt<Partition> {
+        if self.ranks(mesh) == 1 {
+            return Ok(Partition::whole(self.cells(mesh) as usize));
+        }
+        let _phase = self.job.clock.enter(Phase::Plan);
+        let problem = self.job.problem;
+        let (comm, first) = (&problem.comm, mesh - mesh % problem.comm.size());
+        if self.partitioned.as_ref().is_none_or(|(known, _)| *known != first) {
+            let mut own = None;
+            for (rank, mesh) in (first..self.forests.len()).take(comm.size()).enumerate() {
+                let forest = self.forest_on(rank, mesh)?;
+                own = own.or((rank == comm.rank()).then_some((forest, self.ranks(mesh))));
+            }
+            self.partitioned =
+                Some((first, own.map(|(forest, ranks)| Partition::new(&problem.geometry.topology, &forest, ranks))));
+        }
+        let own = self.partitioned.as_ref().and_then(|(_, own)| own.as_ref()).filter(|_| comm.rank() == mesh - first);
+        Ok(Partition { runs: comm.broadcast(mesh - first, own.map_or(Vec::new(), |own| own.runs.clone())) })
+    }
+
+    /// This rank's part of a mesh. Collective.
+    pub fn load(&mut self, mesh: usize) -> Attempt<Rc<SlabMesh>> {
+        if let Some((_, latest)) = self.latest.as_ref().filter(|(number, _)| *number == mesh) {
+            return Ok(Rc::clone(latest));
+        }
+        let partition = self.partition(mesh)?;
+        let leaves = self.series.fetch(self.forests[mesh], 0, &partition.leaves_of(self.job.problem.comm.rank()))?;
+        let loaded = self.job.problem.mesh(partition, bytemuck::cast_slice::<u16, Leaf>(&leaves));
+        self.latest = Some((mesh, Rc::clone(&loaded)));
+        Ok(loaded)
+    }
+}

@@ -27,14 +27,20 @@ struct Manifest {
 pub struct Store {
     pub(super) comm: Comm,
     folder: PathBuf,
-    _lock: Option<Lock>,
+    /// Rank 0 holds it.
+    lock: Option<Lock>,
 }
 
 impl Store {
     /// Takes the folder for the case with this `identity`. `fresh` discards an earlier run.
     pub fn open(comm: &Comm, output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Result<Self> {
         let lock = comm.agree(comm.is_root().then(|| claim(output, identity, fresh)).transpose())?;
-        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), _lock: lock })
+        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), lock })
+    }
+
+    /// Comes before every change to the folder. Local.
+    pub(super) fn check_lock(&self) -> Result<()> {
+        self.lock.as_ref().map_or(Ok(()), Lock::check)
     }
 
     pub(super) fn path(&self, name: &str) -> PathBuf {
@@ -55,7 +61,10 @@ impl Store {
 
     /// Later segments go first, so that a kill leaves no gap in a series.
     pub fn remove(&self, names: &[String]) -> Result<()> {
-        self.comm.on_root(|| names.iter().rev().try_for_each(|name| remove(&self.path(name))))
+        self.comm.on_root(|| {
+            self.check_lock()?;
+            names.iter().rev().try_for_each(|name| remove(&self.path(name)))
+        })
     }
 }
 

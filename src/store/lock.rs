@@ -2,10 +2,11 @@
 //!
 //! On one host the kernel's lock decides. Cluster file systems may lack it, or keep it per node, so
 //! the holder also beats: it rewrites the lock file every second, and a silent file is a dead job's.
+//! A job that was only suspended then finds another holder in the file, and writes no more.
 
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::{JoinHandle, sleep};
 use std::time::{Duration, Instant};
@@ -14,14 +15,33 @@ use super::files::cannot_write;
 use crate::error::{Error, Result};
 
 const BEAT: Duration = Duration::from_secs(1);
-const SILENCE: Duration = Duration::from_secs(8);
+const SILENCE: Duration = Duration::from_secs(if cfg!(test) { 2 } else { 8 });
 
 /// How long a killed process, or the ranks of a killed launcher, may take to go away.
 const LAST_BREATH: Duration = Duration::from_millis(300);
 const ORPHAN_LIFE: Duration = Duration::from_secs(20);
 
 /// Releases the lock when dropped.
-pub struct Lock(Option<(Sender<()>, JoinHandle<()>)>);
+pub struct Lock {
+    path: PathBuf,
+    /// What the file starts with while this job holds it.
+    identity: String,
+    heart: Option<(Sender<()>, JoinHandle<()>)>,
+}
+
+/// Lines have one length, so that a beat needs no new room on a full disk.
+fn write_line(file: &File, text: &str) -> std::io::Result<()> {
+    file.write_all_at(format!("{text:<127}\n").as_bytes(), 0)
+}
+
+/// Opens the file anew, which gets past a network file system's cache.
+fn is_taken_over(path: &Path, identity: &str) -> bool {
+    std::fs::read_to_string(path).is_ok_and(|text| !text.starts_with(identity))
+}
+
+fn run_folder(lock: &Path) -> std::path::Display<'_> {
+    lock.ancestors().nth(2).unwrap_or(lock).display()
+}
 
 fn host() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
@@ -61,32 +81,48 @@ impl Lock {
             };
             if is_alive {
                 let [name, process, _] = holder(&text).unwrap_or(["?"; 3]);
-                let folder = path.ancestors().nth(2).unwrap_or(path).display();
+                let folder = run_folder(path);
                 return Err(Error::input(format!(
                     "another job (process {process} on {name}) is running in {folder} and holds its lock; wait for it, or choose another --output"
                 )));
             }
             sleep(Duration::from_millis(50));
         }
-        let identity = format!("{} {} {}", host(), std::process::id(), std::os::unix::process::parent_id());
-        let beat = move |file: &File, count: u64| {
-            file.write_all_at(format!("{:<127}\n", format!("{identity} {count}")).as_bytes(), 0)
-        };
-        beat(&file, 0).map_err(|error| cannot_write(path, error))?;
+        let identity = format!("{} {} {} ", host(), std::process::id(), std::os::unix::process::parent_id());
+        write_line(&file, &identity).and_then(|()| file.sync_data()).map_err(|error| cannot_write(path, error))?;
         let (sender, receiver) = channel();
+        let mut lock = Self { path: path.into(), identity: identity.clone(), heart: None };
+        let path = path.to_owned();
         let thread = std::thread::spawn(move || {
-            for count in (1..).take_while(|_| receiver.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout)) {
-                let _ = beat(&file, count).and_then(|()| file.sync_data());
+            for count in 1u64.. {
+                let goes_on = receiver.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout);
+                if is_taken_over(&path, &identity) {
+                    return;
+                }
+                if !goes_on {
+                    break;
+                }
+                let _ = write_line(&file, &format!("{identity}{count}")).and_then(|()| file.sync_data());
             }
-            let _ = file.set_len(0);
+            let _ = write_line(&file, "");
         });
-        Ok(Self(Some((sender, thread))))
+        lock.heart = Some((sender, thread));
+        Ok(lock)
+    }
+
+    /// Fails if another job has taken this one for dead.
+    pub fn check(&self) -> Result<()> {
+        if is_taken_over(&self.path, &self.identity) {
+            let folder = run_folder(&self.path);
+            return Err(Error::failed(format!("another job has taken over the run in {folder}, so this one ends")));
+        }
+        Ok(())
     }
 }
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        if let Some((sender, thread)) = self.0.take() {
+        if let Some((sender, thread)) = self.heart.take() {
             drop(sender);
             let _ = thread.join();
         }

@@ -6,6 +6,8 @@ mod lock;
 mod seal;
 mod segment;
 mod shares;
+#[cfg(test)]
+mod tests;
 
 pub use files::{create_file, ensure_room, write_atomically};
 pub use folder::Store;

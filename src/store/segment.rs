@@ -29,7 +29,10 @@ impl Store {
     /// The header is rank 0's.
     pub fn write<T: Value>(&self, name: &str, writer: SegmentWriter<T>, header: &impl Serialize) -> Result<()> {
         let path = self.path(name);
-        let header = self.comm.on_root(|| serde_json::to_string(header).map_err(|error| cannot_write(&path, error)))?;
+        let header = self.comm.on_root(|| {
+            self.check_lock()?;
+            serde_json::to_string(header).map_err(|error| cannot_write(&path, error))
+        })?;
         ensure_room(&self.comm, &path, writer.bytes() + header.len() as u64)?;
         let written = self.write_file(&path, &writer.into_segment(&self.comm), header.as_bytes());
         if written.is_err() && self.comm.is_root() {

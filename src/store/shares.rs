@@ -54,8 +54,11 @@ impl<T: Value> Segment<T> {
     pub(super) fn checksum(&self) -> u64 {
         let first = own_share(&self.comm, self.length).start as u64;
         let mix = |(place, value): (u64, &T)| {
-            let word = (value.bits() ^ place.wrapping_mul(0x9e37_79b9_7f4a_7c15)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-            (word ^ (word >> 31)).wrapping_mul(0x94d0_49bb_1331_11eb)
+            // SplitMix64's output function. With a weaker mix, two changed signs can cancel.
+            let word = value.bits() ^ place.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            let word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+            word ^ (word >> 31)
         };
         let own = (first..).zip(&self.share).map(mix).fold(0, u64::wrapping_add);
         self.comm.all_gather(&[own]).concat().into_iter().fold(0, u64::wrapping_add)

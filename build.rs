@@ -1,61 +1,84 @@
-//! Finds PETSc, and generates bindings for the functions that `src/petsc` wraps.
+//! Finds PETSc, generates bindings for the functions in use, and records where the libraries are.
 
 use std::env;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::exit;
+
+use pkg_config::{Config, Library};
+
+const HEADER: &str = "src/petsc/bindings.h";
+const OLDEST_PETSC: &str = "3.18";
+
+const FUNCTIONS: [&str; 8] = [
+    "Petsc(Initialize|Finalize|PushErrorHandler|GetVersionNumber|CommDuplicate|CommDestroy)",
+    "PetscOptions(SetValue|ClearValue|FindPair|LeftGet|LeftRestore)",
+    "Vec(CreateMPIWithArray|CreateSeqWithArray|Destroy|PlaceArray|ResetArray|(Get|Restore)Array(Read)?)",
+    "Mat(CreateSeqAIJWithArrays|CreateMPIAIJWithSplitArrays|CreateShell|Destroy|SetBlockSize|SetOption)",
+    "Mat(Assembly(Begin|End)|MPIAIJGetSeqAIJ|SeqAIJ(Get|Restore)Array|ShellSetOperation|ShellGetContext)",
+    "PC(Create|Destroy|SetOperators|SetType|SetFromOptions|SetUp|Apply|SetReusePreconditioner)",
+    "PC((Get|Set)FailedReason|Shell(SetApply|SetContext|GetContext))",
+    "KSP(Create|Destroy|Solve|Set(Type|PC|Tolerances|FromOptions|SkipPCSetFromOptions)|Get(IterationNumber|ConvergedReason(String)?))",
+];
 
 fn main() {
-    for variable in ["PETSC_DIR", "PETSC_ARCH", "MPICC"] {
-        println!("cargo:rerun-if-env-changed={variable}");
+    println!("cargo::rerun-if-changed={HEADER}");
+    if let Err(message) = build() {
+        eprintln!("error: {message}");
+        exit(1);
     }
-    let petsc = find_petsc();
-    for path in &petsc.link_paths {
-        println!("cargo:rustc-link-arg=-Wl,-rpath,{}", path.display());
-    }
-    let includes = petsc.include_paths.iter().map(|path| format!("-I{}", path.display())).chain(mpi_includes());
-    let bindings = bindgen::Builder::default()
-        .header_contents("petsc_wrapper.h", "#include <petscksp.h>")
-        .clang_args(includes)
-        .allowlist_function("Petsc(Initialize|Finalize|PushErrorHandler|PopSignalHandler|Options.*|ObjectTypeCompare|GetVersionNumber)")
-        .allowlist_function("Vec(CreateMPIWithArray|CreateSeqWithArray|PlaceArray|ResetArray|Destroy|GetLocalSize|(Get|Restore)Array(Read)?)")
-        .allowlist_function("Mat(Create.*|Destroy|Assembly.*|SetBlockSize|SetOption|SeqAIJ.*|MPIAIJGetSeqAIJ|GetFactorAvailable|Shell.*|MumpsSetIcntl)")
-        .allowlist_function("(KSP|PC).*")
-        .allowlist_var("PETSC_HAVE_(HYPRE|MUMPS)|KSPConvergedReasons")
-        .blocklist_type("MPI_Comm")
-        .default_enum_style(bindgen::EnumVariation::Consts)
-        .prepend_enum_name(false)
+}
+
+fn build() -> Result<(), String> {
+    let petsc = find_petsc()?;
+    let mpi = build_probe_mpi::probe().map_err(|_| "MPI was not found: put `mpicc` on PATH, or name it in MPICC")?;
+    let includes = petsc.include_paths.iter().chain(&mpi.include_paths);
+    let output = PathBuf::from(env::var_os("OUT_DIR").ok_or("cargo sets OUT_DIR")?);
+    bindgen::builder()
+        .header(HEADER)
+        .clang_args(includes.map(|folder| format!("-I{}", folder.display())))
+        .allowlist_function(FUNCTIONS.join("|"))
+        .allowlist_var("PUDWR_.*")
+        .blocklist_type("MPI_Comm|ompi_.*")
+        .generate_comments(false)
         .layout_tests(false)
+        .prepend_enum_name(false)
         .generate()
-        .expect("cannot read PETSc's headers; are libclang and MPI's headers installed?");
-    let text = bindings.to_string();
-    for package in ["HYPRE", "MUMPS"] {
-        let name = format!("petsc_has_{}", package.to_lowercase());
-        println!("cargo:rustc-check-cfg=cfg({name})");
-        if text.contains(&format!("PETSC_HAVE_{package}")) {
-            println!("cargo:rustc-cfg={name}");
-        }
+        .map_err(|error| format!("the headers of PETSc {} are not usable: {error}", petsc.version))?
+        .write_to_file(output.join("petsc.rs"))
+        .map_err(|error| format!("cannot write the PETSc bindings: {error}"))?;
+
+    // With these the installed binary runs without LD_LIBRARY_PATH.
+    let hdf5 = variable("HDF5_DIR").map(|root| root.join("lib"));
+    for folder in petsc.link_paths.iter().chain(&mpi.lib_paths).chain(&hdf5) {
+        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
     }
-    let target = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR")).join("petsc.rs");
-    std::fs::write(target, text).expect("cannot write the bindings");
+    Ok(())
 }
 
-fn find_petsc() -> pkg_config::Library {
-    let candidates = match env::var_os("PETSC_DIR").filter(|folder| !folder.is_empty()) {
-        Some(folder) => {
-            let folder =
-                PathBuf::from(folder).join(env::var_os("PETSC_ARCH").unwrap_or_default()).join("lib/pkgconfig");
-            Vec::from(["PETSc.pc", "petsc.pc"].map(|name| folder.join(name).display().to_string()))
-        }
-        None => vec!["PETSc".into(), "petsc".into()],
+fn find_petsc() -> Result<Library, String> {
+    let probe = |name: &str| Config::new().atleast_version(OLDEST_PETSC).probe(name);
+    let (root, architecture) = (variable("PETSC_DIR"), variable("PETSC_ARCH"));
+    let Some(root) = root else {
+        return probe("PETSc").or_else(|error| probe("petsc").map_err(|_| error)).map_err(|error| {
+            format!(
+                "PETSc {OLDEST_PETSC} or later was not found. On Debian or Ubuntu run \
+                 scripts/install-packages, or install libpetsc-real-dev. Elsewhere set PETSC_DIR, \
+                 and PETSC_ARCH if that PETSc has one.\n{error}"
+            )
+        });
     };
-    candidates.iter().find_map(|name| pkg_config::Config::new().probe(name).ok()).unwrap_or_else(|| {
-        panic!("pkg-config finds none of {candidates:?}: install PETSc with real scalars (scripts/run does so on Debian and Ubuntu), or set PETSC_DIR and PETSC_ARCH")
-    })
+    // An installed PETSc has no folder for its architecture, even where PETSC_ARCH is set.
+    let folders = [root.join(architecture.unwrap_or_default()), root].map(|folder| folder.join("lib/pkgconfig"));
+    let mut files = folders.iter().flat_map(|folder| ["PETSc.pc", "petsc.pc"].map(|name| folder.join(name)));
+    let file = files.find(|file| file.is_file()).ok_or_else(|| {
+        format!("PETSC_DIR and PETSC_ARCH name no built PETSc: there is no PETSc.pc in {}", folders[0].display())
+    })?;
+    println!("cargo::rerun-if-changed={}", file.display());
+    probe(&file.to_string_lossy())
+        .map_err(|error| format!("{} is not PETSc {OLDEST_PETSC} or later:\n{error}", file.display()))
 }
 
-/// PETSc's own flags leave out MPI's headers.
-fn mpi_includes() -> Vec<String> {
-    let compiler = env::var("MPICC").unwrap_or_else(|_| "mpicc".into());
-    let shown = Command::new(compiler).arg("-show").output().map(|output| output.stdout).unwrap_or_default();
-    String::from_utf8_lossy(&shown).split_whitespace().filter(|flag| flag.starts_with("-I")).map(String::from).collect()
+fn variable(name: &str) -> Option<PathBuf> {
+    println!("cargo::rerun-if-env-changed={name}");
+    env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }

@@ -24,12 +24,18 @@ const SINGLETON_SETTINGS: [(&str, &str); 5] = [
     ("HWLOC_COMPONENTS", "-pci,-linuxio,-opencl,-gl"),
 ];
 
-/// Each threaded library's setter, and the variable by which the user overrules it.
-const THREAD_SETTERS: [(&CStr, &str); 4] = [
-    (c"openblas_set_num_threads", "OPENBLAS_NUM_THREADS"),
-    (c"MKL_Set_Num_Threads", "MKL_NUM_THREADS"),
-    (c"flexiblas_set_num_threads", "FLEXIBLAS_NUM_THREADS"),
-    (c"omp_set_num_threads", "OMP_NUM_THREADS"),
+/// By these the user asks for threads.
+const THREAD_VARIABLES: [&str; 4] =
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "FLEXIBLAS_NUM_THREADS"];
+
+/// The calls that leave one thread. CHOLMOD names its own number of OpenMP threads, and only the
+/// last call overrules that.
+const THREAD_SETTERS: [(&CStr, c_int); 5] = [
+    (c"openblas_set_num_threads", 1),
+    (c"MKL_Set_Num_Threads", 1),
+    (c"flexiblas_set_num_threads", 1),
+    (c"omp_set_num_threads", 1),
+    (c"omp_set_max_active_levels", 0),
 ];
 
 /// A running MPI. Dropping it is collective, except during a panic.
@@ -82,17 +88,17 @@ fn is_set(variable: &str) -> bool {
 /// One thread for each rank, unless the user asks for more. The libraries read their variables
 /// when they are loaded, before `main`, so they are told through their functions.
 fn limit_threads() {
-    if is_set("OMP_NUM_THREADS") {
+    if THREAD_VARIABLES.iter().any(|name| env::var(name).is_ok_and(|count| !["", "1"].contains(&count.trim()))) {
         return;
     }
-    for (setter, _) in THREAD_SETTERS.into_iter().filter(|(_, variable)| !is_set(variable)) {
+    for (setter, value) in THREAD_SETTERS {
         if let Some(address) = find_function(setter) {
             // SAFETY: each setter is `void (int)`.
-            unsafe { std::mem::transmute::<*mut c_void, extern "C" fn(c_int)>(address)(1) };
+            unsafe { std::mem::transmute::<*mut c_void, extern "C" fn(c_int)>(address)(value) };
         }
     }
     // OpenBLAS has already started a spinning thread for each core.
-    if let Some(address) = find_function(c"blas_thread_shutdown_").filter(|_| !is_set("OPENBLAS_NUM_THREADS")) {
+    if let Some(address) = find_function(c"blas_thread_shutdown_") {
         // SAFETY: the function is `int (void)`, and no BLAS call is running.
         unsafe { std::mem::transmute::<*mut c_void, extern "C" fn() -> c_int>(address)() };
     }

@@ -6,15 +6,22 @@ use std::env;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
-use super::{Comm, Mpi, install_panic_abort};
+use super::{Comm, install_panic_abort};
+use crate::petsc::Environment;
 
 const FOLDER_VARIABLE: &str = "PUDWR_TEST_FOLDER";
 
 /// Runs `body` on each of the rank counts. `test_path` names the calling test as `cargo test`
 /// prints it. The test must call this once, and do nothing else.
 pub fn on_ranks(ranks: &[usize], test_path: &str, body: impl Fn(&Comm)) {
+    on_ranks_with(&[], ranks, test_path, body);
+}
+
+/// [`on_ranks`] with PETSc options.
+pub fn on_ranks_with(options: &[&str], ranks: &[usize], test_path: &str, body: impl Fn(&Comm)) {
     if is_launched() {
-        let environment = Mpi::start().unwrap();
+        let options: Vec<String> = options.iter().map(ToString::to_string).collect();
+        let environment = Environment::start(&options).unwrap();
         install_panic_abort(&environment.world());
         body(&environment.world());
     } else {

@@ -1,73 +1,58 @@
-//! Starting and ending PETSc, its options, and its errors.
+//! Starts and ends MPI and PETSc.
 
-use std::cell::RefCell;
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::cell::{Cell, RefCell};
+use std::ffi::{CString, c_int};
 use std::ptr::{null, null_mut};
 
-use super::sys;
+use mpi::ffi::MPI_Comm;
+
+use super::object::{check, record_error};
+use super::{Index, ffi, options};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Mpi};
 
 thread_local! {
-    /// What PETSc said where its latest error arose.
-    static MESSAGE: RefCell<String> = const { RefCell::new(String::new()) };
+    static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
+    /// Each communicator seen so far, with PETSc's private duplicate of it.
+    static COMMUNICATORS: RefCell<Vec<(MPI_Comm, MPI_Comm)>> = const { RefCell::new(Vec::new()) };
 }
 
-pub(super) fn check(code: i64, function: &str) -> Result<()> {
-    if code == 0 {
-        Ok(())
-    } else {
-        Err(Error::failed(format!("PETSc failed in {function} with code {code}: {}", MESSAGE.take().trim())))
-    }
-}
-
-/// Keeps PETSc's message, so that one rank can print it once.
-unsafe extern "C" fn remember(
-    _: mpi::ffi::MPI_Comm,
-    _: c_int,
-    _: *const c_char,
-    _: *const c_char,
-    code: sys::PetscErrorCode,
-    kind: sys::PetscErrorType,
-    message: *const c_char,
-    _: *mut c_void,
-) -> sys::PetscErrorCode {
-    if kind == sys::PETSC_ERROR_INITIAL && !message.is_null() {
-        // SAFETY: PETSc passes a C string.
-        MESSAGE.set(unsafe { CStr::from_ptr(message) }.to_string_lossy().into_owned());
-    }
-    code
-}
-
-/// MPI and PETSc, running. A process starts them once, and drops this when all runs are done.
+/// A running MPI and PETSc. A process can start one, once, with or without `mpirun`.
+///
+/// Dropping it ends both and is collective, except during a panic.
 pub struct Environment {
     mpi: Mpi,
 }
 
 impl Environment {
-    /// Starts the libraries, with or without `mpirun`. Call it before starting other threads.
+    /// Starts MPI, and PETSc with the given command-line options. Call it before starting threads.
     ///
     /// # Errors
-    /// If MPI was started before, or PETSc refuses the options.
-    pub fn start(petsc_options: &[String]) -> Result<Self, Error> {
-        let mpi = Mpi::start()?;
+    /// If MPI has been started before, or if PETSc refuses an option.
+    pub fn start(petsc_options: &[String]) -> Result<Self> {
+        if let Some(word) = petsc_options.first().filter(|word| !word.starts_with('-')) {
+            return Err(Error::input(format!("`{word}` is not a PETSc option: they look like `-ksp_type gmres`")));
+        }
         let words = ["pudwr-hpc", "-no_signal_handler"].into_iter().chain(petsc_options.iter().map(String::as_str));
-        let words = words.map(|word| CString::new(word).map(CString::into_raw)).collect::<Result<Vec<_>, _>>();
+        let words: Result<Vec<_>, _> = words.map(|word| CString::new(word).map(CString::into_raw)).collect();
         let mut words = words.map_err(|_| Error::input("a PETSc option holds a zero byte"))?;
         let mut count = words.len() as c_int;
         words.push(null_mut());
-        // PETSc keeps the pointers.
-        let mut arguments = words.leak().as_mut_ptr();
-        // SAFETY: MPI runs, and `arguments` holds `count` C strings that are never freed.
-        unsafe {
-            call!(PetscInitialize(&mut count, &mut arguments, null(), null()))
-                .map_err(|_| Error::input("PETSc refuses the options after `--`"))?;
-            call!(PetscPushErrorHandler(Some(remember), null_mut()))?;
-        }
-        hdf5::silence_errors(true);
+
+        let mpi = Mpi::start()?;
+        options::set_given(petsc_options.to_vec());
+        // SAFETY: MPI runs, and the arguments are leaked because PETSc keeps them.
+        let started = unsafe {
+            check(ffi::PetscPushErrorHandler(Some(record_error), null_mut()))
+                .and_then(|()| check(ffi::PetscInitialize(&mut count, &mut words.leak().as_mut_ptr(), null(), null())))
+        };
+        mpi.world().agree(started)?;
+        IS_RUNNING.set(true);
+        options::note_given();
         Ok(Self { mpi })
     }
 
+    /// All ranks of the job.
     pub(crate) fn world(&self) -> Comm {
         self.mpi.world()
     }
@@ -75,38 +60,56 @@ impl Environment {
 
 impl Drop for Environment {
     fn drop(&mut self) {
-        if !std::thread::panicking() {
-            // SAFETY: PETSc runs, and no object outlives the run that made it.
-            unsafe { sys::PetscFinalize() };
+        IS_RUNNING.set(false);
+        if std::thread::panicking() {
+            return;
+        }
+        // SAFETY: each duplicate is released once, and no object touches PETSc from here on.
+        let ended = unsafe {
+            let mut duplicates = COMMUNICATORS.take().into_iter();
+            let released = duplicates.try_for_each(|(_, mut duplicate)| check(ffi::PetscCommDestroy(&mut duplicate)));
+            released.and(check(ffi::PetscFinalize()))
+        };
+        if let Some(error) = ended.err().filter(|_| self.world().is_root()) {
+            log::warn!("{error}");
         }
     }
 }
 
-/// The options that nothing on this rank has asked for, which are probably misspelt.
-pub fn unused_petsc_options() -> Vec<String> {
-    let (mut count, mut names, mut values) = (0, null_mut(), null_mut());
-    // SAFETY: PETSc hands out `count` C strings, which are copied before they are given back.
-    unsafe {
-        if call!(PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values)).is_err() {
-            return Vec::new();
-        }
-        let unused = (0..count as usize).map(|i| format!("-{}", CStr::from_ptr(*names.add(i)).to_string_lossy()));
-        let unused = unused.filter(|name| !name.starts_with("-options_") && !name.starts_with("-log_")).collect();
-        sys::PetscOptionsLeftRestore(null_mut(), &mut count, &mut names, &mut values);
-        unused
-    }
+pub(super) fn is_running() -> bool {
+    IS_RUNNING.get()
 }
 
+/// The communicator to create an object on. Collective.
+pub(super) fn communicator(comm: &Comm) -> Result<MPI_Comm> {
+    if !is_running() {
+        return Err(Error::failed("PETSc is not running on this thread"));
+    }
+    let raw = comm.raw();
+    // PETSc frees its duplicate with the last object, and would make a new one for every mesh.
+    COMMUNICATORS.with_borrow_mut(|seen| {
+        if seen.iter().all(|(known, _)| *known != raw) {
+            let mut duplicate = raw;
+            // SAFETY: PETSc runs, and the communicator lives until MPI ends.
+            check(unsafe { ffi::PetscCommDuplicate(raw, &mut duplicate, null_mut()) })?;
+            seen.push((raw, duplicate));
+        }
+        Ok(raw)
+    })
+}
+
+/// Names the MPI, PETSc and HDF5 that are loaded. It needs no [`Environment`].
 pub fn library_versions() -> String {
-    let [mut major, mut minor, mut patch, mut release] = [0; 4];
-    // SAFETY: the call only writes the four numbers.
-    unsafe { sys::PetscGetVersionNumber(&mut major, &mut minor, &mut patch, &mut release) };
     let mpi = mpi::environment::library_version().unwrap_or_default();
+    let mpi: Vec<&str> = mpi.split([',', '\n', '\0']).next().unwrap_or_default().split_whitespace().collect();
+    let (mut major, mut minor, mut patch) = (0, 0, 0);
+    // SAFETY: this only stores three numbers, and works before PETSc starts.
+    unsafe { ffi::PetscGetVersionNumber(&mut major, &mut minor, &mut patch, null_mut()) };
     let hdf5 = hdf5::library_version();
     format!(
-        "MPI: {}\nPETSc: {major}.{minor}.{patch}, {}-bit indices\nHDF5: {}.{}.{}, parallel",
-        mpi.split([',', '\n', '\0']).next().unwrap_or_default(),
-        sys::PetscInt::BITS,
+        "{}, PETSc {major}.{minor}.{patch} ({}-bit indices), HDF5 {}.{}.{}",
+        mpi.join(" "),
+        Index::BITS,
         hdf5.0,
         hdf5.1,
         hdf5.2

@@ -1,24 +1,17 @@
-//! Krylov methods, on an assembled matrix or on closures. They start from zero and measure the
-//! preconditioned residual.
+//! Krylov solvers, from a zero start, with left preconditioning and the preconditioned norm.
 
-use std::ffi::{CStr, c_void};
-use std::ptr::{null, null_mut};
+use std::ptr::null;
 
-use super::matrix::Index;
-use super::object::{DECIDE, Owned, VectorPair};
-use super::preconditioner::{Preconditioner, blame_options};
-use super::sys;
-use crate::error::{Error, Result};
+use super::environment::communicator;
+use super::object::{Object, check, text};
+use super::shell::{Operator, Shell};
+use super::vector::Views;
+use super::{Index, Preconditioner, ffi, options};
+use crate::error::Result;
 use crate::parallel::Comm;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Iteration {
-    /// For fresh factors: the preconditioner alone.
-    Once,
-    ConjugateGradients,
-    Gmres,
-}
-
+/// A solve ends when the preconditioned residual's norm is below `absolute`, or has fallen by the
+/// factor `relative`. The user's `-ksp_rtol`, `-ksp_atol` and `-ksp_max_it` override these.
 #[derive(Clone, Copy, Debug)]
 pub struct Tolerances {
     pub relative: f64,
@@ -26,207 +19,153 @@ pub struct Tolerances {
     pub max_iterations: usize,
 }
 
+/// How a solve ended. It is the same on all ranks.
+#[derive(Clone, Debug)]
 pub struct Outcome {
     pub converged: bool,
     pub iterations: usize,
+    /// PETSc's name for it, such as `DIVERGED_ITS`.
     pub reason: String,
 }
 
-pub type Operator<'a> = &'a mut dyn FnMut(&[f64], &mut [f64]) -> Result<()>;
-
-/// What a shell's callback reaches through its context.
-struct Callback<'a> {
-    operator: Operator<'a>,
-    error: Option<Error>,
+/// The user's `-ksp_type` overrides this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Iteration {
+    /// One application of an exact preconditioner. With any other, GMRES runs instead.
+    Once,
+    ConjugateGradients,
+    Gmres,
 }
 
-struct Solver {
-    handle: Owned<sys::_p_KSP>,
-    /// What it was made for; the solver's reference keeps the PC's address from being reused.
-    made_for: (Iteration, sys::PC),
-    /// The relative and absolute tolerances and the most iterations, where the user's options set them.
-    overrides: [Option<f64>; 3],
-}
-
+/// Solves systems of one layout, and keeps its work vectors between them.
 pub struct Krylov {
+    solvers: Solvers,
+    shell: Option<Shell>,
+}
+
+struct Solvers {
     comm: Comm,
-    length: usize,
-    vectors: VectorPair,
-    solver: Option<Solver>,
-    shell: Option<(Owned<sys::_p_Mat>, Owned<sys::_p_PC>)>,
+    views: Views,
+    /// One for each [`Iteration`], made on first use.
+    objects: [Option<Object<ffi::_p_KSP>>; 3],
+    /// A solver holds this between solves, so that it keeps no factors alive.
+    idle: Object<ffi::_p_PC>,
+    /// Whether the user has set the relative and the absolute tolerance and the iteration limit.
+    is_overridden: [bool; 3],
 }
 
 impl Krylov {
-    /// Collective, as are all methods.
-    pub fn new(comm: &Comm, length: usize) -> Result<Self> {
-        Ok(Self { comm: comm.clone(), length, vectors: VectorPair::new(comm, 1, length)?, solver: None, shell: None })
+    /// For vectors of which this rank holds `local_size` entries. Collective.
+    pub fn new(comm: &Comm, local_size: usize) -> Result<Self> {
+        let raw = communicator(comm)?;
+        // SAFETY: PETSc runs.
+        let idle = Object::new(ffi::PCDestroy, |object| unsafe { ffi::PCCreate(raw, object) })?;
+        let [relative, absolute, limit] = [c"-ksp_rtol", c"-ksp_atol", c"-ksp_max_it"].map(options::value);
+        let is_overridden = [relative?, absolute?, limit?].map(|value| value.is_some());
+        let views = Views::new(comm, local_size)?;
+        let solvers = Solvers { comm: comm.clone(), views, objects: [None, None, None], idle, is_overridden };
+        Ok(Self { solvers, shell: None })
     }
 
-    /// Lets go of a preconditioner that is about to be replaced.
-    pub fn release(&mut self) {
-        self.solver = None;
-    }
-
-    /// Solves with the preconditioner's own matrix.
+    /// Solves with the present values of the matrix that the preconditioner was made for. Collective.
     pub fn solve(
         &mut self,
         iteration: Iteration,
+
         preconditioner: &mut Preconditioner,
         right_side: &[f64],
         solution: &mut [f64],
         tolerances: &Tolerances,
     ) -> Result<Outcome> {
-        self.run((iteration, preconditioner.handle.raw), preconditioner.is_exact(), right_side, solution, tolerances)
+        let Some(raw) = preconditioner.raw() else {
+            return Ok(Outcome { converged: false, iterations: 0, reason: "DIVERGED_PC_FAILED".into() });
+        };
+        let iteration = match iteration {
+            Iteration::Once if !preconditioner.recipe.is_exact() => Iteration::Gmres,
+            other => other,
+        };
+        self.solvers.solve(iteration, raw, right_side, solution, tolerances)
     }
 
-    /// GMRES on closures.
-    pub fn solve_with<'a>(
+    /// GMRES with closures for the matrix and the preconditioner. Collective.
+    pub fn solve_with(
         &mut self,
-        multiply: Operator<'a>,
-        precondition: Operator<'a>,
+        apply: Operator,
+        precondition: Operator,
         right_side: &[f64],
         solution: &mut [f64],
         tolerances: &Tolerances,
     ) -> Result<Outcome> {
-        let (matrix, pc) = match &self.shell {
+        let shell = match &mut self.shell {
             Some(shell) => shell,
-            None => self.shell.insert(shell(&self.comm, self.length as Index)?),
+            none => none.insert(Shell::new(&self.solvers.comm, self.solvers.views.length)?),
         };
-        let (matrix, pc) = (matrix.raw, pc.raw);
-        let mut callbacks = [multiply, precondition].map(|operator| Callback { operator, error: None });
-        let [first, second] = callbacks.each_mut().map(|callback| std::ptr::from_mut(callback).cast());
-        // SAFETY: the shells are only applied within `run`, while the callbacks live.
-        unsafe {
-            call!(MatShellSetContext(matrix, first))?;
-            call!(PCShellSetContext(pc, second))?;
-        }
-        let outcome = self.run((Iteration::Gmres, pc), false, right_side, solution, tolerances);
-        callbacks.into_iter().find_map(|callback| callback.error).map_or(outcome, Err)
-    }
-
-    fn run(
-        &mut self,
-        wanted: (Iteration, sys::PC),
-        is_exact: bool,
-        right_side: &[f64],
-        solution: &mut [f64],
-        tolerances: &Tolerances,
-    ) -> Result<Outcome> {
-        self.solver.take_if(|solver| solver.made_for != wanted);
-        let solver = match &self.solver {
-            Some(solver) => solver,
-            None => self.solver.insert(Solver::new(&self.comm, wanted, is_exact)?),
-        };
-        let own = [tolerances.relative, tolerances.absolute, tolerances.max_iterations as f64];
-        let [relative, absolute, most] = [0, 1, 2].map(|i| solver.overrides[i].unwrap_or(own[i]));
-        let (ksp, mut reason, mut iterations, mut name) = (solver.handle.raw, 0, 0, null());
-        // SAFETY: the solver is live, the vectors have its layout, `KSPSolve` only reads the first,
-        // and the reason's name is a static C string.
-        unsafe {
-            call!(KSPSetTolerances(ksp, relative.min(0.5), absolute, 1e8, most as Index))?;
-            self.vectors
-                .with(right_side, solution, |right_side, solution| call!(KSPSolve(ksp, right_side, solution)))?;
-            call!(KSPGetConvergedReason(ksp, &mut reason))?;
-            call!(KSPGetIterationNumber(ksp, &mut iterations))?;
-            call!(KSPGetConvergedReasonString(ksp, &mut name))?;
-            Ok(Outcome {
-                converged: reason > 0,
-                iterations: iterations as usize,
-                reason: CStr::from_ptr(name).to_string_lossy().into_owned(),
-            })
-        }
+        shell.with(apply, precondition, |raw| {
+            self.solvers.solve(Iteration::Gmres, raw, right_side, solution, tolerances)
+        })
     }
 }
 
-impl Solver {
-    fn new(comm: &Comm, made_for: (Iteration, sys::PC), is_exact: bool) -> Result<Self> {
-        let kind = match made_for.0 {
+impl Solvers {
+    fn solver(&mut self, iteration: Iteration) -> Result<ffi::KSP> {
+        let comm = communicator(&self.comm)?;
+        let slot = &mut self.objects[iteration as usize];
+        if let Some(object) = slot {
+            return Ok(object.raw());
+        }
+        let kind = match iteration {
             Iteration::Once => c"preonly",
             Iteration::ConjugateGradients => c"cg",
             Iteration::Gmres => c"gmres",
         };
-        // SAFETY: the PC is live, and the solver takes a reference to it.
-        let handle = Owned::new(sys::KSPDestroy, |ksp| unsafe {
-            call!(KSPCreate(comm.raw(), ksp))?;
-            call!(KSPSetPC(*ksp, made_for.1))?;
-            call!(KSPSetType(*ksp, kind.as_ptr()))?;
-            call!(KSPSetSkipPCSetFromOptions(*ksp, sys::PETSC_TRUE))?;
-            call!(KSPSetFromOptions(*ksp)).map_err(blame_options)
-        })?;
-        // Options may pair `preonly` with something that is no solver, and nothing would notice.
-        if !is_exact && handle.has_type(&[c"preonly"]) {
-            // SAFETY: the solver is live.
-            unsafe { call!(KSPSetType(handle.raw, c"gmres".as_ptr()))? };
+        // SAFETY: all objects are live.
+        unsafe {
+            let object = Object::new(ffi::KSPDestroy, |object| ffi::KSPCreate(comm, object))?;
+            check(ffi::KSPSetPC(object.raw(), self.idle.raw()))?;
+            check(ffi::KSPSetType(object.raw(), kind.as_ptr()))?;
+            // Looking for every option takes longer than a small solve.
+            if options::is_any_given() {
+                check(ffi::KSPSetSkipPCSetFromOptions(object.raw(), true.into()))?;
+                check(ffi::KSPSetFromOptions(object.raw()))?;
+            }
+            Ok(slot.insert(object).raw())
         }
-        let overrides = [c"-ksp_rtol", c"-ksp_atol", c"-ksp_max_it"].map(|name| {
-            let (mut value, mut is_set) = (0.0, Default::default());
-            // SAFETY: the name is a C string, and null stands for the global options and no prefix.
-            unsafe { sys::PetscOptionsGetReal(null_mut(), null(), name.as_ptr(), &mut value, &mut is_set) };
-            (is_set != sys::PETSC_FALSE).then_some(value)
-        });
-        Ok(Self { handle, made_for, overrides })
     }
-}
 
-fn shell(comm: &Comm, length: Index) -> Result<(Owned<sys::_p_Mat>, Owned<sys::_p_PC>)> {
-    type Multiply = unsafe extern "C" fn(sys::Mat, sys::Vec, sys::Vec) -> sys::PetscErrorCode;
-    // SAFETY: PETSc stores the operation as an untyped pointer, and calls it as a `Multiply`.
-    unsafe {
-        let matrix = Owned::new(sys::MatDestroy, |matrix| {
-            call!(MatCreateShell(comm.raw(), length, length, DECIDE, DECIDE, null_mut(), matrix))
-        })?;
-        call!(MatShellSetOperation(
-            matrix.raw,
-            sys::MATOP_MULT,
-            Some(std::mem::transmute::<Multiply, unsafe extern "C" fn()>(multiply))
-        ))?;
-        let pc = Owned::new(sys::PCDestroy, |pc| call!(PCCreate(comm.raw(), pc)))?;
-        call!(PCSetOperators(pc.raw, matrix.raw, matrix.raw))?;
-        call!(PCSetType(pc.raw, c"shell".as_ptr()))?;
-        call!(PCShellSetApply(pc.raw, Some(precondition)))?;
-        Ok((matrix, pc))
-    }
-}
-
-unsafe extern "C" fn multiply(matrix: sys::Mat, input: sys::Vec, output: sys::Vec) -> sys::PetscErrorCode {
-    let mut context = null_mut::<c_void>();
-    // SAFETY: `solve_with` has set the context to a live `Callback`.
-    unsafe {
-        sys::MatShellGetContext(matrix, (&raw mut context).cast());
-        invoke(context, input, output)
-    }
-}
-
-unsafe extern "C" fn precondition(pc: sys::PC, input: sys::Vec, output: sys::Vec) -> sys::PetscErrorCode {
-    let mut context = null_mut::<c_void>();
-    // SAFETY: `solve_with` has set the context to a live `Callback`.
-    unsafe {
-        sys::PCShellGetContext(pc, (&raw mut context).cast());
-        invoke(context, input, output)
-    }
-}
-
-/// # Safety
-/// `context` points to a `Callback`, and the vectors are distinct and have one layout.
-unsafe fn invoke(context: *mut c_void, input: sys::Vec, output: sys::Vec) -> sys::PetscErrorCode {
-    let (mut length, mut from, mut to) = (0, null(), null_mut());
-    // SAFETY: by the contract above; PETSc lends `length` values of each vector until they are restored.
-    unsafe {
-        let callback = &mut *context.cast::<Callback>();
-        let mut apply = || {
-            call!(VecGetLocalSize(input, &mut length))?;
-            call!(VecGetArrayRead(input, &mut from))?;
-            call!(VecGetArray(output, &mut to))?;
-            let result = match length as usize {
-                0 => (callback.operator)(&[], &mut []),
-                length => (callback.operator)(
-                    std::slice::from_raw_parts(from, length),
-                    std::slice::from_raw_parts_mut(to, length),
-                ),
-            };
-            result.and(call!(VecRestoreArrayRead(input, &mut from))).and(call!(VecRestoreArray(output, &mut to)))
+    /// Solves with the matrix that `preconditioner` holds.
+    fn solve(
+        &mut self,
+        iteration: Iteration,
+        preconditioner: ffi::PC,
+        right_side: &[f64],
+        solution: &mut [f64],
+        tolerances: &Tolerances,
+    ) -> Result<Outcome> {
+        let solver = self.solver(iteration)?;
+        let (unchanged, [has_relative, has_absolute, has_limit]) = (ffi::PUDWR_UNCHANGED, self.is_overridden);
+        let relative = if has_relative { unchanged as f64 } else { tolerances.relative.clamp(0.0, 0.99) };
+        let absolute = if has_absolute { unchanged as f64 } else { tolerances.absolute.max(0.0) };
+        let limit =
+            if has_limit { unchanged } else { Index::try_from(tolerances.max_iterations).unwrap_or(Index::MAX) };
+        let (mut reason, mut name, mut iterations) = (0, null(), 0);
+        // SAFETY: all objects are live and have one layout, and the reason's name is static.
+        let mut outcome = unsafe {
+            check(ffi::KSPSetTolerances(solver, relative, absolute, unchanged as f64, limit))?;
+            check(ffi::KSPSetPC(solver, preconditioner))?;
+            let solved = self
+                .views
+                .with(right_side, solution, |right_side, solution| ffi::KSPSolve(solver, right_side, solution));
+            solved.and(check(ffi::KSPSetPC(solver, self.idle.raw())))?;
+            check(ffi::KSPGetConvergedReason(solver, &mut reason))?;
+            check(ffi::KSPGetConvergedReasonString(solver, &mut name))?;
+            check(ffi::KSPGetIterationNumber(solver, &mut iterations))?;
+            Outcome { converged: reason > 0, iterations: iterations as usize, reason: text(name) }
         };
-        callback.error = apply().err();
-        callback.error.is_some().into()
+        // A single application takes no norm, so it notices no NaN, and may fail on one rank alone.
+        let is_finite = solution.iter().fold(true, |is_finite, value| is_finite & value.is_finite());
+        if self.comm.any(!outcome.converged || !is_finite) && outcome.converged {
+            (outcome.converged, outcome.reason) = (false, "DIVERGED_NANORINF".into());
+        }
+        Ok(outcome)
     }
 }

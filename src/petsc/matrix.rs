@@ -1,115 +1,168 @@
-//! A sparse matrix on arrays that Rust owns. Nearly every slab has a new mesh, so making one must
-//! cost next to nothing.
+//! Distributed sparse matrices on arrays that Rust owns.
 
 use std::ptr::null_mut;
 use std::rc::Rc;
 
-use super::object::{DECIDE, Owned};
-use super::sys;
+use super::environment::communicator;
+use super::ffi;
+use super::object::{Object, check};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
-pub type Index = sys::PetscInt;
+/// PETSc's index, of 32 or 64 bits.
+pub type Index = ffi::PetscInt;
 
-/// Compressed rows with sorted columns.
+/// Refuses a matrix that PETSc's indices cannot address. Local.
+pub fn check_index_range(global_unknowns: u64, local_nonzeros: u64) -> Result<()> {
+    let limit = Index::MAX as u64;
+    let (excess, remedy) = if global_unknowns > limit {
+        (format!("a slab has {global_unknowns} unknowns"), "")
+    } else if local_nonzeros > limit {
+        (format!("one rank has {local_nonzeros} matrix entries"), "use more ranks, or ")
+    } else {
+        return Ok(());
+    };
+    Err(Error::failed(format!(
+        "{excess}, and this PETSc's {}-bit indices end at {limit}: {remedy}build against a PETSc \
+         configured --with-64-bit-indices (Debian: libpetsc64-real-dev) by setting PETSC_DIR",
+        Index::BITS
+    )))
+}
+
+/// Compressed rows: row `i` has the sorted columns `columns[starts[i]..starts[i + 1]]`.
+#[derive(Clone, Debug)]
 pub struct Pattern {
     pub starts: Vec<Index>,
     pub columns: Vec<Index>,
 }
 
-pub fn check_index_range(global_unknowns: u64, local_nonzeros: u64) -> Result<()> {
-    if global_unknowns.max(local_nonzeros) <= Index::MAX as u64 {
-        return Ok(());
+impl Pattern {
+    /// Whether PETSc stays within the arrays when it reads them.
+    fn fits(&self, rows: usize, columns: Index) -> bool {
+        self.starts.len() == rows + 1
+            && self.starts[0] == 0
+            && self.starts.is_sorted()
+            && self.starts[rows] as usize == self.columns.len()
+            && self.columns.iter().fold(true, |fits, column| fits & (0..columns).contains(column))
     }
-    Err(Error::failed(format!(
-        "a slab has {global_unknowns} unknowns, with {local_nonzeros} matrix entries on one rank, which overflows this PETSc's {}-bit indices; build against a PETSc with 64-bit indices",
-        Index::BITS
-    )))
 }
 
-/// The handle goes before the arrays that it points into.
-pub(super) struct Storage {
-    pub handle: Owned<sys::_p_Mat>,
-    _blocks: [(Pattern, Vec<f64>); 2],
+/// The arrays of one block. PETSc holds their addresses, and renumbers the off-diagonal columns.
+struct Block {
+    pattern: Pattern,
+    values: Vec<f64>,
 }
 
+impl Block {
+    fn new(mut pattern: Pattern) -> Self {
+        // An empty block has real addresses too.
+        pattern.columns.reserve(usize::from(pattern.columns.is_empty()));
+        Self { values: vec![0.0; pattern.columns.len().max(1)], pattern }
+    }
+
+    fn arrays(&mut self) -> (*mut Index, *mut Index, *mut f64) {
+        (self.pattern.starts.as_mut_ptr(), self.pattern.columns.as_mut_ptr(), self.values.as_mut_ptr())
+    }
+}
+
+/// What a matrix shares with its preconditioners. The object is dropped before its arrays.
+pub(super) struct Shared {
+    pub object: Object<ffi::_p_Mat>,
+    blocks: [Block; 2],
+    pub comm: Comm,
+    pub rows: usize,
+}
+
+impl Shared {
+    /// The numbers of entries in this rank's diagonal and off-diagonal block.
+    pub fn entries(&self) -> [usize; 2] {
+        self.blocks.each_ref().map(|block| block.pattern.columns.len())
+    }
+}
+
+/// A square matrix with a fixed pattern, of which each rank holds consecutive rows.
 pub struct Matrix {
-    /// A preconditioner keeps it alive.
-    pub(super) storage: Rc<Storage>,
-    pub(super) comm: Comm,
-    pub(super) block_size: usize,
-    pub(super) rows: usize,
-    entries: [usize; 2],
+    pub(super) shared: Rc<Shared>,
 }
 
 impl Matrix {
-    /// `diagonal` has local column numbers, and `off_diagonal` global ones. Collective.
-    pub fn new(comm: &Comm, block_size: usize, rows: usize, diagonal: Pattern, off_diagonal: Pattern) -> Result<Self> {
-        let entries = [diagonal.columns.len(), off_diagonal.columns.len()];
-        let mut blocks = [diagonal, off_diagonal].map(|pattern| {
-            assert!(pattern.starts.len() == rows + 1 && pattern.starts[rows] as usize == pattern.columns.len());
-            let values = vec![0.0; pattern.columns.len()];
-            (pattern, values)
-        });
-        let [(i, j, a), (oi, oj, oa)] = blocks
-            .each_mut()
-            .map(|(pattern, values)| (pattern.starts.as_mut_ptr(), pattern.columns.as_mut_ptr(), values.as_mut_ptr()));
-        let n = rows as Index;
-        // SAFETY: the arrays have the lengths that the row starts claim, and `Storage` keeps them,
-        // untouched by Rust, for as long as the handle lives.
-        let handle = Owned::new(sys::MatDestroy, |matrix| unsafe {
+    /// A zero matrix with `block_size` unknowns at each node. The `diagonal` block has local column
+    /// numbers and the `off_diagonal` block global ones. Collective.
+    pub fn new(
+        comm: &Comm,
+        block_size: usize,
+        local_rows: usize,
+        diagonal: Pattern,
+        off_diagonal: Pattern,
+    ) -> Result<Self> {
+        let raw = communicator(comm)?;
+        let mut global_rows = [local_rows as u64];
+        comm.sum_counts(&mut global_rows);
+        comm.agree(check_index_range(global_rows[0], (diagonal.columns.len() + off_diagonal.columns.len()) as u64))?;
+        let (local, global) = (local_rows as Index, global_rows[0] as Index);
+        assert!(diagonal.fits(local_rows, local), "the diagonal pattern is valid");
+        assert!(
+            if comm.size() == 1 { off_diagonal.columns.is_empty() } else { off_diagonal.fits(local_rows, global) },
+            "the off-diagonal pattern is valid"
+        );
+
+        let mut blocks = [diagonal, off_diagonal].map(Block::new);
+        let [(i, j, a), (other_i, other_j, other_a)] = blocks.each_mut().map(Block::arrays);
+        // SAFETY: the patterns are valid, and their arrays neither move nor end before the object.
+        let object = Object::new(ffi::MatDestroy, |matrix| unsafe {
             match comm.size() {
-                1 => call!(MatCreateSeqAIJWithArrays(comm.raw(), n, n, i, j, a, matrix))?,
-                _ => call!(MatCreateMPIAIJWithSplitArrays(
-                    comm.raw(),
-                    n,
-                    n,
-                    DECIDE,
-                    DECIDE,
-                    i,
-                    j,
-                    a,
-                    oi,
-                    oj,
-                    oa,
-                    matrix
-                ))?,
+                1 => ffi::MatCreateSeqAIJWithArrays(raw, local, local, i, j, a, matrix),
+                _ => ffi::MatCreateMPIAIJWithSplitArrays(
+                    raw, local, local, global, global, i, j, a, other_i, other_j, other_a, matrix,
+                ),
             }
-            call!(MatSetBlockSize(*matrix, block_size as Index))
         })?;
-        Ok(Self {
-            storage: Rc::new(Storage { handle, _blocks: blocks }),
-            comm: comm.clone(),
-            block_size,
-            rows,
-            entries,
-        })
+        // SAFETY: the object is a live matrix.
+        unsafe {
+            check(ffi::MatSetBlockSize(object.raw(), block_size as Index))?;
+            // With this, assembly sends no messages.
+            check(ffi::MatSetOption(object.raw(), ffi::MAT_NO_OFF_PROC_ENTRIES, true.into()))?;
+        }
+        Ok(Self { shared: Rc::new(Shared { object, blocks, comm: comm.clone(), rows: local_rows }) })
     }
 
-    /// `write` sets the values of both blocks, in the order of their patterns. Collective.
+    /// Lets `write` change the diagonal and the off-diagonal block's values, which are in the order
+    /// of their patterns. Collective.
     pub fn fill(&mut self, write: impl FnOnce(&mut [f64], &mut [f64])) -> Result<()> {
-        let matrix = self.storage.handle.raw;
-        let (mut blocks, mut arrays) = ([matrix, null_mut()], [std::ptr::NonNull::<f64>::dangling().as_ptr(); 2]);
-        // SAFETY: each block has `entries` values, which PETSc lends until they are restored. On
-        // one rank the second block is empty.
+        let (matrix, [inside, outside]) = (self.shared.object.raw(), self.shared.entries());
+        // SAFETY: the blocks are sequential matrices with these numbers of entries.
         unsafe {
-            if self.comm.size() > 1 {
-                let [inside, outside] = &mut blocks;
-                call!(MatMPIAIJGetSeqAIJ(matrix, inside, outside, null_mut()))?;
+            if self.shared.comm.size() == 1 {
+                with_values(matrix, inside, |values| {
+                    write(values, &mut []);
+                    Ok(())
+                })?;
+            } else {
+                let (mut diagonal, mut off_diagonal) = (null_mut(), null_mut());
+                check(ffi::MatMPIAIJGetSeqAIJ(matrix, &mut diagonal, &mut off_diagonal, null_mut()))?;
+                with_values(diagonal, inside, |values| {
+                    with_values(off_diagonal, outside, |others| {
+                        write(values, others);
+                        Ok(())
+                    })
+                })?;
             }
-            let present = self.comm.size().min(2);
-            (0..present).try_for_each(|i| call!(MatSeqAIJGetArray(blocks[i], &mut arrays[i])))?;
-            let [inside, outside] = [0, 1].map(|i| {
-                if i < present && self.entries[i] > 0 {
-                    std::slice::from_raw_parts_mut(arrays[i], self.entries[i])
-                } else {
-                    &mut []
-                }
-            });
-            write(inside, outside);
-            (0..present).try_for_each(|i| call!(MatSeqAIJRestoreArray(blocks[i], &mut arrays[i])))?;
-            call!(MatAssemblyBegin(matrix, sys::MAT_FINAL_ASSEMBLY))?;
-            call!(MatAssemblyEnd(matrix, sys::MAT_FINAL_ASSEMBLY))
+            check(ffi::MatAssemblyBegin(matrix, ffi::MAT_FINAL_ASSEMBLY))?;
+            check(ffi::MatAssemblyEnd(matrix, ffi::MAT_FINAL_ASSEMBLY))
         }
+    }
+}
+
+/// Lends out the values in such a way that PETSc learns of the change.
+///
+/// # Safety
+/// `block` is a sequential AIJ matrix with `entries` entries, whose values nothing else borrows.
+unsafe fn with_values(block: ffi::Mat, entries: usize, work: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<()> {
+    let mut values = null_mut();
+    // SAFETY: the caller's promise.
+    unsafe {
+        check(ffi::MatSeqAIJGetArray(block, &mut values))?;
+        let result = work(std::slice::from_raw_parts_mut(values, entries));
+        result.and(check(ffi::MatSeqAIJRestoreArray(block, &mut values)))
     }
 }

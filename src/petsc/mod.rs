@@ -1,28 +1,25 @@
-//! Safe, owned wrappers of the few PETSc objects that the solver uses.
+//! Safe, owned wrappers of the PETSc objects in use: matrices, preconditioners and Krylov solvers.
 //!
-//! No published crate binds a current PETSc, so `build.rs` generates the raw bindings.
+//! They work while an [`Environment`] lives, on its thread. Calls are collective on the matrix's
+//! ranks, but an error may reach only some of them, so the caller agrees on it.
 #![allow(unsafe_code)]
 
-#[allow(warnings, clippy::all, clippy::undocumented_unsafe_blocks)]
-mod sys {
-    use mpi::ffi::MPI_Comm;
-    include!(concat!(env!("OUT_DIR"), "/petsc.rs"));
-}
-
-/// Calls a PETSc function, and turns its error code into a `Result`. Needs an `unsafe` block.
-macro_rules! call {
-    ($function:ident($($argument:expr),*)) => {
-        $crate::petsc::environment::check($crate::petsc::sys::$function($($argument),*) as i64, stringify!($function))
-    };
-}
-
 mod environment;
+mod ffi;
 mod krylov;
 mod matrix;
+mod method;
 mod object;
+mod options;
 mod preconditioner;
+mod shell;
+#[cfg(test)]
+mod tests;
+mod vector;
 
-pub use environment::{Environment, library_versions, unused_petsc_options};
+pub use environment::{Environment, library_versions};
 pub use krylov::{Iteration, Krylov, Outcome, Tolerances};
 pub use matrix::{Index, Matrix, Pattern, check_index_range};
-pub use preconditioner::{Method, Preconditioner};
+pub use method::Method;
+pub use options::unused_petsc_options;
+pub use preconditioner::Preconditioner;

@@ -1,84 +1,101 @@
-//! Ownership of PETSc's handles, and vectors that borrow their values from Rust.
+//! Ownership of PETSc objects, and the one place where error codes become errors.
 
-use std::ffi::CStr;
-use std::ptr::{null, null_mut};
+use std::cell::RefCell;
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ptr::null_mut;
 
-use super::sys;
-use crate::error::Result;
-use crate::parallel::Comm;
+use mpi::ffi::MPI_Comm;
 
-/// Lets PETSc work out a global size.
-pub const DECIDE: sys::PetscInt = -1;
+use super::{environment, ffi, options};
+use crate::error::{Error, Result};
 
-pub struct Owned<T> {
-    pub raw: *mut T,
-    destroy: unsafe extern "C" fn(*mut *mut T) -> sys::PetscErrorCode,
+/// The program's own calls do not cause these, so the user's options are to blame if there are any.
+const OPTION_ERRORS: [ffi::PetscErrorCode; 8] = [
+    ffi::PUDWR_ERROR_UNKNOWN_TYPE,
+    ffi::PUDWR_ERROR_UNSUPPORTED,
+    ffi::PUDWR_ERROR_MISSING_FACTOR,
+    ffi::PUDWR_ERROR_WRONG_ARGUMENT,
+    ffi::PUDWR_ERROR_WRONG_STATE,
+    ffi::PUDWR_ERROR_OUT_OF_RANGE,
+    ffi::PUDWR_ERROR_USER,
+    ffi::PUDWR_ERROR_FILE_OPEN,
+];
+
+thread_local! {
+    /// What PETSc said where the latest error arose.
+    static MESSAGE: RefCell<String> = const { RefCell::new(String::new()) };
 }
 
-impl<T> Owned<T> {
-    /// `create` writes a new handle, which `destroy` must be able to release.
-    pub fn new(
-        destroy: unsafe extern "C" fn(*mut *mut T) -> sys::PetscErrorCode,
-        create: impl FnOnce(&mut *mut T) -> Result<()>,
-    ) -> Result<Self> {
-        let mut owned = Self { raw: null_mut(), destroy };
-        create(&mut owned.raw).map(|()| owned)
+/// PETSc's error handler. It prints nothing and keeps the message for [`check`].
+pub unsafe extern "C" fn record_error(
+    _: MPI_Comm,
+    _line: c_int,
+    function: *const c_char,
+    _file: *const c_char,
+    code: ffi::PetscErrorCode,
+    stage: ffi::PetscErrorType,
+    message: *const c_char,
+    _: *mut c_void,
+) -> ffi::PetscErrorCode {
+    if stage == ffi::PETSC_ERROR_INITIAL {
+        // SAFETY: PETSc passes C strings or null.
+        let (message, function) = unsafe { (text(message), text(function)) };
+        MESSAGE.set(format!("{} (in {function})", message.trim()));
+    }
+    code
+}
+
+pub fn check(code: ffi::PetscErrorCode) -> Result<()> {
+    if code == 0 {
+        return Ok(());
+    }
+    let (message, given) = (MESSAGE.take(), options::given().join(" "));
+    Err(if code == ffi::PUDWR_ERROR_MEMORY {
+        Error::failed(format!("PETSc is out of memory: {message}"))
+    } else if OPTION_ERRORS.contains(&code) && !given.is_empty() {
+        Error::input(format!("PETSc cannot work with the options `{given}`: {message}"))
+    } else {
+        Error::failed(format!("PETSc failed with error {code}: {message}"))
+    })
+}
+
+/// # Safety
+/// `pointer` is null or a C string.
+pub unsafe fn text(pointer: *const c_char) -> String {
+    if pointer.is_null() {
+        return String::new();
+    }
+    // SAFETY: the caller's promise.
+    unsafe { CStr::from_ptr(pointer) }.to_string_lossy().into_owned()
+}
+
+type Destroy<T> = unsafe extern "C" fn(*mut *mut T) -> ffi::PetscErrorCode;
+
+/// One reference to a PETSc object.
+pub struct Object<T> {
+    raw: *mut T,
+    destroy: Destroy<T>,
+}
+
+impl<T> Object<T> {
+    /// `create` stores a new object, which `destroy` releases, at the address that it is given.
+    pub fn new(destroy: Destroy<T>, create: impl FnOnce(*mut *mut T) -> ffi::PetscErrorCode) -> Result<Self> {
+        let mut raw = null_mut();
+        check(create(&mut raw))?;
+        Ok(Self { raw, destroy })
     }
 
-    pub fn has_type(&self, names: &[&CStr]) -> bool {
-        names.iter().any(|name| {
-            let mut matches = Default::default();
-            // SAFETY: every handle is a `PetscObject`.
-            unsafe { sys::PetscObjectTypeCompare(self.raw.cast(), name.as_ptr(), &mut matches) };
-            matches != sys::PETSC_FALSE
-        })
+    pub fn raw(&self) -> *mut T {
+        self.raw
     }
 }
 
-impl<T> Drop for Owned<T> {
+impl<T> Drop for Object<T> {
     fn drop(&mut self) {
-        // Destroying is collective, and during a panic the other ranks do not join in.
-        if !std::thread::panicking() {
-            // SAFETY: the handle is null or live, and this releases our one reference to it.
+        // Destruction is collective, and the other ranks do not unwind with this one.
+        if environment::is_running() && !std::thread::panicking() {
+            // SAFETY: the reference is owned and released once. A failure only leaks the object.
             unsafe { (self.destroy)(&mut self.raw) };
-        }
-    }
-}
-
-/// An input and an output vector without storage of their own.
-pub struct VectorPair {
-    vectors: [Owned<sys::_p_Vec>; 2],
-    length: usize,
-}
-
-impl VectorPair {
-    /// Collective.
-    pub fn new(comm: &Comm, block_size: usize, length: usize) -> Result<Self> {
-        let (block, local) = (block_size as sys::PetscInt, length as sys::PetscInt);
-        // SAFETY: a null array is allowed where one is placed before each use.
-        let create = |vector: &mut sys::Vec| unsafe {
-            match comm.size() {
-                1 => call!(VecCreateSeqWithArray(comm.raw(), block, local, null(), vector)),
-                _ => call!(VecCreateMPIWithArray(comm.raw(), block, local, DECIDE, null(), vector)),
-            }
-        };
-        Ok(Self { vectors: [Owned::new(sys::VecDestroy, create)?, Owned::new(sys::VecDestroy, create)?], length })
-    }
-
-    /// `work` must only read its first vector.
-    pub fn with(
-        &mut self,
-        input: &[f64],
-        output: &mut [f64],
-        work: impl FnOnce(sys::Vec, sys::Vec) -> Result<()>,
-    ) -> Result<()> {
-        assert!(input.len() == self.length && output.len() == self.length);
-        let [first, second] = self.vectors.each_ref().map(|vector| vector.raw);
-        // SAFETY: the slices have the vectors' length, and are taken back before the borrows end.
-        unsafe {
-            call!(VecPlaceArray(first, input.as_ptr()))?;
-            let result = call!(VecPlaceArray(second, output.as_mut_ptr())).and_then(|()| work(first, second));
-            result.and(call!(VecResetArray(first))).and(call!(VecResetArray(second)))
         }
     }
 }

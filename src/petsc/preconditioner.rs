@@ -1,147 +1,135 @@
-//! Factorizations and preconditioners, which are set up only when asked and so may lag.
+//! Factorizations and other preconditioners, renewed only on request.
 
-use std::ffi::CStr;
-use std::ptr::{null, null_mut};
+use std::ffi::{CStr, CString};
 use std::rc::Rc;
 
-use super::matrix::{Matrix, Storage};
-use super::object::{Owned, VectorPair};
-use super::sys;
+use super::environment::communicator;
+use super::matrix::{Matrix, Shared};
+use super::method::{Method, Recipe};
+use super::object::{Object, check};
+use super::vector::Views;
+use super::{ffi, options};
 use crate::error::{Error, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Method {
-    /// MUMPS on several ranks, and the fastest factorization for the size on one.
-    Direct,
-    /// ILU(0) on each rank's block. Of a symmetric matrix it is symmetric, as CG needs.
-    Incomplete,
-    /// BoomerAMG where PETSc has hypre, and GAMG otherwise.
-    Multigrid,
-}
+/// The percentage by which MUMPS's workspace exceeds its own estimate, and MUMPS's default for it.
+const MUMPS_ROOM: (&CStr, u32) = (c"-mat_mumps_icntl_14", 20);
+const MUMPS_RETRIES: usize = 4;
 
-/// By dimension from 2, the unknowns up to which PETSc's own factorization beats the supernodal
-/// ones, whose triangular solves are several times slower.
-const NATIVE_LIMITS: [usize; 2] = [100_000, 5_000];
-
-/// The extra workspace of MUMPS in percent, for each new try.
-#[cfg(petsc_has_mumps)]
-const WORKSPACES: [sys::PetscInt; 4] = [100, 400, 1600, 6400];
-
+/// An approximate or exact inverse of a matrix's values at the latest [`set_up`](Self::set_up).
 pub struct Preconditioner {
-    pub(super) handle: Owned<sys::_p_PC>,
-    vectors: VectorPair,
-    _matrix: Rc<Storage>,
-}
-
-/// Sets an option unless the user has.
-fn default_option(name: &CStr, value: &CStr) -> Result<()> {
-    let mut is_set = Default::default();
-    // SAFETY: the strings are C strings, and null stands for the global options and no prefix.
-    unsafe {
-        call!(PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut is_set))?;
-        if is_set == sys::PETSC_FALSE {
-            call!(PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()))?;
-        }
-        // Asking marks it as used.
-        call!(PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut is_set))
-    }
-}
-
-pub(super) fn blame_options(error: Error) -> Error {
-    Error::input(format!("PETSc refuses an option after `--`: {error}"))
+    /// Present after a successful set-up. It is dropped before the matrix.
+    object: Option<Object<ffi::_p_PC>>,
+    views: Option<Views>,
+    matrix: Rc<Shared>,
+    pub(super) recipe: Recipe,
 }
 
 impl Preconditioner {
-    /// The user's PETSc options override the method. Collective.
-    pub fn new(matrix: &Matrix, method: Method, is_symmetric: bool, dimension: usize) -> Result<Self> {
-        let is_serial = matrix.comm.size() == 1;
-        let kind = match method {
-            Method::Direct if is_symmetric => c"cholesky",
-            Method::Direct => c"lu",
-            Method::Incomplete if is_serial => c"ilu",
-            Method::Incomplete => c"bjacobi",
-            Method::Multigrid if cfg!(petsc_has_hypre) => c"hypre",
-            Method::Multigrid => c"gamg",
-        };
-        if kind == c"hypre" && dimension == 3 {
-            // The defaults suit 2D; in 3D they make dense coarse levels.
-            default_option(c"-pc_hypre_boomeramg_coarsen_type", c"HMIS")?;
-            default_option(c"-pc_hypre_boomeramg_interp_type", c"ext+i")?;
-            default_option(c"-pc_hypre_boomeramg_P_max", c"4")?;
-        }
-        let raw = matrix.storage.handle.raw;
-        // SAFETY: the matrix is live, and `_matrix` keeps it so for as long as the PC refers to it.
-        let handle = Owned::new(sys::PCDestroy, |pc| unsafe {
-            call!(PCCreate(matrix.comm.raw(), pc))?;
-            call!(PCSetOperators(*pc, raw, raw))?;
-            call!(PCSetType(*pc, kind.as_ptr()))?;
-            call!(PCSetFromOptions(*pc)).map_err(blame_options)
-        })?;
-        if handle.has_type(&[c"lu", c"cholesky"]) {
-            let is_native = is_serial && (matrix.rows <= NATIVE_LIMITS[dimension - 2] || !cfg!(petsc_has_mumps));
-            let mut chosen = null();
-            // SAFETY: the PC is a factorization, and the names are C strings.
-            unsafe {
-                call!(PCFactorGetMatSolverType(handle.raw, &mut chosen))?;
-                if chosen.is_null() || (!is_serial && CStr::from_ptr(chosen) == c"petsc") {
-                    call!(PCFactorSetMatSolverType(handle.raw, if is_native { c"petsc" } else { c"mumps" }.as_ptr()))?;
+    /// The user's PETSc options override the choices made here.
+    pub fn new(matrix: &Matrix, method: Method, symmetric: bool, dimension: usize) -> Result<Self> {
+        let matrix = matrix.shared.clone();
+        communicator(&matrix.comm)?;
+        let recipe = Recipe::new(&matrix, method, symmetric, dimension)?;
+        Ok(Self { object: None, views: None, matrix, recipe })
+    }
+
+    /// Factorizes the matrix's present values, reusing the symbolic work. Returns false on all ranks
+    /// if that fails numerically, as at a zero pivot. Collective.
+    pub fn set_up(&mut self) -> Result<bool> {
+        let mut failure = self.attempt()?;
+        // PETSc reports some of MUMPS's workspace errors as "other".
+        let needs_room = |failure| failure == ffi::PC_FACTOR_OUTMEMORY || failure == ffi::PC_FACTOR_OTHER;
+        if needs_room(failure) {
+            let (name, default) = MUMPS_ROOM;
+            let original = options::value(name)?;
+            let mut room = original.as_ref().and_then(|room| room.parse().ok()).unwrap_or(default);
+            for _ in 0..MUMPS_RETRIES {
+                room = room.max(default).saturating_mul(3);
+                log::debug!("the factorization is tried again with {room} % more workspace");
+                // The room that suffices stays set for later matrices.
+                options::set(name, Some(&room.to_string()))?;
+                failure = self.attempt()?;
+                if !needs_room(failure) {
+                    return Ok(failure == ffi::PC_NOERROR);
                 }
             }
+            options::set(name, original.as_deref())?;
         }
-        Ok(Self {
-            handle,
-            vectors: VectorPair::new(&matrix.comm, matrix.block_size, matrix.rows)?,
-            _matrix: Rc::clone(&matrix.storage),
-        })
-    }
-
-    /// Whether applying it solves the system.
-    pub(super) fn is_exact(&self) -> bool {
-        self.handle.has_type(&[c"lu", c"cholesky"])
-    }
-
-    /// Sets it up from the matrix's present values, and says whether that worked. Collective.
-    pub fn set_up(&mut self) -> Result<bool> {
-        #[allow(unused_mut, reason = "only MUMPS tries again")]
-        let mut reason = self.try_set_up()?;
-        #[cfg(petsc_has_mumps)]
-        for workspace in WORKSPACES {
-            if reason != sys::PC_FACTOR_OUTMEMORY {
-                break;
-            }
-            log::debug!("MUMPS ran out of workspace; trying again with {workspace} % more");
-            let (mut factors, matrix) = (null_mut(), self._matrix.handle.raw);
-            // SAFETY: the PC is a factorization that has its factor matrix. Assembling the matrix
-            // makes the PC see it as changed.
-            unsafe {
-                call!(PCFactorGetMatrix(self.handle.raw, &mut factors))?;
-                call!(MatMumpsSetIcntl(factors, 14, workspace))?;
-                call!(MatAssemblyBegin(matrix, sys::MAT_FINAL_ASSEMBLY))?;
-                call!(MatAssemblyEnd(matrix, sys::MAT_FINAL_ASSEMBLY))?;
-            }
-            reason = self.try_set_up()?;
+        if failure == ffi::PC_FACTOR_OUTMEMORY {
+            return Err(Error::failed(
+                "the direct solver is out of memory: use more nodes, or set solver.linear = \"iterative\"",
+            ));
         }
-        // An incomplete factorization fails on single ranks, and the Krylov method tells all of them.
-        Ok(reason == sys::PC_NOERROR || !self.is_exact())
+        Ok(failure == ffi::PC_NOERROR)
     }
 
-    fn try_set_up(&mut self) -> Result<sys::PCFailedReason> {
-        let (pc, mut reason) = (self.handle.raw, sys::PC_NOERROR);
-        // SAFETY: the PC and its matrix are live.
+    /// Returns the same reason on all ranks. A failed object remembers its failure in several
+    /// places, so it is discarded.
+    fn attempt(&mut self) -> Result<ffi::PCFailedReason> {
+        let comm = self.matrix.comm.clone();
+        let result = match self.object.take() {
+            Some(object) => self.factorize(object),
+            None => options::with_defaults(&self.recipe.defaults.clone(), || self.factorize(self.create()?)),
+        };
+        let mut failure = [f64::from(comm.agree(result)?).abs()];
+        comm.max(&mut failure);
+        if failure[0] != 0.0 {
+            self.object = None;
+        }
+        Ok(failure[0] as ffi::PCFailedReason)
+    }
+
+    fn create(&self) -> Result<Object<ffi::_p_PC>> {
+        let (comm, matrix) = (communicator(&self.matrix.comm)?, self.matrix.object.raw());
+        let kind = CString::new(self.recipe.kind.as_str()).unwrap_or_default();
+        // SAFETY: the matrix outlives the new object, and PETSc copies the name.
         unsafe {
-            call!(PCSetFailedReason(pc, sys::PC_NOERROR))?;
-            call!(PCSetReusePreconditioner(pc, sys::PETSC_FALSE))?;
-            call!(PCSetUp(pc))?;
-            call!(PCSetUpOnBlocks(pc))?;
-            call!(PCSetReusePreconditioner(pc, sys::PETSC_TRUE))?;
-            call!(PCGetFailedReason(pc, &mut reason))?;
+            let object = Object::new(ffi::PCDestroy, |object| ffi::PCCreate(comm, object))?;
+            check(ffi::PCSetOperators(object.raw(), matrix, matrix))?;
+            check(ffi::PCSetType(object.raw(), kind.as_ptr()))?;
+            check(ffi::PCSetFromOptions(object.raw()))?;
+            Ok(object)
         }
-        Ok(reason)
     }
 
-    /// Collective.
+    fn factorize(&mut self, object: Object<ffi::_p_PC>) -> Result<ffi::PCFailedReason> {
+        let (raw, mut failure) = (self.object.insert(object).raw(), ffi::PC_NOERROR);
+        // SAFETY: the object is live, and is kept in `self`.
+        let result = (|| unsafe {
+            check(ffi::PCSetFailedReason(raw, ffi::PC_NOERROR))?;
+            check(ffi::PCSetReusePreconditioner(raw, false.into()))?;
+            match ffi::PCSetUp(raw) {
+                // CHOLMOD raises an error where the other packages note a failure.
+                ffi::PUDWR_ERROR_ZERO_PIVOT => {
+                    failure = ffi::PC_FACTOR_NUMERIC_ZEROPIVOT;
+                    return Ok(());
+                }
+                code => check(code)?,
+            }
+            // Block Jacobi factorizes its blocks when it is applied, and only while reuse is off.
+            if self.recipe.is_lazy() {
+                let rows = self.matrix.rows;
+                self.apply(&vec![0.0; rows], &mut vec![0.0; rows])?;
+            }
+            check(ffi::PCSetReusePreconditioner(raw, true.into()))?;
+            check(ffi::PCGetFailedReason(raw, &mut failure))
+        })();
+        result.map(|()| failure).inspect_err(|_| self.object = None)
+    }
+
+    /// The PETSc object, if the latest set-up succeeded.
+    pub(super) fn raw(&self) -> Option<ffi::PC> {
+        self.object.as_ref().map(Object::raw)
+    }
+
+    /// Applies the inverse to this rank's rows. Collective.
     pub fn apply(&mut self, input: &[f64], output: &mut [f64]) -> Result<()> {
-        // SAFETY: the vectors have the matrix's layout, and `PCApply` only reads the first.
-        self.vectors.with(input, output, |input, output| unsafe { call!(PCApply(self.handle.raw, input, output)) })
+        let raw = self.raw().ok_or_else(|| Error::failed("the preconditioner is not set up"))?;
+        let views = match &mut self.views {
+            Some(views) => views,
+            none => none.insert(Views::new(&self.matrix.comm, self.matrix.rows)?),
+        };
+        // SAFETY: the vectors have the matrix's layout, and only the second is written.
+        views.with(input, output, |input, output| unsafe { ffi::PCApply(raw, input, output) })
     }
 }

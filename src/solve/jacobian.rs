@@ -267,7 +267,6 @@ impl Prepared {
     fn run(&mut self, attempt: Attempt, step: &mut Function, integrator: &mut Integrator) -> Result<Option<Outcome>> {
         let (Some(team), Some((method, is_symmetric))) = (&mut self.team, self.method) else { return Ok(None) };
         if attempt.is_new {
-            team.krylov.release();
             team.preconditioner = None;
             team.preconditioner = Some(Preconditioner::new(&team.matrix, method, is_symmetric, self.work.dimension)?);
         }

@@ -200,23 +200,6 @@ impl Comm {
         lengths.iter().map(|&length| all.by_ref().take(length as usize).collect()).collect()
     }
 
-    /// Every rank's list on rank 0, and no list elsewhere. Collective.
-    pub fn gather<T: Pod>(&self, values: &[T]) -> Vec<Vec<T>> {
-        let Some(handle) = self.handle() else {
-            return vec![values.to_vec()];
-        };
-        let (root, length) = (handle.process_at_rank(0), values.len() as u64);
-        let mut lengths = vec![0u64; if self.is_root() { self.size } else { 0 }];
-        if self.is_root() {
-            root.gather_into_root(&length, &mut lengths[..]);
-        } else {
-            root.gather_into(&length);
-        }
-        let mut lists: Vec<Vec<T>> = lengths.iter().map(|&length| zeroed_vec(length as usize)).collect();
-        transfer(self, [(0, values)], lists.iter_mut().map(Vec::as_mut_slice).enumerate());
-        lists
-    }
-
     /// Sends `lists[r]` to rank `r`, and returns what each rank sent here. Collective.
     pub fn all_to_all<T: Pod>(&self, mut lists: Vec<Vec<T>>) -> Vec<Vec<T>> {
         assert_eq!(lists.len(), self.size, "one list for each rank");

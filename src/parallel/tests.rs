@@ -36,7 +36,6 @@ fn check_lists(comm: &Comm) {
     }
     for target in 0..3 {
         assert_eq!(comm.all_gather(&list(rank, target)), all(target));
-        assert_eq!(comm.gather(&list(rank, target)), if rank == 0 { all(target) } else { vec![] });
     }
     assert_eq!(comm.all_gather::<f64>(&[]), vec![Vec::<f64>::new(); comm.size()]);
     assert_eq!(comm.all_to_all(ranks().map(|target| list(rank, target)).collect()), all(rank));

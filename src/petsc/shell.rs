@@ -20,7 +20,7 @@ const PRECONDITION: usize = 1;
 
 /// What the callbacks need during one solve.
 struct Call<'a> {
-    operators: [&'a mut (dyn FnMut(&[f64], &mut [f64]) -> Result<()> + 'a); 2],
+    operators: [Operator<'a>; 2],
     length: usize,
     error: Option<Error>,
 }

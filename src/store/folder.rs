@@ -99,7 +99,7 @@ fn claim(output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Res
     if let Some(name) = RESULTS
         .into_iter()
         .find(|name| output.join(name).exists())
-        .filter(|_| !path.exists() && !(fresh && has_summary()))
+        .filter(|_| !(path.exists() || fresh && has_summary()))
     {
         let remedy = if has_summary() {
             "its checkpoint is gone, so use --fresh to start again"

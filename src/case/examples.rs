@@ -8,7 +8,7 @@ macro_rules! examples {
 
 /// Each name with its case file.
 pub const EXAMPLES: &[(&str, &str)] = &examples!(
-    "flame",
+    "flame", "flame-accurate", "moving-source", "radiating-wall", "two-species",
     "hill",
     "plate",
     "paper/flame-adaptive",

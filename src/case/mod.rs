@@ -10,6 +10,8 @@ mod goals;
 mod model;
 mod scope;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::cell::RefCell;

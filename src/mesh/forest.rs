@@ -69,12 +69,13 @@ impl Forest {
 pub struct Refinement<'a> {
     topology: &'a Topology,
     split: FxHashSet<(u32, u64)>,
-    by_level: Vec<Vec<Cell>>,
+    /// The split cells whose consequences are still to be drawn.
+    pending: Vec<Cell>,
 }
 
 impl<'a> Refinement<'a> {
     pub fn new(topology: &'a Topology) -> Self {
-        Self { topology, split: FxHashSet::default(), by_level: vec![Vec::new(); MAX_LEVEL.into()] }
+        Self { topology, split: FxHashSet::default(), pending: Vec::new() }
     }
 
     /// Asks for leaves of at least `level`, as far as the deepest level allows, all over `cell`.
@@ -96,9 +97,8 @@ impl<'a> Refinement<'a> {
     }
 
     fn insert(&mut self, cell: Cell) {
-        let level = &mut self.by_level[usize::from(cell.level)];
-        if level.last() != Some(&cell) && self.split.insert(Self::key(cell)) {
-            level.push(cell);
+        if self.pending.last() != Some(&cell) && self.split.insert(Self::key(cell)) {
+            self.pending.push(cell);
         }
     }
 
@@ -108,14 +108,41 @@ impl<'a> Refinement<'a> {
 
     /// Leaves that share even a vertex differ by at most one level. A split cell touches just the
     /// cells of its parent's level around the corner that the two share, so those are split too.
+    fn close(&mut self, cell: Cell) {
+        if cell.level > 0 {
+            let child = cell.child_index() as u32;
+            let corner = cell.point(slot_of([0, 1, 2].map(|a| 2 * (child >> a & 1))));
+            self.topology.cells_around(corner, cell.level - 1, |around| self.insert(around));
+        }
+    }
+
+    /// A leaf with more split than unsplit neighbors is split too: most of its faces would hang,
+    /// and constrain away much of what its neighbors paid for.
+    fn fill_islands(&mut self, cell: Cell) {
+        let topology = self.topology;
+        let neighbors = |cell: Cell, visit: &mut dyn FnMut(Cell)| {
+            for face in 0..2 * topology.dimension {
+                let midpoint = cell.point(face_slot(topology.dimension, face));
+                topology.cells_around(midpoint, cell.level, |around| (around != cell).then(|| visit(around)).unwrap_or(()));
+            }
+        };
+        neighbors(cell, &mut |leaf| {
+            if !self.is_split(leaf) {
+                let mut majority = 0;
+                neighbors(leaf, &mut |other| majority += if self.is_split(other) { 1 } else { -1 });
+                if majority > 0 {
+                    self.insert(leaf);
+                }
+            }
+        });
+    }
+
+    /// Both rules only ever split, so the result does not depend on the order of the cells.
     pub fn balance(mut self) -> Forest {
         let topology = self.topology;
-        for level in (1..MAX_LEVEL).rev() {
-            for cell in std::mem::take(&mut self.by_level[usize::from(level)]) {
-                let child = cell.child_index() as u32;
-                let corner = cell.point(slot_of([0, 1, 2].map(|a| 2 * (child >> a & 1))));
-                topology.cells_around(corner, level - 1, |around| self.insert(around));
-            }
+        while let Some(cell) = self.pending.pop() {
+            self.close(cell);
+            self.fill_islands(cell);
         }
         let mut leaves = Vec::with_capacity(self.split.len() << topology.dimension);
         for root in (0..topology.trees()).map(Cell::root) {

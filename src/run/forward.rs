@@ -85,7 +85,7 @@ pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: Ne
         None => primal.initial(&*meshes.load(0)?)?,
     };
     solution.series.unload();
-    let functionals = goal::functionals(case);
+    let functionals = goal::functionals(case, primal_degrees(case)[0]);
     let slabs = meshes.slabs();
     let work = |until: u64| slabs.iter().filter(|slab| slab.0.1 <= until).map(|slab| meshes.cells(slab.1)).sum();
     let mut progress = job.progress(format!("loop {} primal", index + 1), work(u64::MAX), work(now));

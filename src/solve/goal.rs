@@ -50,7 +50,8 @@ impl Functional {
 
 /// What the forward sweep integrates: for each goal its integrand and its measure, and last the
 /// driving goal's integrand at the exact solution. `None` stands for what is not needed.
-pub fn functionals(case: &Case) -> Vec<Option<Functional>> {
+/// Where the `solved_degree` is above the case's, no rule has fewer points than suit that degree.
+pub fn functionals(case: &Case, solved_degree: usize) -> Vec<Option<Functional>> {
     let (s, r) = (case.discretization.space_degree, case.discretization.time_degree);
     let bases = Bases::new([s, r], [0, 0], [0, 0]);
     let accurate = Rule::accurate(case, s);
@@ -58,10 +59,11 @@ pub fn functionals(case: &Case) -> Vec<Option<Functional>> {
     let of = |goal: &Goal, integrand: &Expr, rule: Rule| {
         Functional::new(case, goal, functional(case, goal, integrand), bases, rule)
     };
+    let least_points = if solved_degree > s { solved_degree + 1 } else { 1 };
     let mut all = Vec::new();
     for goal in &case.goals {
         let rule = Rule {
-            space_points: goal.space_points.unwrap_or(accurate.space_points),
+            space_points: goal.space_points.unwrap_or(accurate.space_points).max(least_points),
             time_rule: goal.time_rule,
             ..accurate
         };

@@ -14,6 +14,8 @@ mod problem;
 mod residual;
 mod slab;
 mod system;
+#[cfg(test)]
+mod tests;
 mod timed;
 
 pub use adjoint::Adjoint;

@@ -1,0 +1,86 @@
+use proptest::prelude::{any, prop_assert, proptest};
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+
+fn flame() -> &'static str {
+    example("flame").unwrap()
+}
+
+fn from_bytes(bytes: &[u8]) -> Result<Case> {
+    Case::read(Path::new("test.toml"), &[], &mut |_, _| Ok(bytes.into()))
+}
+
+#[test]
+fn files_as_people_save_them_give_the_clean_case() {
+    let clean = from_bytes(flame().as_bytes()).unwrap().identity;
+    let marked = format!("\u{feff}{}", flame().replace('\n', "\r\n"));
+    let variants = [
+        marked.clone().into_bytes(),
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        flame().encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        [b"# 20 \xb0C, W\xe4rme\n", flame().as_bytes()].concat(),
+        flame().replace("slabs = 256", "slabs = 256.0").replace("end = 60", "end = 6e1").replace("fixed-number", "Fixed-Number").into_bytes(),
+    ];
+    variants.iter().for_each(|bytes| assert_eq!(from_bytes(bytes).unwrap().identity, clean));
+    let greek = from_bytes(flame().replace("theta", "θ").replace("beta", "β").as_bytes()).unwrap();
+    assert_eq!((&greek.fields[0].name[..], &greek.fields[0].source), ("θ", &Case::from_text(flame(), &[]).unwrap().fields[0].source));
+}
+
+#[test]
+fn mistakes_are_named() {
+    let edits = [
+        ("alpha = 0.8", "alpha = 0,8", "decimal comma"),
+        ("alpha = 0.8", "alpha = −0.8", "typographic minus"),
+        ("\"omega\"", "“omega”", "typographic quotes"),
+        ("\"-omega\"", "\"-omgea\"", "test.toml:31:12"),
+        ("\"-omega\"", "\"-omgea\"", "Did you mean `omega`"),
+        ("boundary.rods", "boundary.rod", "Did you mean `rods`"),
+        ("Le = 1", "Le = \"omega\"", "cycle"),
+        ("Le = 1", "Le = -1", "fields.Y.diffusion: must be positive"),
+        ("\"1/Le\"", "\"x - 30\"", "must be positive"),
+        ("\"1/Le\"", "\"1 + z\"", "2D"),
+        ("slabs = 256", "slabs = 0", "time.slabs"),
+        ("end = 60", "end = nan", "finite"),
+        ("refine = 2", "refine = 40", "limit"),
+        ("xmin.dirichlet = 1", "xmin.dirichlet = \"Y\"", "space and time only"),
+        ("goal = \"reaction_rate\"", "", "reaction_rate, rod_species"),
+        ("on = \"rods\"", "point = [20, 1]", "outside"),
+        ("on = \"rods\"", "during = [5, 70]", "t2 <= 60"),
+        ("upper = [30, 4]", "upper = [31, 4]", "mesh.holes[0]"),
+    ];
+    for (old, new, words) in edits {
+        let message = Case::from_text(&flame().replace(old, new), &[]).unwrap_err().to_string();
+        assert!(message.contains(words), "{new}: {message}");
+    }
+}
+
+#[test]
+fn overrides_reach_into_tables_and_are_blamed_themselves() {
+    let case = Case::from_text(flame(), &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.source=-2*omega", "time.end=2*pi"]).unwrap();
+    assert_eq!((case.adapt.time, case.adapt.space, case.solver.newton.damping), (Strategy::Uniform, Strategy::FixedNumber(0.3), 0.5));
+    assert_eq!(Case::from_text(&case.resolved, &[]).unwrap().identity, case.identity);
+    for (assignment, words) in [("estimator.approach=mixd", "--set"), ("mesh.refine", "KEY=VALUE"), ("mesh.refin=1", "`refine`")] {
+        assert!(Case::from_text(flame(), &[assignment]).unwrap_err().to_string().contains(words));
+    }
+}
+
+#[test]
+fn definitions_that_expand_exponentially_are_refused() {
+    let chain: String = (1..80).map(|i| format!("d{i} = 'sin(d{0}) + cos(d{0})'\n", i - 1)).collect();
+    let text = flame().replace("Le = 1", &format!("Le = 1\nd0 = 'x'\n{chain}"));
+    assert!(Case::from_text(&text, &[]).unwrap_err().to_string().contains("too large"));
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 3000, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_damaged_case_is_loaded_or_refused(place in 0..flame().len(), removed in 0usize..6, insert in "[\\[\\]{}=.,\"'#\n0-9e+xθ− \t-]{0,3}", byte in proptest::option::weighted(0.1, any::<u8>())) {
+        let mut bytes = flame().as_bytes().to_vec();
+        bytes.splice(place..(place + removed).min(flame().len()), insert.bytes().chain(byte));
+        if let Err(error) = from_bytes(&bytes) {
+            prop_assert!(error.kind() == crate::ErrorKind::Input && error.to_string().contains("test.toml"));
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! What holds by construction, on random meshes with hanging nodes in cells of any orientation.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::coupling::Coupling;
+use super::timed::{Direction, rate};
+use super::*;
+use crate::case::{Approach, Case};
+use crate::estimate::{Estimator, Slab, Versions, Window};
+use crate::fem::{Arguments, Function, Integrator, Lagrange, Term, Transfer, grid_point};
+use crate::mesh::samples::{Random, scrambled};
+use crate::mesh::{Cell, Forest, Partition, Refinement, Topology};
+use crate::parallel::Comm;
+use crate::parallel::testing::on_ranks;
+
+const INTERVAL: Interval = Interval { start: 0.2, length: 0.3, is_last: false };
+
+fn case(dimension: usize, seed: u64, overrides: &[&str]) -> Case {
+    let text = format!(
+        "mesh = {{ lower = {:?}, upper = {:?}, refine = 1 }}\ntime = {{ end = 1, slabs = 1 }}\ngoals.g.integrand = 'u*v'
+         fields.u = {{ initial = 0, capacity = '1 + x', diffusion = '1 + v^2', source = 'sin(t)*u*v', velocity = {:?}, boundary.xmax.neumann = '-u^4' }}
+         fields.v = {{ initial = 0, source = 'exp(u) + y', boundary.xmin.dirichlet = 'y*t', boundary.ymax.robin = {{ a = 2, g = 'u' }} }}",
+        vec![0; dimension],
+        vec![1; dimension],
+        vec!["x + t"; dimension]
+    );
+    Case { mesh: Arc::new(scrambled(dimension, 2, 0.1, seed)), ..Case::from_text(&text, overrides).unwrap() }
+}
+
+fn random_forest(topology: &Topology, seed: u64) -> Forest {
+    let (mut random, mut refinement) = (Random::new(seed), Refinement::new(topology));
+    (0..topology.trees()).for_each(|tree| refinement.resolve(Cell::root(tree), 1));
+    for _ in 0..2 {
+        let root = Cell::root(random.below(topology.trees() as usize) as u32);
+        let cell = (0..4 - topology.dimension).fold(root, |cell, _| cell.child(random.below(1 << topology.dimension)));
+        refinement.resolve(cell.child(random.below(1 << topology.dimension)), cell.level + 2);
+    }
+    refinement.balance()
+}
+
+fn random_mesh(problem: &Problem, seed: u64) -> Rc<SlabMesh> {
+    let (topology, comm) = (&problem.geometry.topology, &problem.comm);
+    let forest = random_forest(topology, seed);
+    let partition = Partition::new(topology, &forest, comm.size());
+    let leaves: Vec<_> = partition.leaves_of(comm.rank()).into_iter().flatten().map(|leaf| forest.leaves[leaf as usize]).collect();
+    problem.mesh(partition, &leaves)
+}
+
+fn interpolant(mesh: &SlabMesh, [degree, time_degree]: [usize; 2], value: impl Fn([f64; 3], usize) -> f64) -> Function {
+    let space = mesh.space(degree);
+    let mut function = Function::zeros(space, time_degree + 1, 2);
+    let components = function.components();
+    for cell in 0..mesh.mesh.cells.len() {
+        for (i, &node) in space.nodes_of(cell).iter().enumerate() {
+            (0..components).for_each(|c| function.values[node as usize * components + c] = value(space.position(cell, i), c));
+        }
+    }
+    function.update_ghosts();
+    function
+}
+
+fn rough(mesh: &SlabMesh, degrees: [usize; 2], phase: f64) -> Function {
+    interpolant(mesh, degrees, |[x, y, z], c| 0.5 * (phase + c as f64 + 31.0 * x + 17.0 * y * y + 23.0 * z).sin())
+}
+
+/// The terms, applied to a test function.
+fn tested(terms: &[Term], arguments: Arguments, test: &Function) -> f64 {
+    let mut moments = test.zeros_like();
+    Integrator::default().add_to(&mut moments, terms, arguments);
+    let mut sum = [moments.values.iter().zip(&test.values).map(|(a, b)| a * b).sum()];
+    test.space.mesh.comm.sum(&mut sum);
+    sum[0]
+}
+
+#[track_caller]
+fn assert_close(a: f64, b: f64, relative: f64) {
+    assert!((a - b).abs() <= relative * b.abs().max(1e-3), "{a} is not {b}");
+}
+
+/// Every dimension and degree, with a seed.
+fn each_setting(mut check: impl FnMut(usize, [usize; 2], u64)) {
+    for (seed, (dimension, degrees)) in [(2, [1, 0]), (2, [2, 1]), (2, [3, 2]), (2, [4, 3]), (3, [1, 1]), (3, [2, 0]), (3, [3, 0]), (3, [4, 0])].into_iter().enumerate() {
+        check(dimension, degrees, seed as u64);
+    }
+}
+
+#[test]
+fn touching_leaves_differ_by_at_most_one_level() {
+    each_setting(|dimension, _, seed| {
+        let topology = Topology::new(Arc::new(scrambled(dimension, 2, 0.0, seed)));
+        let extent = |cell: Cell| {
+            let [a, b] = [0.0, 1.0].map(|corner| topology.coarse.map(cell.tree as usize, cell.to_tree([corner; 3])));
+            (cell.level, [0, 1, 2].map(|i| (a[i].min(b[i]), a[i].max(b[i]))))
+        };
+        let boxes: Vec<_> = random_forest(&topology, seed).cells(dimension).map(extent).collect();
+        assert_close(boxes.iter().map(|(_, sides)| sides[..dimension].iter().map(|side| side.1 - side.0).product::<f64>()).sum(), 1.0, 1e-12);
+        for (a, b) in boxes.iter().flat_map(|a| boxes.iter().map(move |b| (a, b))) {
+            assert!(a.0 <= b.0 + 1 || (0..3).any(|i| a.1[i].0 > b.1[i].1 + 1e-9 || b.1[i].0 > a.1[i].1 + 1e-9));
+        }
+    });
+}
+
+#[test]
+fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
+    on_ranks(&[1, 3], concat!(module_path!(), "::polynomials_survive_hanging_nodes_transfer_and_reconstruction"), |comm| {
+        each_setting(|dimension, degrees, seed| {
+            let case = case(dimension, seed, &[]);
+            let problem = Problem::new(&case, comm);
+            let [first, second] = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
+            let exact = |[x, y, z]: [f64; 3], c: usize| (c as f64 + x - 0.7 * y + 0.4 * z).powi(degrees[0] as i32);
+            let function = interpolant(&first, degrees, exact);
+            let moved = Transfer::new(&first.mesh, &second.mesh).interpolate(&function, second.space(degrees[0]));
+            for function in [&function, &moved, &second.reconstruct(&moved)] {
+                let (mesh, points) = (&function.space.mesh, [0.0, 0.3, 1.0]);
+                function.evaluate(&points, |batch, values| {
+                    for (entry, lanes) in values.chunks(batch.width).enumerate() {
+                        let count = points.len().pow(dimension as u32);
+                        for (&cell, value) in batch.cells.iter().zip(lanes) {
+                            let expected = exact(mesh.geometry.map(mesh.cells[cell as usize], grid_point(entry % count, &points, dimension)), entry / count);
+                            assert!((value - expected).abs() < 1e-10 * (1.0 + expected.abs()), "{dimension}D {degrees:?}: {value} is not {expected}");
+                        }
+                    }
+                });
+            }
+        });
+    });
+}
+
+/// The jump is the same integral from either side: a change of mesh conserves mass, and the
+/// adjoint's jump is the transpose of the primal's.
+#[test]
+fn the_jump_is_exact_across_a_change_of_mesh() {
+    on_ranks(&[1, 4], concat!(module_path!(), "::the_jump_is_exact_across_a_change_of_mesh"), |comm| {
+        each_setting(|dimension, [degree, _], seed| {
+            let case = case(dimension, seed, &[]);
+            let problem = Problem::new(&case, comm);
+            let meshes = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
+            let residual = Residual::primal(&problem.equation, Bases::all([degree, 0]), Rule::of_solver(&case, degree));
+            let jump = |from: &Function, to: &Function| {
+                let projected = Transfer::new(&from.space.mesh, &to.space.mesh).project(from, residual.jump_points);
+                tested(&[residual.jump_term(INTERVAL)], Arguments { neighbor: Some(&projected), ..Arguments::default() }, to)
+            };
+            let [u, z] = [0, 1].map(|i| rough(&meshes[i], [degree, 0], i as f64));
+            let ones = meshes.each_ref().map(|mesh| interpolant(mesh, [degree, 0], |_, _| 1.0));
+            assert_close(jump(&u, &z), jump(&z, &u), 1e-11);
+            assert_close(jump(&u, &ones[1]), tested(&[residual.mass_term(1.0)], Arguments::of(&u), &ones[0]), 1e-11);
+        });
+    });
+}
+
+#[test]
+fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
+    each_setting(|dimension, degrees, seed| {
+        let case = case(dimension, seed, &[&format!("discretization.time_degree={}", degrees[1])]);
+        let problem = Problem::new(&case, &Comm::solo());
+        let mesh = random_mesh(&problem, seed);
+        let [u, direction, z] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
+        let [primal, tangent, adjoint] = [Residual::primal, Residual::tangent, Residual::adjoint].map(|new| new(&problem.equation, Bases::all(degrees), Rule::of_solver(&case, degrees[0])));
+        let shifted = |step: f64| {
+            let mut u = u.clone();
+            u.add(step, &direction);
+            tested(&primal.unknown_terms(INTERVAL), Arguments::of(&u), &z)
+        };
+        let derivative = tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&direction), &z);
+        assert_close((shifted(1e-5) - shifted(-1e-5)) / 2e-5, derivative, 1e-7);
+        assert_close(tested(&adjoint.unknown_terms(INTERVAL), Arguments::of(&u).and(&z), &direction), derivative, 1e-11);
+    });
+}
+
+/// A linear dG(0) system takes one solve with the assembled matrix, so the residual that is left
+/// shows whether that matrix is the Jacobian. Then the nodal indicators must sum to the estimate.
+#[test]
+fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() {
+    on_ranks(&[1, 2], concat!(module_path!(), "::assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate"), |comm| {
+        for (dimension, degree, variant) in [(2, 1, "partition_of_unity=dG0"), (2, 3, "partition_of_unity=cG1"), (3, 2, "residual=full")] {
+            let linear = ["fields.u.diffusion=1", "fields.u.source=t*v", "fields.u.boundary.xmax.neumann=-u", "fields.v.source=u+y", "solver.linear=direct"];
+            let settings = [format!("discretization.space_degree={degree}"), format!("estimator.{variant}"), "estimator.form=joint".into()];
+            let case = case(dimension, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
+            let (problem, degrees) = (Problem::new(&case, comm), [degree, 0]);
+            let [before, mesh] = [1, 2].map(|seed| random_mesh(&problem, seed));
+            let previous = rough(&before, degrees, 0.0);
+            let (u, steps) = Primal::new(&problem, degrees, case.solver.newton).step(&previous, &mesh, INTERVAL, 1).unwrap().unwrap();
+            let z = Adjoint::new(&problem, degrees, degrees, 1.0).step(&u, None, &mesh, INTERVAL, 1).unwrap().unwrap();
+            let slab = |mesh, interval, u, z: Option<Function>| Slab { interval, primal: Versions::new(mesh, u, degrees), adjoint: z.map(|z| Versions::new(mesh, z, degrees)) };
+            let (earlier, slab) = (&slab(&before, INTERVAL, previous, None), &slab(&mesh, INTERVAL, u, Some(z)));
+            let window = Window { slab, earlier, later: None, terminal: None, transfers: Default::default() };
+            let (sums, nodal) = Estimator::new(&problem, Approach::EqualLow, 1.0).estimate(&window).unwrap();
+            let mut total = [nodal.owned().iter().sum()];
+            comm.sum(&mut total);
+            assert!(steps == 1 && sums.newton.abs() < 1e-13 && total[0] != 0.0, "{steps} steps leave {}", sums.newton);
+            assert_close(total[0], sums.chosen(case.estimator.residual).iter().sum(), 1e-10);
+        }
+    });
+}
+
+/// Without stiffness the preconditioned operator is `D` times the inverse of the block form.
+#[test]
+fn the_decoupled_modes_precondition_well() {
+    for (degree, direction) in (1..=4).flat_map(|degree| [(degree, Direction::Forward), (degree, Direction::Backward)]) {
+        let (coupling, basis, n) = (Coupling::new(degree, direction), Lagrange::in_time(degree), degree + 1);
+        let matrix = |entry: &dyn Fn(usize, usize) -> f64| nalgebra::DMatrix::from_fn(n, n, entry);
+        let blocks = matrix(&|i, j| if i == j { coupling.shift } else { -coupling.ties[i].filter(|_| j + 1 == i).unwrap_or(0.0) });
+        let transformed = matrix(&|i, j| coupling.inward.at(i, j)) * matrix(&|i, j| rate(direction, (basis, i), (basis, j))) * matrix(&|i, j| coupling.outward.at(i, j));
+        let eigenvalues = (blocks.try_inverse().unwrap() * transformed).complex_eigenvalues();
+        assert!(eigenvalues.iter().all(|value| (value - 1.0).norm() < 0.3), "{degree}: {eigenvalues}");
+    }
+}

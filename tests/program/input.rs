@@ -1,0 +1,53 @@
+//! The command line, and the case files in the repository and in its docs.
+
+use std::process::Command;
+
+use crate::support::{COUPLED, Job, PROGRAM, assert_close, repository};
+
+fn printed(arguments: &[&str]) -> String {
+    String::from_utf8(Command::new(PROGRAM).args(arguments).output().unwrap().stdout).unwrap()
+}
+
+#[test]
+fn bad_input_is_reported_once_with_key_line_and_what_is_allowed() {
+    let job = Job::of(COUPLED.replace("capacity", "capasity")).on(3);
+    let message = job.expect(2, &["fields.u.capasity", "input.toml:9", "Did you mean `capacity`", "diffusion"]).stderr;
+    assert_eq!(message.matches("unknown key").count(), 1);
+    assert!(!job.output().exists());
+    assert_eq!(Job::of(COUPLED).with("--frsh").on(2).expect(2, &["--fresh"]).stderr.matches("unexpected argument").count(), 1);
+}
+
+#[test]
+fn check_describes_and_solves_nothing() {
+    let job = Job::shipped("flame").with("--check");
+    let text = job.expect(0, &[]).stdout;
+    assert!(["nonlinear", "theta", "rods", "896 cells", "1970 unknowns"].iter().all(|words| text.contains(words)), "{text}");
+    assert!(!job.output().exists() && Job::shipped("lined-pipe").with("--check").expect(0, &[]).stdout.contains("ceramic"));
+}
+
+#[test]
+fn help_has_examples_and_version_names_the_libraries() {
+    assert!(printed(&["--help"]).contains("mpirun -n 4"));
+    assert!(["MPI", "PETSc: 3.", "HDF5: "].iter().all(|name| printed(&["--version"]).contains(name)));
+}
+
+#[test]
+fn every_shipped_case_is_valid_and_is_an_example_unless_it_needs_a_mesh() {
+    for folder in ["", "paper/"] {
+        for path in std::fs::read_dir(repository("cases").join(folder)).unwrap().map(|entry| entry.unwrap().path()) {
+            let Some(name) = path.file_name().unwrap().to_str().unwrap().strip_suffix(".toml") else { continue };
+            pudwr_hpc::Case::load(&path, &[]).unwrap();
+            let text = std::fs::read_to_string(&path).unwrap();
+            assert!(text.contains(".msh") || printed(&["--example", &format!("{folder}{name}")]) == text, "{name}");
+        }
+    }
+}
+
+#[test]
+fn the_resolved_case_resumes_its_run() {
+    let mut job = Job::shipped("lined-pipe").set("adapt.tolerance=10");
+    let goal = job.last().goals["skin"];
+    (job.case, job.arguments) = (job.output().join("case.toml"), Vec::new());
+    job.expect(0, &["resuming"]);
+    assert_close(job.last().goals["skin"], goal, 0.0);
+}

@@ -1,0 +1,14 @@
+//! Tests that run the program as users do, alone and under `mpirun`.
+
+mod data_terms;
+mod estimators;
+mod failures;
+mod gallery;
+mod goals;
+mod input;
+mod output;
+mod paper;
+mod ranks;
+mod rates;
+mod restart;
+mod support;

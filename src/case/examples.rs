@@ -8,7 +8,11 @@ macro_rules! examples {
 
 /// Each name with its case file.
 pub const EXAMPLES: &[(&str, &str)] = &examples!(
-    "flame", "flame-accurate", "moving-source", "radiating-wall", "two-species",
+    "flame",
+    "flame-accurate",
+    "moving-source",
+    "radiating-wall",
+    "two-species",
     "hill",
     "plate",
     "paper/flame-adaptive",

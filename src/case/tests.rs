@@ -20,11 +20,18 @@ fn files_as_people_save_them_give_the_clean_case() {
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         flame().encode_utf16().flat_map(u16::to_be_bytes).collect(),
         [b"# 20 \xb0C, W\xe4rme\n", flame().as_bytes()].concat(),
-        flame().replace("slabs = 256", "slabs = 256.0").replace("end = 60", "end = 6e1").replace("fixed-number", "Fixed-Number").into_bytes(),
+        flame()
+            .replace("slabs = 256", "slabs = 256.0")
+            .replace("end = 60", "end = 6e1")
+            .replace("fixed-number", "Fixed-Number")
+            .into_bytes(),
     ];
     variants.iter().for_each(|bytes| assert_eq!(from_bytes(bytes).unwrap().identity, clean));
     let greek = from_bytes(flame().replace("theta", "θ").replace("beta", "β").as_bytes()).unwrap();
-    assert_eq!((&greek.fields[0].name[..], &greek.fields[0].source), ("θ", &Case::from_text(flame(), &[]).unwrap().fields[0].source));
+    assert_eq!(
+        (&greek.fields[0].name[..], &greek.fields[0].source),
+        ("θ", &Case::from_text(flame(), &[]).unwrap().fields[0].source)
+    );
 }
 
 #[test]
@@ -57,10 +64,19 @@ fn mistakes_are_named() {
 
 #[test]
 fn overrides_reach_into_tables_and_are_blamed_themselves() {
-    let case = Case::from_text(flame(), &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.source=-2*omega", "time.end=2*pi"]).unwrap();
-    assert_eq!((case.adapt.time, case.adapt.space, case.solver.newton.damping), (Strategy::Uniform, Strategy::FixedNumber(0.3), 0.5));
+    let case = Case::from_text(
+        flame(),
+        &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.source=-2*omega", "time.end=2*pi"],
+    )
+    .unwrap();
+    assert_eq!(
+        (case.adapt.time, case.adapt.space, case.solver.newton.damping),
+        (Strategy::Uniform, Strategy::FixedNumber(0.3), 0.5)
+    );
     assert_eq!(Case::from_text(&case.resolved, &[]).unwrap().identity, case.identity);
-    for (assignment, words) in [("estimator.approach=mixd", "--set"), ("mesh.refine", "KEY=VALUE"), ("mesh.refin=1", "`refine`")] {
+    for (assignment, words) in
+        [("estimator.approach=mixd", "--set"), ("mesh.refine", "KEY=VALUE"), ("mesh.refin=1", "`refine`")]
+    {
         assert!(Case::from_text(flame(), &[assignment]).unwrap_err().to_string().contains(words));
     }
 }

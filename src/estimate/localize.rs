@@ -91,8 +91,8 @@ impl<'a> Localizer<'a> {
                     products.chunks(block).zip(shares.chunks_mut(width << dimension)).zip(total)
                 {
                     tensor.apply_all(&to_vertices, dimension, width, products, shares);
-                    let on_cell = |lane: usize| shares[lane..].iter().step_by(width).sum::<f64>();
-                    *total += (0..batch.cells.len()).map(on_cell).sum::<f64>();
+                    let on_cells = |vertex: usize| shares[vertex * width..][..batch.cells.len()].iter().sum::<f64>();
+                    *total += (0..1 << dimension).map(on_cells).sum::<f64>();
                 }
                 if factor != 0.0 {
                     shares.iter_mut().for_each(|share| *share *= factor);

@@ -85,21 +85,28 @@ impl WithSimd for Run<'_> {
                 registers.wrapping_add(number * PIECE)
             };
             for instruction in instructions {
-                let read = |index: usize| match instruction.arrays[index] {
-                    Array::Input(number) => &inputs[number * points + start..][..length],
-                    array @ (Array::Register(number) | Array::Output(number)) => {
-                        assert!(array != instruction.target && array == Array::Register(number));
-                        // SAFETY: the register lies inside `registers`, `length <= PIECE`, and the
-                        // only register being written is another one.
-                        unsafe { std::slice::from_raw_parts(register(number), length) }
-                    }
-                };
                 let target = match instruction.target {
-                    // SAFETY: as above; `read` refuses to hand out this register.
+                    // SAFETY: the register lies inside `registers`, `length <= PIECE`, and the
+                    // reader below refuses to hand out this register.
                     Array::Register(number) => unsafe { std::slice::from_raw_parts_mut(register(number), length) },
                     Array::Output(number) | Array::Input(number) => &mut outputs[number * points + start..][..length],
                 };
-                perform::<S>(instruction, instruction.scalars.map(|place| scalars[place]), read, target);
+                let [scale, weight, offset] = instruction.scalars;
+                perform::<S>(
+                    instruction,
+                    [scalars[scale], scalars[weight], scalars[offset]],
+                    target,
+                    #[inline(always)]
+                    |index: usize| match instruction.arrays[index] {
+                        Array::Input(number) => &inputs[number * points + start..][..length],
+                        array @ (Array::Register(number) | Array::Output(number)) => {
+                            assert!(array != instruction.target && array == Array::Register(number));
+                            // SAFETY: the register lies inside `registers`, `length <= PIECE`, and the
+                            // only register being written is another one.
+                            unsafe { std::slice::from_raw_parts(register(number), length) }
+                        }
+                    },
+                );
             }
         }
     }
@@ -126,8 +133,8 @@ fn map<'a, const N: usize>(target: &mut [f64], read: impl Fn(usize) -> &'a [f64]
 fn perform<'a, S: Simd>(
     instruction: &Instruction<usize>,
     [scale, weight, offset]: [f64; 3],
-    read: impl Fn(usize) -> &'a [f64],
     target: &mut [f64],
+    read: impl Fn(usize) -> &'a [f64] + Copy,
 ) {
     let fma = multiply_add::<S>;
     // Closures have to be inlined to be compiled for the chosen instruction set.
@@ -135,9 +142,9 @@ fn perform<'a, S: Simd>(
         (|$values:pat_param| $rule:expr) => {
             map(
                 target,
-                &read,
+                read,
                 #[inline(always)]
-                |$values| $rule,
+                move |$values| $rule,
             )
         };
     }
@@ -156,7 +163,7 @@ fn perform<'a, S: Simd>(
         }
     };
     // Not fused: an argument that is exactly zero or on a threshold, when written out, has to stay so.
-    let first = |a: f64| scale * a + offset;
+    let first = move |a: f64| scale * a + offset;
     let is_moderate = || read(0).iter().fold(true, |all, &a| all & (first(a).abs() < LARGEST_ANGLE));
     match operation {
         Operation::Reciprocal => each!(|[a]| 1.0 / first(a)),

@@ -50,7 +50,7 @@ impl Entities {
         let slots = slot_count(topology.dimension);
         let slot_dimensions: Vec<u8> =
             (0..slots).map(|slot| slot_digits(slot).iter().filter(|&&d| d == 1).count() as u8).collect();
-        let capacity = cells.len() << topology.dimension;
+        let capacity = (cells.len() + cells.len() / 8) << topology.dimension;
         let mut numbers = FxHashMap::<PointKey, u32>::with_capacity_and_hasher(capacity, Default::default());
         let mut of_cell = Vec::with_capacity(cells.len() * slots);
         let (mut dimensions, mut first_cell) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));

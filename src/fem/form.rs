@@ -68,7 +68,7 @@ impl Factors {
 
     /// Use the first `dimension` of them.
     pub fn tables(&self, derivative: Option<usize>) -> [&Table; 3] {
-        [0, 1, 2].map(|axis| self.along(axis, derivative))
+        [self.along(0, derivative), self.along(1, derivative), self.along(2, derivative)]
     }
 }
 

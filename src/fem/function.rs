@@ -70,6 +70,9 @@ impl Function {
     /// `self += other.mixed(table)`
     pub fn add_mixed(&mut self, table: &Table, other: &Self) {
         let (own, theirs, fields) = (self.components(), other.components(), self.fields);
+        if own == 1 && theirs == 1 {
+            return self.add(table.at(0, 0), other);
+        }
         for (entry, &factor) in table.entries().iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
             for field in 0..fields {
                 let (to, from) = (entry / other.modes * fields + field, entry % other.modes * fields + field);
@@ -107,21 +110,16 @@ impl Function {
 
     /// The nodal values on a batch's cells, `[component][node][lane]`, hanging nodes resolved.
     pub fn gather<'a>(&self, batch: &Batch, buffer: &'a mut Vec<f64>) -> &'a mut [f64] {
-        let (space, width, components) = (&*self.space, batch.width, self.components());
-        let block = space.nodes_per_cell * width;
-        let values = room(buffer, components * block);
-        let mut spare = [0.0; MOST_NODES];
-        for lane in 0..width {
-            let cell = batch.cells[lane.min(batch.cells.len() - 1)] as usize;
-            let (nodes, constraint) = (space.nodes_of(cell), space.constraint(cell));
-            for component in 0..components {
-                let target = &mut values[component * block + lane..];
-                for (i, &node) in nodes.iter().enumerate() {
-                    target[i * width] = self.values[node as usize * components + component];
-                }
-                if let Some(constraint) = constraint {
-                    constraint.interpolate(target, width, &mut spare);
-                }
+        let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
+        let values = room(buffer, components * nodes.len());
+        for component in 0..components {
+            let target = &mut values[component * nodes.len()..][..nodes.len()];
+            for (target, &node) in target.iter_mut().zip(nodes.iter()) {
+                *target = self.values[node as usize * components + component];
+            }
+            let mut spare = None;
+            for (lane, constraint) in self.space.constrained_lanes(batch) {
+                constraint.interpolate(&mut target[lane..], batch.width, spare.get_or_insert([0.0; MOST_NODES]));
             }
         }
         values
@@ -148,18 +146,26 @@ impl Function {
 
     /// The transpose of [`Self::gather`]: adds a batch's moments, which it overwrites.
     pub fn scatter(&mut self, batch: &Batch, moments: &mut [f64]) {
-        let (space, width, components) = (&*self.space, batch.width, self.components());
-        let block = space.nodes_per_cell * width;
-        let mut spare = [0.0; MOST_NODES];
-        for (lane, &cell) in batch.cells.iter().enumerate() {
-            let (nodes, constraint) = (space.nodes_of(cell as usize), space.constraint(cell as usize));
-            for component in 0..components {
-                let source = &mut moments[component * block + lane..];
-                if let Some(constraint) = constraint {
-                    constraint.distribute(source, width, &mut spare);
-                }
-                for (i, &node) in nodes.iter().enumerate() {
-                    self.values[node as usize * components + component] += source[i * width];
+        let (block, mut spare) = (self.space.nodes_per_cell * batch.width, None);
+        for (lane, constraint) in self.space.constrained_lanes(batch) {
+            for component in 0..self.components() {
+                constraint.distribute(
+                    &mut moments[component * block + lane..],
+                    batch.width,
+                    spare.get_or_insert([0.0; MOST_NODES]),
+                );
+            }
+        }
+        self.add_lanes(batch, moments);
+    }
+
+    fn add_lanes(&mut self, batch: &Batch, values: &[f64]) {
+        let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
+        for component in 0..components {
+            let (sums, values) = (&mut self.values[component..], &values[component * nodes.len()..]);
+            for start in (0..self.space.nodes_per_cell).map(|i| i * batch.width) {
+                for (&node, value) in nodes[start..][..batch.cells.len()].iter().zip(&values[start..]) {
+                    sums[node as usize * components] += value;
                 }
             }
         }
@@ -180,20 +186,23 @@ impl Function {
         }
     }
 
-    /// [`Self::propose`] for all cells of a batch, from `[component][node][lane]`.
-    pub fn propose_batch(&mut self, batch: &Batch, values: &[f64]) {
-        let nodes = self.space.nodes_per_cell;
-        for (lane, &cell) in batch.cells.iter().enumerate() {
-            self.propose(cell as usize, |component, node| values[(component * nodes + node) * batch.width + lane]);
+    /// [`Self::propose`] for all cells of a batch, from `[component][node][lane]`, which it overwrites.
+    pub fn propose_batch(&mut self, batch: &Batch, values: &mut [f64]) {
+        for (lane, constraint) in self.space.constrained_lanes(batch) {
+            for first in (0..self.components()).map(|component| component * self.space.nodes_per_cell) {
+                constraint.rows.iter().for_each(|row| values[(first + row) * batch.width + lane] = 0.0);
+            }
         }
+        self.add_lanes(batch, values);
     }
 
     /// Collective.
     pub fn average(mut self) -> Self {
         self.collect_ghosts();
         let components = self.components();
-        for (values, share) in self.values.chunks_exact_mut(components).zip(self.space.inverse_multiplicity()) {
-            values.iter_mut().for_each(|value| *value *= share);
+        for component in 0..components {
+            let nodes = self.values.chunks_exact_mut(components).zip(self.space.inverse_multiplicity());
+            nodes.for_each(|(values, share)| values[component] *= share);
         }
         self.update_ghosts();
         self
@@ -201,7 +210,7 @@ impl Function {
 
     /// Hands `visit` each batch of cells with the values on the tensor grid of `points`,
     /// `[component][point][lane]`.
-    pub fn evaluate(&self, points: &[f64], mut visit: impl FnMut(&Batch, &[f64])) {
+    pub fn evaluate(&self, points: &[f64], mut visit: impl FnMut(&Batch, &mut [f64])) {
         let mesh = &self.space.mesh;
         let (table, count) = (self.space.basis().values(points), points.len().pow(mesh.dimension as u32));
         let (mut tensor, mut gathered, mut evaluated) = (Tensor::default(), Vec::new(), Vec::new());

@@ -66,8 +66,8 @@ pub struct Batch {
     pub face: Option<usize>,
     pub label: Label,
     pub shape: Shape,
-    /// The lanes of all earlier batches of cells.
-    pub first_lane: usize,
+    /// The lanes of all earlier batches of the mesh; nothing for a batch made for one use.
+    pub first_lane: Option<usize>,
     /// `[coordinate][node][lane]`
     nodes: Vec<f64>,
     /// For affine cells, `[metric term][lane]`.
@@ -76,6 +76,10 @@ pub struct Batch {
 }
 
 impl Batch {
+    pub fn cell_in(&self, lane: usize) -> usize {
+        self.cells[lane.min(self.cells.len() - 1)] as usize
+    }
+
     /// One coordinate of the mapping's nodes.
     pub fn nodes(&self, coordinate: usize) -> &[f64] {
         let length = self.nodes.len() / self.dimension;
@@ -119,7 +123,7 @@ impl Geometry {
         let linear = Lagrange::in_space(1);
         Self {
             shapes: (0..topology.coarse.cells.len()).map(|tree| Shape::of(&topology.coarse, tree)).collect(),
-            batch_size: (512 / (degree + 3).pow(dimension as u32) / LANES).clamp(1, 4) * LANES,
+            batch_size: (640 / (degree + 3).pow(dimension as u32) / LANES).clamp(1, 4) * LANES,
             metric: Program::compile(&terms),
             center: [linear.values(&[0.5]), linear.slopes(&[0.5])],
             scratch: RefCell::default(),
@@ -159,8 +163,12 @@ impl Geometry {
         let batch = |group: &[((Option<u8>, Label, Shape), u32)]| {
             let (face, label, _) = group[0].0;
             let indices = group.iter().map(|member| member.1).collect();
-            let batch = Batch { face: face.map(usize::from), first_lane, ..self.batch(cells, indices, label) };
-            first_lane += if face.is_none() { batch.width } else { 0 };
+            let batch = Batch {
+                face: face.map(usize::from),
+                first_lane: Some(first_lane),
+                ..self.batch(cells, indices, label)
+            };
+            first_lane += batch.width;
             batch
         };
         groups.map(batch).collect()
@@ -185,7 +193,7 @@ impl Geometry {
         }
         let constants = Vec::new();
         let mut batch =
-            Batch { cells: indices, width, face: None, label, shape, first_lane: 0, nodes, constants, dimension };
+            Batch { cells: indices, width, face: None, label, shape, first_lane: None, nodes, constants, dimension };
         if shape.is_affine() {
             batch.constants = self.constants(&batch);
         }

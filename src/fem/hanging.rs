@@ -14,7 +14,8 @@ pub struct Constraint {
     /// `(row, column, weight)`
     entries: Vec<(usize, usize, f64)>,
     pub is_hanging: Vec<bool>,
-    rows: Vec<usize>,
+    /// The hanging nodes.
+    pub rows: Vec<usize>,
 }
 
 impl Constraint {

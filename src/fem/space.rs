@@ -1,5 +1,6 @@
 //! The continuous space cG(s) on a rank's cells: node numbers, constraints and ghost exchange.
 
+use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
@@ -8,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::basis::{Lagrange, grid_index, grid_point};
 use super::entities::holder;
+use super::geometry::Batch;
 use super::hanging::{Constraint, slot_of_node};
 use super::local_mesh::LocalMesh;
 use crate::mesh::{slot_count, slot_digits};
@@ -19,6 +21,8 @@ pub struct Space {
     pub nodes_per_cell: usize,
     /// `[cell][node of the tensor grid]`
     cell_nodes: Vec<u32>,
+    /// The same by batch: `[batch][node of the tensor grid][lane]`.
+    batch_nodes: Vec<u32>,
     /// By cell, one more than its index into `constraints`, or zero.
     constraint_of: Vec<u16>,
     constraints: Vec<Constraint>,
@@ -84,11 +88,12 @@ impl Space {
         };
         let nodes_of = |&entity: &u32| first_node[entity as usize]..first_node[entity as usize] + size(entity);
         let (constraint_of, constraints) = constraints(mesh, degree);
-        Rc::new(Self {
+        let mut space = Self {
             mesh: Rc::clone(mesh),
             degree,
             nodes_per_cell: (degree + 1).pow(mesh.dimension as u32),
             cell_nodes: cell_nodes(mesh, degree, &first_node),
+            batch_nodes: Vec::new(),
             constraint_of,
             constraints,
             owned,
@@ -101,7 +106,35 @@ impl Space {
             used_nodes: entities.shared.iter().flat_map(|(_, list)| list).flat_map(nodes_of).collect(),
             inverse_multiplicity: OnceCell::new(),
             message: RefCell::default(),
-        })
+        };
+        let mut batch_nodes = Vec::with_capacity(space.cell_nodes.len() * 5 / 4);
+        mesh.batches.iter().for_each(|batch| space.list_nodes(batch, &mut batch_nodes));
+        space.batch_nodes = batch_nodes;
+        Rc::new(space)
+    }
+
+    fn list_nodes(&self, batch: &Batch, list: &mut Vec<u32>) {
+        for i in 0..self.nodes_per_cell {
+            list.extend((0..batch.width).map(|lane| self.cell_nodes[batch.cell_in(lane) * self.nodes_per_cell + i]));
+        }
+    }
+
+    /// `[node of the tensor grid][lane]`
+    pub fn nodes_of_batch(&self, batch: &Batch) -> Cow<'_, [u32]> {
+        match batch.first_lane {
+            Some(lane) => self.batch_nodes[lane * self.nodes_per_cell..][..batch.width * self.nodes_per_cell].into(),
+            None => {
+                let mut list = Vec::new();
+                self.list_nodes(batch, &mut list);
+                list.into()
+            }
+        }
+    }
+
+    /// The lanes whose cells have hanging nodes.
+    pub fn constrained_lanes<'a>(&'a self, batch: &'a Batch) -> impl Iterator<Item = (usize, &'a Constraint)> {
+        let lanes = if self.constraints.is_empty() { 0 } else { batch.width };
+        (0..lanes).filter_map(|lane| Some((lane, self.constraint(batch.cell_in(lane))?)))
     }
 
     pub fn basis(&self) -> &'static Lagrange {

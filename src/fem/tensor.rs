@@ -11,6 +11,7 @@ use super::basis::Table;
 pub const LANES: usize = 8;
 
 /// Grows a scratch array to at least `length` and returns that much of it.
+#[inline]
 pub fn room(buffer: &mut Vec<f64>, length: usize) -> &mut [f64] {
     // Eight more numbers leave room to start on a cache line.
     if buffer.len() < length + LANES {
@@ -93,12 +94,11 @@ impl WithSimd for Apply<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let mut outer: usize = self.tables.iter().map(|table| table.columns()).product();
         let mut inner = self.width;
         let mut input = self.input;
         let (mut stages, mut last) = (self.stages.iter_mut(), Some(self.output));
         for (axis, table) in self.tables.iter().enumerate() {
-            outer /= table.columns();
+            let outer = self.tables[axis + 1..].iter().map(|table| table.columns()).product();
             let (output, write) = match stages.next() {
                 Some(stage) if axis + 1 < self.tables.len() => (room(stage, outer * table.rows() * inner), Write::Set),
                 _ => (last.take().unwrap_or_default(), self.write),

@@ -25,7 +25,7 @@ pub struct Projected {
 
 impl Projected {
     pub fn on_batch(&self, batch: &Batch) -> &[f64] {
-        &self.values[batch.first_lane * self.per_lane..][..batch.width * self.per_lane]
+        &self.values[batch.first_lane.unwrap_or(0) * self.per_lane..][..batch.width * self.per_lane]
     }
 }
 
@@ -89,7 +89,13 @@ impl Transfer {
 
     /// Hands `visit` each batch of target cells with the coefficients in `basis`,
     /// `[component][node][lane]`.
-    fn sample(&self, function: &Function, basis: &Lagrange, sampling: Sampling, mut visit: impl FnMut(&Batch, &[f64])) {
+    fn sample(
+        &self,
+        function: &Function,
+        basis: &Lagrange,
+        sampling: Sampling,
+        mut visit: impl FnMut(&Batch, &mut [f64]),
+    ) {
         let Some((overlap, ranges)) = &self.overlap else {
             return function.evaluate(&basis.nodes, visit);
         };
@@ -102,12 +108,11 @@ impl Transfer {
         let (mut tensor, mut gathered, mut sampled) = (Tensor::default(), Vec::new(), Vec::new());
         for batch in self.target.cell_batches() {
             let width = batch.width;
-            let cell_in = |lane: usize| batch.cells[lane.min(batch.cells.len() - 1)] as usize;
 
             // Most cells are in both meshes, so all lanes are treated so, and the others then mended.
             let nodal = room(&mut gathered, components * nodes * width);
             for lane in 0..width {
-                for (entry, &value) in fetched.on_cell(ranges[cell_in(lane)].start as usize).iter().enumerate() {
+                for (entry, &value) in fetched.on_cell(ranges[batch.cell_in(lane)].start as usize).iter().enumerate() {
                     nodal[entry * width + lane] = value;
                 }
             }
@@ -116,8 +121,8 @@ impl Transfer {
                 tensor.apply_all(&same_size, dimension, width, input, output);
             }
             for lane in 0..width {
-                let cell = self.target.cells[cell_in(lane)];
-                let sources = ranges[cell_in(lane)].start as usize..ranges[cell_in(lane)].end as usize;
+                let cell = self.target.cells[batch.cell_in(lane)];
+                let sources = ranges[batch.cell_in(lane)].start as usize..ranges[batch.cell_in(lane)].end as usize;
                 if overlap.cells[sources.start].0 == cell {
                     continue;
                 }

@@ -19,8 +19,15 @@ pub fn slot_count(dimension: usize) -> usize {
 
 /// In 2D the third digit is 0.
 pub fn slot_digits(slot: Slot) -> [u32; 3] {
-    let slot = slot as u32;
-    [slot % 3, slot / 3 % 3, slot / 9]
+    const DIGITS: [[u32; 3]; 27] = {
+        let (mut digits, mut slot) = ([[0; 3]; 27], 0);
+        while slot < 27 {
+            digits[slot as usize] = [slot % 3, slot / 3 % 3, slot / 9];
+            slot += 1;
+        }
+        digits
+    };
+    DIGITS[slot]
 }
 
 pub fn slot_of(digits: [u32; 3]) -> Slot {

@@ -123,7 +123,8 @@ impl<'a> Refinement<'a> {
         let neighbors = |cell: Cell, visit: &mut dyn FnMut(Cell)| {
             for face in 0..2 * topology.dimension {
                 let midpoint = cell.point(face_slot(topology.dimension, face));
-                topology.cells_around(midpoint, cell.level, |around| (around != cell).then(|| visit(around)).unwrap_or(()));
+                topology
+                    .cells_around(midpoint, cell.level, |around| (around != cell).then(|| visit(around)).unwrap_or(()));
             }
         };
         neighbors(cell, &mut |leaf| {

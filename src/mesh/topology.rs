@@ -91,7 +91,15 @@ impl Topology {
         self.entity_at(point).1
     }
 
+    #[inline]
     pub fn key(&self, point: Point) -> PointKey {
+        let ([x, y, z], is_inside) = (point.at, |x: u32| x.wrapping_sub(1) < SIDE - 1);
+        if is_inside(x) && is_inside(y) && (self.dimension == 2 || is_inside(z)) {
+            // No other tree sees this point. The top bit keeps its key apart from the shared ones.
+            return (1 << 127)
+                | (u128::from(point.tree) << 64)
+                | u128::from(u64::from(x) << 42 | u64::from(y) << 21 | u64::from(z));
+        }
         let (entity, orientation) = self.entity_at(point);
         let mut coordinates = 0;
         for (axis, reversed) in orientation.axes() {

@@ -43,7 +43,8 @@ fn random_mesh(problem: &Problem, seed: u64) -> Rc<SlabMesh> {
     let (topology, comm) = (&problem.geometry.topology, &problem.comm);
     let forest = random_forest(topology, seed);
     let partition = Partition::new(topology, &forest, comm.size());
-    let leaves: Vec<_> = partition.leaves_of(comm.rank()).into_iter().flatten().map(|leaf| forest.leaves[leaf as usize]).collect();
+    let leaves: Vec<_> =
+        partition.leaves_of(comm.rank()).into_iter().flatten().map(|leaf| forest.leaves[leaf as usize]).collect();
     problem.mesh(partition, &leaves)
 }
 
@@ -53,7 +54,8 @@ fn interpolant(mesh: &SlabMesh, [degree, time_degree]: [usize; 2], value: impl F
     let components = function.components();
     for cell in 0..mesh.mesh.cells.len() {
         for (i, &node) in space.nodes_of(cell).iter().enumerate() {
-            (0..components).for_each(|c| function.values[node as usize * components + c] = value(space.position(cell, i), c));
+            (0..components)
+                .for_each(|c| function.values[node as usize * components + c] = value(space.position(cell, i), c));
         }
     }
     function.update_ghosts();
@@ -80,7 +82,11 @@ fn assert_close(a: f64, b: f64, relative: f64) {
 
 /// Every dimension and degree, with a seed.
 fn each_setting(mut check: impl FnMut(usize, [usize; 2], u64)) {
-    for (seed, (dimension, degrees)) in [(2, [1, 0]), (2, [2, 1]), (2, [3, 2]), (2, [4, 3]), (3, [1, 1]), (3, [2, 0]), (3, [3, 0]), (3, [4, 0])].into_iter().enumerate() {
+    for (seed, (dimension, degrees)) in
+        [(2, [1, 0]), (2, [2, 1]), (2, [3, 2]), (2, [4, 3]), (3, [1, 1]), (3, [2, 0]), (3, [3, 0]), (3, [4, 0])]
+            .into_iter()
+            .enumerate()
+    {
         check(dimension, degrees, seed as u64);
     }
 }
@@ -94,7 +100,11 @@ fn touching_leaves_differ_by_at_most_one_level() {
             (cell.level, [0, 1, 2].map(|i| (a[i].min(b[i]), a[i].max(b[i]))))
         };
         let boxes: Vec<_> = random_forest(&topology, seed).cells(dimension).map(extent).collect();
-        assert_close(boxes.iter().map(|(_, sides)| sides[..dimension].iter().map(|side| side.1 - side.0).product::<f64>()).sum(), 1.0, 1e-12);
+        assert_close(
+            boxes.iter().map(|(_, sides)| sides[..dimension].iter().map(|side| side.1 - side.0).product::<f64>()).sum(),
+            1.0,
+            1e-12,
+        );
         for (a, b) in boxes.iter().flat_map(|a| boxes.iter().map(move |b| (a, b))) {
             assert!(a.0 <= b.0 + 1 || (0..3).any(|i| a.1[i].0 > b.1[i].1 + 1e-9 || b.1[i].0 > a.1[i].1 + 1e-9));
         }
@@ -103,28 +113,39 @@ fn touching_leaves_differ_by_at_most_one_level() {
 
 #[test]
 fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
-    on_ranks(&[1, 3], concat!(module_path!(), "::polynomials_survive_hanging_nodes_transfer_and_reconstruction"), |comm| {
-        each_setting(|dimension, degrees, seed| {
-            let case = case(dimension, seed, &[]);
-            let problem = Problem::new(&case, comm);
-            let [first, second] = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
-            let exact = |[x, y, z]: [f64; 3], c: usize| (c as f64 + x - 0.7 * y + 0.4 * z).powi(degrees[0] as i32);
-            let function = interpolant(&first, degrees, exact);
-            let moved = Transfer::new(&first.mesh, &second.mesh).interpolate(&function, second.space(degrees[0]));
-            for function in [&function, &moved, &second.reconstruct(&moved)] {
-                let (mesh, points) = (&function.space.mesh, [0.0, 0.3, 1.0]);
-                function.evaluate(&points, |batch, values| {
-                    for (entry, lanes) in values.chunks(batch.width).enumerate() {
-                        let count = points.len().pow(dimension as u32);
-                        for (&cell, value) in batch.cells.iter().zip(lanes) {
-                            let expected = exact(mesh.geometry.map(mesh.cells[cell as usize], grid_point(entry % count, &points, dimension)), entry / count);
-                            assert!((value - expected).abs() < 1e-10 * (1.0 + expected.abs()), "{dimension}D {degrees:?}: {value} is not {expected}");
+    on_ranks(
+        &[1, 3],
+        concat!(module_path!(), "::polynomials_survive_hanging_nodes_transfer_and_reconstruction"),
+        |comm| {
+            each_setting(|dimension, degrees, seed| {
+                let case = case(dimension, seed, &[]);
+                let problem = Problem::new(&case, comm);
+                let [first, second] = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
+                let exact = |[x, y, z]: [f64; 3], c: usize| (c as f64 + x - 0.7 * y + 0.4 * z).powi(degrees[0] as i32);
+                let function = interpolant(&first, degrees, exact);
+                let moved = Transfer::new(&first.mesh, &second.mesh).interpolate(&function, second.space(degrees[0]));
+                for function in [&function, &moved, &second.reconstruct(&moved)] {
+                    let (mesh, points) = (&function.space.mesh, [0.0, 0.3, 1.0]);
+                    function.evaluate(&points, |batch, values| {
+                        for (entry, lanes) in values.chunks(batch.width).enumerate() {
+                            let count = points.len().pow(dimension as u32);
+                            for (&cell, value) in batch.cells.iter().zip(lanes) {
+                                let expected = exact(
+                                    mesh.geometry
+                                        .map(mesh.cells[cell as usize], grid_point(entry % count, &points, dimension)),
+                                    entry / count,
+                                );
+                                assert!(
+                                    (value - expected).abs() < 1e-10 * (1.0 + expected.abs()),
+                                    "{dimension}D {degrees:?}: {value} is not {expected}"
+                                );
+                            }
                         }
-                    }
-                });
-            }
-        });
-    });
+                    });
+                }
+            });
+        },
+    );
 }
 
 /// The jump is the same integral from either side: a change of mesh conserves mass, and the
@@ -139,7 +160,11 @@ fn the_jump_is_exact_across_a_change_of_mesh() {
             let residual = Residual::primal(&problem.equation, Bases::all([degree, 0]), Rule::of_solver(&case, degree));
             let jump = |from: &Function, to: &Function| {
                 let projected = Transfer::new(&from.space.mesh, &to.space.mesh).project(from, residual.jump_points);
-                tested(&[residual.jump_term(INTERVAL)], Arguments { neighbor: Some(&projected), ..Arguments::default() }, to)
+                tested(
+                    &[residual.jump_term(INTERVAL)],
+                    Arguments { neighbor: Some(&projected), ..Arguments::default() },
+                    to,
+                )
             };
             let [u, z] = [0, 1].map(|i| rough(&meshes[i], [degree, 0], i as f64));
             let ones = meshes.each_ref().map(|mesh| interpolant(mesh, [degree, 0], |_, _| 1.0));
@@ -156,7 +181,8 @@ fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
         let problem = Problem::new(&case, &Comm::solo());
         let mesh = random_mesh(&problem, seed);
         let [u, direction, z] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
-        let [primal, tangent, adjoint] = [Residual::primal, Residual::tangent, Residual::adjoint].map(|new| new(&problem.equation, Bases::all(degrees), Rule::of_solver(&case, degrees[0])));
+        let [primal, tangent, adjoint] = [Residual::primal, Residual::tangent, Residual::adjoint]
+            .map(|new| new(&problem.equation, Bases::all(degrees), Rule::of_solver(&case, degrees[0])));
         let shifted = |step: f64| {
             let mut u = u.clone();
             u.add(step, &direction);
@@ -164,7 +190,11 @@ fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
         };
         let derivative = tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&direction), &z);
         assert_close((shifted(1e-5) - shifted(-1e-5)) / 2e-5, derivative, 1e-7);
-        assert_close(tested(&adjoint.unknown_terms(INTERVAL), Arguments::of(&u).and(&z), &direction), derivative, 1e-11);
+        assert_close(
+            tested(&adjoint.unknown_terms(INTERVAL), Arguments::of(&u).and(&z), &direction),
+            derivative,
+            1e-11,
+        );
     });
 }
 
@@ -172,36 +202,70 @@ fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
 /// shows whether that matrix is the Jacobian. Then the nodal indicators must sum to the estimate.
 #[test]
 fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() {
-    on_ranks(&[1, 2], concat!(module_path!(), "::assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate"), |comm| {
-        for (dimension, degree, variant) in [(2, 1, "partition_of_unity=dG0"), (2, 3, "partition_of_unity=cG1"), (3, 2, "residual=full")] {
-            let linear = ["fields.u.diffusion=1", "fields.u.source=t*v", "fields.u.boundary.xmax.neumann=-u", "fields.v.source=u+y", "solver.linear=direct"];
-            let settings = [format!("discretization.space_degree={degree}"), format!("estimator.{variant}"), "estimator.form=joint".into()];
-            let case = case(dimension, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
-            let (problem, degrees) = (Problem::new(&case, comm), [degree, 0]);
-            let [before, mesh] = [1, 2].map(|seed| random_mesh(&problem, seed));
-            let previous = rough(&before, degrees, 0.0);
-            let (u, steps) = Primal::new(&problem, degrees, case.solver.newton).step(&previous, &mesh, INTERVAL, 1).unwrap().unwrap();
-            let z = Adjoint::new(&problem, degrees, degrees, 1.0).step(&u, None, &mesh, INTERVAL, 1).unwrap().unwrap();
-            let slab = |mesh, interval, u, z: Option<Function>| Slab { interval, primal: Versions::new(mesh, u, degrees), adjoint: z.map(|z| Versions::new(mesh, z, degrees)) };
-            let (earlier, slab) = (&slab(&before, INTERVAL, previous, None), &slab(&mesh, INTERVAL, u, Some(z)));
-            let window = Window { slab, earlier, later: None, terminal: None, transfers: Default::default() };
-            let (sums, nodal) = Estimator::new(&problem, Approach::EqualLow, 1.0).estimate(&window).unwrap();
-            let mut total = [nodal.owned().iter().sum()];
-            comm.sum(&mut total);
-            assert!(steps == 1 && sums.newton.abs() < 1e-13 && total[0] != 0.0, "{steps} steps leave {}", sums.newton);
-            assert_close(total[0], sums.chosen(case.estimator.residual).iter().sum(), 1e-10);
-        }
-    });
+    on_ranks(
+        &[1, 2],
+        concat!(module_path!(), "::assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate"),
+        |comm| {
+            for (dimension, degree, variant) in
+                [(2, 1, "partition_of_unity=dG0"), (2, 3, "partition_of_unity=cG1"), (3, 2, "residual=full")]
+            {
+                let linear = [
+                    "fields.u.diffusion=1",
+                    "fields.u.source=t*v",
+                    "fields.u.boundary.xmax.neumann=-u",
+                    "fields.v.source=u+y",
+                    "solver.linear=direct",
+                ];
+                let settings = [
+                    format!("discretization.space_degree={degree}"),
+                    format!("estimator.{variant}"),
+                    "estimator.form=joint".into(),
+                ];
+                let case =
+                    case(dimension, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
+                let (problem, degrees) = (Problem::new(&case, comm), [degree, 0]);
+                let [before, mesh] = [1, 2].map(|seed| random_mesh(&problem, seed));
+                let previous = rough(&before, degrees, 0.0);
+                let (u, steps) = Primal::new(&problem, degrees, case.solver.newton)
+                    .step(&previous, &mesh, INTERVAL, 1)
+                    .unwrap()
+                    .unwrap();
+                let z =
+                    Adjoint::new(&problem, degrees, degrees, 1.0).step(&u, None, &mesh, INTERVAL, 1).unwrap().unwrap();
+                let slab = |mesh, interval, u, z: Option<Function>| Slab {
+                    interval,
+                    primal: Versions::new(mesh, u, degrees),
+                    adjoint: z.map(|z| Versions::new(mesh, z, degrees)),
+                };
+                let (earlier, slab) = (&slab(&before, INTERVAL, previous, None), &slab(&mesh, INTERVAL, u, Some(z)));
+                let window = Window { slab, earlier, later: None, terminal: None, transfers: Default::default() };
+                let (sums, nodal) = Estimator::new(&problem, Approach::EqualLow, 1.0).estimate(&window).unwrap();
+                let mut total = [nodal.owned().iter().sum()];
+                comm.sum(&mut total);
+                assert!(
+                    steps == 1 && sums.newton.abs() < 1e-13 && total[0] != 0.0,
+                    "{steps} steps leave {}",
+                    sums.newton
+                );
+                assert_close(total[0], sums.chosen(case.estimator.residual).iter().sum(), 1e-10);
+            }
+        },
+    );
 }
 
 /// Without stiffness the preconditioned operator is `D` times the inverse of the block form.
 #[test]
 fn the_decoupled_modes_precondition_well() {
-    for (degree, direction) in (1..=4).flat_map(|degree| [(degree, Direction::Forward), (degree, Direction::Backward)]) {
+    for (degree, direction) in (1..=4).flat_map(|degree| [(degree, Direction::Forward), (degree, Direction::Backward)])
+    {
         let (coupling, basis, n) = (Coupling::new(degree, direction), Lagrange::in_time(degree), degree + 1);
         let matrix = |entry: &dyn Fn(usize, usize) -> f64| nalgebra::DMatrix::from_fn(n, n, entry);
-        let blocks = matrix(&|i, j| if i == j { coupling.shift } else { -coupling.ties[i].filter(|_| j + 1 == i).unwrap_or(0.0) });
-        let transformed = matrix(&|i, j| coupling.inward.at(i, j)) * matrix(&|i, j| rate(direction, (basis, i), (basis, j))) * matrix(&|i, j| coupling.outward.at(i, j));
+        let blocks = matrix(&|i, j| {
+            if i == j { coupling.shift } else { -coupling.ties[i].filter(|_| j + 1 == i).unwrap_or(0.0) }
+        });
+        let transformed = matrix(&|i, j| coupling.inward.at(i, j))
+            * matrix(&|i, j| rate(direction, (basis, i), (basis, j)))
+            * matrix(&|i, j| coupling.outward.at(i, j));
         let eigenvalues = (blocks.try_inverse().unwrap() * transformed).complex_eigenvalues();
         assert!(eigenvalues.iter().all(|value| (value - 1.0).norm() < 0.3), "{degree}: {eigenvalues}");
     }

@@ -29,7 +29,9 @@ fn quadrature_in_space() {
 fn initial_value() {
     let case = "fields.u.initial = 'x^2'\ngoals.g = { integrand = 'u', reference = '1/3' }\ndiscretization.initial = 'interpolate'";
     for residual in ["primal", "adjoint"] {
-        assert_dominates(Job::of(format!("{SQUARE}{case}")).set(&format!("estimator.residual={residual}")), |data| data.initial);
+        assert_dominates(Job::of(format!("{SQUARE}{case}")).set(&format!("estimator.residual={residual}")), |data| {
+            data.initial
+        });
     }
 }
 
@@ -37,7 +39,9 @@ fn initial_value() {
 fn dirichlet_data() {
     let case = "fields.u = { exact = 't', manufactured = true, diffusion = 100, boundary.all.dirichlet = 'exact' }\ngoals.g.integrand = 'u'";
     for residual in ["primal", "adjoint"] {
-        assert_dominates(Job::of(format!("{SQUARE}{case}")).set(&format!("estimator.residual={residual}")), |data| data.dirichlet);
+        assert_dominates(Job::of(format!("{SQUARE}{case}")).set(&format!("estimator.residual={residual}")), |data| {
+            data.dirichlet
+        });
     }
 }
 

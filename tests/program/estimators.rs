@@ -6,14 +6,19 @@ use crate::support::{COUPLED, Job, assert_close};
 fn enriched_is_exact_on_the_polynomial_and_close_on_the_hill() {
     let settings = "adapt.loops=1 estimator.approach=enriched estimator.residual=primal estimator.data_terms=true discretization.time_rule=gauss";
     assert_close(Job::shipped("paper/polynomial").set(settings).last().effectivity.unwrap(), 1.0, 5e-4);
-    for (mesh, error, effectivity) in [("time.slabs=100", 1.9172e-2, 0.976), ("time.slabs=200 mesh.refine=4", 5.7350e-3, 0.996)] {
+    for (mesh, error, effectivity) in
+        [("time.slabs=100", 1.9172e-2, 0.976), ("time.slabs=200 mesh.refine=4", 5.7350e-3, 0.996)]
+    {
         let row = Job::shipped("hill").set(mesh).set("adapt.tolerance=1").last();
         assert_close(row.goals["l2"], error, 2e-3);
         assert_close(row.effectivity.unwrap(), effectivity, 3e-3);
     }
     for row in Job::shipped("hill").set("adapt.tolerance=4e-3").loops() {
         assert_close(row.effectivity.unwrap(), 1.0, 0.1);
-        assert!(row.corrected.unwrap().abs() < 0.1 * row.goals["l2"] && row.indicator_index.unwrap() >= row.effectivity.unwrap() - 1e-9);
+        assert!(
+            row.corrected.unwrap().abs() < 0.1 * row.goals["l2"]
+                && row.indicator_index.unwrap() >= row.effectivity.unwrap() - 1e-9
+        );
     }
 }
 
@@ -24,7 +29,9 @@ fn all_variants_estimate_the_error_and_agree_where_they_must() {
     for approach in ["equal-low", "mixed", "equal-high", "enriched"] {
         for (residual, reconstruction) in [("primal", "radau"), ("adjoint", "radau"), ("full", "neighbor")] {
             let run = |variant: &str| {
-                let settings = format!("estimator.approach={approach} estimator.residual={residual} estimator.reconstruction={reconstruction}");
+                let settings = format!(
+                    "estimator.approach={approach} estimator.residual={residual} estimator.reconstruction={reconstruction}"
+                );
                 Job::of(COUPLED).set(marking).set(&settings).set(variant).loops()
             };
             let split = run("");
@@ -33,7 +40,10 @@ fn all_variants_estimate_the_error_and_agree_where_they_must() {
                 assert_close(loops[0].estimate.unwrap().total, split[0].estimate.unwrap().total, 1e-7);
                 for row in split.iter().chain(&loops) {
                     let allowed = if (approach, residual) == ("enriched", "primal") { 0.05 } else { 0.5 };
-                    assert!((row.effectivity.unwrap() - 1.0).abs() < allowed, "{approach} {residual} {variant}: {row:?}");
+                    assert!(
+                        (row.effectivity.unwrap() - 1.0).abs() < allowed,
+                        "{approach} {residual} {variant}: {row:?}"
+                    );
                 }
                 assert!(loops[1].error.unwrap().abs() < loops[0].error.unwrap().abs() && loops[1].cells_max < 64);
             }
@@ -43,8 +53,16 @@ fn all_variants_estimate_the_error_and_agree_where_they_must() {
 
 #[test]
 fn higher_degrees_are_estimated_too() {
-    for (s, r, approach, allowed) in [(2, 1, "enriched", 0.1), (3, 2, "enriched", 0.1), (4, 3, "enriched", 0.1), (2, 1, "equal-low", 0.5), (2, 1, "mixed", 0.5)] {
-        let degrees = format!("discretization={{space_degree={s},time_degree={r}}} estimator.approach={approach} mesh.refine=2 time.slabs=8");
+    for (s, r, approach, allowed) in [
+        (2, 1, "enriched", 0.1),
+        (3, 2, "enriched", 0.1),
+        (4, 3, "enriched", 0.1),
+        (2, 1, "equal-low", 0.5),
+        (2, 1, "mixed", 0.5),
+    ] {
+        let degrees = format!(
+            "discretization={{space_degree={s},time_degree={r}}} estimator.approach={approach} mesh.refine=2 time.slabs=8"
+        );
         let row = Job::shipped("two-species").set(&degrees).set("mesh.cells=[2,1] adapt.tolerance=1").last();
         assert!((row.effectivity.unwrap() - 1.0).abs() < allowed, "{s} {r} {approach}: {row:?}");
     }
@@ -56,7 +74,10 @@ fn an_adjoint_that_blows_up_is_noticed() {
     let auto = flame();
     auto.expect(0, &["blows up", "falls back to equal-low"]);
     let row = &auto.summary().loops[0];
-    assert!(row.approach.as_deref() == Some("equal-low") && row.estimate.unwrap().total.abs() < 0.5 * row.goals["reaction_rate"]);
+    assert!(
+        row.approach.as_deref() == Some("equal-low")
+            && row.estimate.unwrap().total.abs() < 0.5 * row.goals["reaction_rate"]
+    );
     flame().set("estimator.approach=mixed").expect(0, &["blows up", "cannot be trusted"]);
 }
 

@@ -17,7 +17,9 @@ fn a_nan_is_named_once_with_its_place_and_time() {
         ("goals.g.integrand", format!("u*{corner}"), "goals.g"),
     ];
     for (key, value, name) in cases {
-        let job = Job::of("mesh = { lower = [0, 0], upper = [1, 1], refine = 2 }\ntime = { end = 1, slabs = 2 }\nfields.u.initial = 1\ngoals.g.integrand = 'u'");
+        let job = Job::of(
+            "mesh = { lower = [0, 0], upper = [1, 1], refine = 2 }\ntime = { end = 1, slabs = 2 }\nfields.u.initial = 1\ngoals.g.integrand = 'u'",
+        );
         let job = job.set(&format!("{key}={}", value.replace(' ', ""))).on(3);
         assert_eq!(job.expect(1, &[name, "x = ", "t = "]).stderr.matches("not a finite number").count(), 1);
         assert_eq!(job.summary().status, Status::Failed);

@@ -7,7 +7,10 @@ fn check(name: &str, tolerance: f64) {
         let loops = Job::shipped(name).set(&format!("adapt.tolerance={tolerance:e}")).loops();
         let (error, effectivity) = loops.last().map(|row| (row.error.unwrap(), row.effectivity.unwrap())).unwrap();
         println!("{name} to {tolerance:.0e}: error {error:.2e}, effectivity {effectivity:.3}, {} loops", loops.len());
-        assert!(error.abs() <= 1.2 * tolerance && (0.8..=1.25).contains(&effectivity) && loops.len() <= 8, "{name} to {tolerance}: {loops:#?}");
+        assert!(
+            error.abs() <= 1.2 * tolerance && (0.8..=1.25).contains(&effectivity) && loops.len() <= 8,
+            "{name} to {tolerance}: {loops:#?}"
+        );
     }
 }
 

@@ -70,13 +70,30 @@ fn strong_advection_draws_a_warning() {
 #[test]
 fn petsc_options_take_effect() {
     for ranks in [1, 2] {
-        let view = Job::shipped("hill").set("adapt.tolerance=1").on(ranks).with("-- -ksp_type bcgs -pc_type jacobi -ksp_view").expect(0, &[]).stdout;
+        let view = Job::shipped("hill")
+            .set("adapt.tolerance=1")
+            .on(ranks)
+            .with("-- -ksp_type bcgs -pc_type jacobi -ksp_view")
+            .expect(0, &[])
+            .stdout;
         assert!(view.contains("type: bcgs") && view.contains("type: jacobi"));
     }
-    assert!(Job::shipped("plate").set("adapt.tolerance=1 solver.linear=direct").on(2).with("-- -ksp_view").expect(0, &[]).stdout.contains("mumps"));
+    assert!(
+        Job::shipped("plate")
+            .set("adapt.tolerance=1 solver.linear=direct")
+            .on(2)
+            .with("-- -ksp_view")
+            .expect(0, &[])
+            .stdout
+            .contains("mumps")
+    );
     Job::shipped("hill").with("-- -pc_type nonsense").expect(2, &["nonsense"]);
     let plain = Job::of(COUPLED).last().goals["energy"];
     for preconditioner in ["hypre", "gamg", "lu"] {
-        assert_close(Job::of(COUPLED).on(2).with(&format!("-- -pc_type {preconditioner}")).last().goals["energy"], plain, 1e-8);
+        assert_close(
+            Job::of(COUPLED).on(2).with(&format!("-- -pc_type {preconditioner}")).last().goals["energy"],
+            plain,
+            1e-8,
+        );
     }
 }

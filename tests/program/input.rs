@@ -14,15 +14,23 @@ fn bad_input_is_reported_once_with_key_line_and_what_is_allowed() {
     let message = job.expect(2, &["fields.u.capasity", "input.toml:9", "Did you mean `capacity`", "diffusion"]).stderr;
     assert_eq!(message.matches("unknown key").count(), 1);
     assert!(!job.output().exists());
-    assert_eq!(Job::of(COUPLED).with("--frsh").on(2).expect(2, &["--fresh"]).stderr.matches("unexpected argument").count(), 1);
+    assert_eq!(
+        Job::of(COUPLED).with("--frsh").on(2).expect(2, &["--fresh"]).stderr.matches("unexpected argument").count(),
+        1
+    );
 }
 
 #[test]
 fn check_describes_and_solves_nothing() {
     let job = Job::shipped("flame").with("--check");
     let text = job.expect(0, &[]).stdout;
-    assert!(["nonlinear", "theta", "rods", "896 cells", "1970 unknowns"].iter().all(|words| text.contains(words)), "{text}");
-    assert!(!job.output().exists() && Job::shipped("lined-pipe").with("--check").expect(0, &[]).stdout.contains("ceramic"));
+    assert!(
+        ["nonlinear", "theta", "rods", "896 cells", "1970 unknowns"].iter().all(|words| text.contains(words)),
+        "{text}"
+    );
+    assert!(
+        !job.output().exists() && Job::shipped("lined-pipe").with("--check").expect(0, &[]).stdout.contains("ceramic")
+    );
 }
 
 #[test]

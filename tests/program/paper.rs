@@ -19,13 +19,18 @@ fn polynomial_has_the_papers_goals_and_effectivities() {
         ("equal-high", [[1.012815, 1.012812], [1.004264, 1.004263]]),
     ];
     for (approach, table) in tables {
-        let loops = Job::shipped("paper/polynomial").set(&format!("adapt.loops=2 estimator.approach={approach}")).loops();
+        let loops =
+            Job::shipped("paper/polynomial").set(&format!("adapt.loops=2 estimator.approach={approach}")).loops();
         for ((row, goal), [primal, adjoint]) in loops.iter().zip(goals).zip(table) {
             if approach != "equal-high" {
                 assert_close(row.goals["mean"], goal, 1e-8);
             }
             let ([a, b, c, d], error) = (parts(row), -1.0 / 288.0 - goal);
-            assert!(((a + b) / error - primal).abs() < 0.006 && ((c + d) / error - adjoint).abs() < 0.006, "{approach}: {:?}", parts(row));
+            assert!(
+                ((a + b) / error - primal).abs() < 0.006 && ((c + d) / error - adjoint).abs() < 0.006,
+                "{approach}: {:?}",
+                parts(row)
+            );
         }
     }
 }
@@ -38,7 +43,8 @@ fn hill_has_the_papers_errors_and_estimates() {
         ("equal-high", 2.168063e-2, 1.82979e-2, [5.3814e-4, 1.7700e-2, 5.2660e-4, 1.7494e-2]),
     ];
     for (approach, goal, paper, check) in rows {
-        let row = Job::shipped("paper/hill-uniform").set(&format!("adapt.loops=1 estimator.approach={approach}")).last();
+        let row =
+            Job::shipped("paper/hill-uniform").set(&format!("adapt.loops=1 estimator.approach={approach}")).last();
         assert_close(row.goals["l2"], goal, 1e-6);
         assert_close(parts(&row)[0].abs() + parts(&row)[1].abs(), paper, 0.03);
         parts(&row).into_iter().zip(check).for_each(|(part, expected)| assert_close(part, expected, 0.003));
@@ -48,14 +54,19 @@ fn hill_has_the_papers_errors_and_estimates() {
 #[test]
 fn adaptive_hill_follows_the_papers_curve() {
     let loops = Job::shipped("paper/hill-adaptive").set("adapt.loops=5").loops();
-    for (row, (cells, error)) in loops.iter().zip([(1024, 1.92e-2), (4646, 6.77e-3), (21_910, 2.74e-3), (104_962, 1.27e-3), (486_745, 6.09e-4)]) {
+    for (row, (cells, error)) in
+        loops.iter().zip([(1024, 1.92e-2), (4646, 6.77e-3), (21_910, 2.74e-3), (104_962, 1.27e-3), (486_745, 6.09e-4)])
+    {
         assert!(row.cells_total as f64 <= 1.1 * f64::from(cells) && row.goals["l2"] <= 1.1 * error, "{row:?}");
     }
 }
 
 #[test]
 fn flame_has_the_papers_goals_and_estimates() {
-    for (goal, check) in [("reaction_rate", [-4.6421e-4, -5.3568e-4, -4.6293e-4, -4.1957e-4]), ("rod_species", [8.3156e-3, 7.3977e-3, 8.1718e-3, 6.5006e-3])] {
+    for (goal, check) in [
+        ("reaction_rate", [-4.6421e-4, -5.3568e-4, -4.6293e-4, -4.1957e-4]),
+        ("rod_species", [8.3156e-3, 7.3977e-3, 8.1718e-3, 6.5006e-3]),
+    ] {
         let row = Job::shipped("paper/flame-uniform").set(&format!("adapt.loops=1 estimator.goal={goal}")).last();
         assert_close(row.goals["reaction_rate"], 1.19106278e-2, 1e-7);
         assert_close(row.goals["rod_species"], 2.87901578e-1, 1e-7);

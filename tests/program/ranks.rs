@@ -20,13 +20,24 @@ fn the_adaptive_hill() {
 
 #[test]
 fn the_adaptive_flame() {
-    check(|| Job::shipped("paper/flame-adaptive").set("adapt.loops=2 time.end=1.5 time.slabs=6 mesh.refine=1 estimator.goal=reaction_rate"), &[1, 2, 3, 4]);
+    check(
+        || {
+            Job::shipped("paper/flame-adaptive")
+                .set("adapt.loops=2 time.end=1.5 time.slabs=6 mesh.refine=1 estimator.goal=reaction_rate")
+        },
+        &[1, 2, 3, 4],
+    );
 }
 
 /// The first loop has one cell.
 #[test]
 fn ranks_without_cells() {
-    check(|| Job::of(COUPLED).set("mesh.refine=0 time.slabs=2 adapt.loops=3 adapt.space=uniform estimator.partition_of_unity=cG1 output.frames=2"), &[3, 4]);
+    check(
+        || {
+            Job::of(COUPLED).set("mesh.refine=0 time.slabs=2 adapt.loops=3 adapt.space=uniform estimator.partition_of_unity=cG1 output.frames=2")
+        },
+        &[3, 4],
+    );
 }
 
 #[test]

@@ -5,7 +5,11 @@ use pudwr_hpc::Loop;
 use crate::support::{Job, distorted_mesh};
 
 fn manufactured(dimension: usize, is_distorted: bool, exact: &str) -> Job {
-    let mesh = if is_distorted { "file = 'cube.msh'".into() } else { format!("lower = {:?}, upper = {:?}, cells = {:?}", vec![0; dimension], vec![1; dimension], vec![2; dimension]) };
+    let mesh = if is_distorted {
+        "file = 'cube.msh'".into()
+    } else {
+        format!("lower = {:?}, upper = {:?}, cells = {:?}", vec![0; dimension], vec![1; dimension], vec![2; dimension])
+    };
     let job = Job::of(format!(
         "mesh = {{ {mesh} }}\ntime = {{ end = 1, slabs = 1 }}\ngoals.l2.l2_error = 'u'\nestimator.approach = 'none'\nsolver.newton.tolerance = 1e-13
          fields.u = {{ exact = '{exact}', manufactured = true, diffusion = '1 + x', boundary.all.dirichlet = 'exact' }}"
@@ -17,7 +21,8 @@ fn manufactured(dimension: usize, is_distorted: bool, exact: &str) -> Job {
 /// The least-squares slope over the loops, each of which halves the cells or the slabs.
 fn fitted_rate(loops: &[Loop]) -> f64 {
     let offsets = || (0..loops.len()).map(|i| i as f64 - (loops.len() - 1) as f64 / 2.0);
-    -offsets().zip(loops).map(|(x, row)| x * row.goals["l2"].log2()).sum::<f64>() / offsets().map(|x| x * x).sum::<f64>()
+    -offsets().zip(loops).map(|(x, row)| x * row.goals["l2"].log2()).sum::<f64>()
+        / offsets().map(|x| x * x).sum::<f64>()
 }
 
 fn check(dimension: usize) {
@@ -26,14 +31,21 @@ fn check(dimension: usize) {
         for s in 1..=4 {
             let (refine, loops) = [(1, 3), (usize::from(s < 4), 2)][dimension - 2];
             let job = manufactured(dimension, is_distorted, &format!("sin(2*x + 1.5*y{z})"));
-            let settings = format!("discretization.space_degree={s} mesh.refine={refine} time.end=0.01 adapt={{loops={loops},time='none'}}");
+            let settings = format!(
+                "discretization.space_degree={s} mesh.refine={refine} time.end=0.01 adapt={{loops={loops},time='none'}}"
+            );
             let rate = fitted_rate(&job.set(&settings).loops());
             println!("{dimension}D, distorted {is_distorted}, s = {s}: {rate:.3}");
             assert!((rate - f64::from(s + 1)).abs() < 0.2, "s = {s}: {rate}");
         }
         for r in 0..=3 {
             let job = manufactured(dimension, is_distorted, &format!("sin(3*t) * (1 + x + y{z})"));
-            let rate = fitted_rate(&job.set(&format!("discretization.time_degree={r} mesh.refine=1 time.slabs=8 adapt={{loops=3,space='none'}}")).loops());
+            let rate = fitted_rate(
+                &job.set(&format!(
+                    "discretization.time_degree={r} mesh.refine=1 time.slabs=8 adapt={{loops=3,space='none'}}"
+                ))
+                .loops(),
+            );
             println!("{dimension}D, distorted {is_distorted}, r = {r}: {rate:.3}");
             assert!((rate - f64::from(r + 1)).abs() < 0.2, "r = {r}: {rate}");
         }

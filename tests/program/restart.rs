@@ -10,12 +10,16 @@ use crate::support::{Job, assert_same_run, repository};
 
 /// Writes a segment after every slab, so that a test can tell how far it is.
 fn hill() -> Job {
-    Job::shipped("paper/hill-adaptive").set("adapt.loops=3 time.slabs=8 estimator.partition_of_unity=cG1 output.checkpoint_seconds=0 output.frames=3")
+    Job::shipped("paper/hill-adaptive")
+        .set("adapt.loops=3 time.slabs=8 estimator.partition_of_unity=cG1 output.checkpoint_seconds=0 output.frames=3")
 }
 
 fn segments(job: &Job, part: &str) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(job.output().join("checkpoint")).into_iter().flatten().flatten();
-    let mut paths: Vec<_> = entries.filter(|entry| entry.file_name().to_str().is_some_and(|name| name.contains(part) && name.ends_with(".h5"))).map(|entry| entry.path()).collect();
+    let mut paths: Vec<_> = entries
+        .filter(|entry| entry.file_name().to_str().is_some_and(|name| name.contains(part) && name.ends_with(".h5")))
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
@@ -44,7 +48,9 @@ fn kill(mut child: Child) {
 #[test]
 fn a_run_killed_in_every_stage_goes_on_with_other_ranks() {
     let mut job = hill();
-    for (ranks, part, count) in [(2, "001-adjoint", 3), (1, "002-meshes", 2), (3, "002-primal", 5), (2, "003-adjoint", 4)] {
+    for (ranks, part, count) in
+        [(2, "001-adjoint", 3), (1, "002-meshes", 2), (3, "002-primal", 5), (2, "003-adjoint", 4)]
+    {
         job.ranks = ranks;
         kill(start_until(&job, part, count));
     }
@@ -70,8 +76,15 @@ fn signals_and_the_time_limit_stop_with_75() {
 fn damaged_segments_are_found_and_recomputed() {
     let expected = hill().loops();
     type Damage = fn(&mut Vec<u8>);
-    let (truncate, alter_end, alter_start): (Damage, Damage, Damage) = (|bytes| bytes.truncate(900), |bytes| *bytes.iter_mut().nth_back(20).unwrap() ^= 1, |bytes| bytes[600] ^= 4);
-    for (part, damage, ranks) in [("primal", truncate, 1), ("primal", alter_end, 2), ("adjoint", alter_start, 1), ("meshes", alter_end, 1), ("state", alter_start, 1)] {
+    let (truncate, alter_end, alter_start): (Damage, Damage, Damage) =
+        (|bytes| bytes.truncate(900), |bytes| *bytes.iter_mut().nth_back(20).unwrap() ^= 1, |bytes| bytes[600] ^= 4);
+    for (part, damage, ranks) in [
+        ("primal", truncate, 1),
+        ("primal", alter_end, 2),
+        ("adjoint", alter_start, 1),
+        ("meshes", alter_end, 1),
+        ("state", alter_start, 1),
+    ] {
         let job = hill().set("adapt.loops=2");
         job.loops();
         let path = segments(&job, part).pop().unwrap();

@@ -27,7 +27,8 @@ pub struct Outcome {
 impl Job {
     pub fn shipped(name: &str) -> Self {
         let folder = tempfile::Builder::new().prefix("with space ").tempdir().unwrap();
-        Self { folder, case: repository(&format!("cases/{name}.toml")), arguments: Vec::new(), ranks: 1 }.set("output.frames=0 parallel.min_cells_per_rank=1")
+        Self { folder, case: repository(&format!("cases/{name}.toml")), arguments: Vec::new(), ranks: 1 }
+            .set("output.frames=0 parallel.min_cells_per_rank=1")
     }
 
     pub fn of(text: impl AsRef<[u8]>) -> Self {
@@ -90,7 +91,11 @@ impl Job {
     pub fn expect(&self, code: i32, words: &[&str]) -> Outcome {
         let outcome = self.run();
         let is_right = outcome.code == Some(code) && words.iter().all(|word| outcome.stderr.contains(word));
-        assert!(is_right, "{:?}: wanted {code} with {words:?}, got {:?}\n{}{}", self.arguments, outcome.code, outcome.stdout, outcome.stderr);
+        assert!(
+            is_right,
+            "{:?}: wanted {code} with {words:?}, got {:?}\n{}{}",
+            self.arguments, outcome.code, outcome.stdout, outcome.stderr
+        );
         outcome
     }
 
@@ -114,17 +119,28 @@ impl Job {
 
 #[track_caller]
 pub fn assert_close(value: f64, expected: f64, relative: f64) {
-    assert!((value - expected).abs() <= relative * expected.abs(), "{value:e} is not within {relative:e} of {expected:e}");
+    assert!(
+        (value - expected).abs() <= relative * expected.abs(),
+        "{value:e} is not within {relative:e} of {expected:e}"
+    );
 }
 
 /// The same meshes, and goals equal to 1e-8.
 #[track_caller]
 pub fn assert_same_run(loops: &[Loop], expected: &[Loop]) {
-    let meshes = |loops: &[Loop]| loops.iter().map(|row| (row.slabs, row.cells_total, row.mesh_checksum.clone())).collect::<Vec<_>>();
+    let meshes = |loops: &[Loop]| {
+        loops.iter().map(|row| (row.slabs, row.cells_total, row.mesh_checksum.clone())).collect::<Vec<_>>()
+    };
     assert_eq!(meshes(loops), meshes(expected));
     for (row, expected) in loops.iter().zip(expected) {
-        row.goals.values().zip(expected.goals.values()).for_each(|(&goal, &expected)| assert_close(goal, expected, 1e-8));
-        row.estimate.zip(expected.estimate).iter().for_each(|(estimate, expected)| assert_close(estimate.total, expected.total, 1e-5));
+        row.goals
+            .values()
+            .zip(expected.goals.values())
+            .for_each(|(&goal, &expected)| assert_close(goal, expected, 1e-8));
+        row.estimate
+            .zip(expected.estimate)
+            .iter()
+            .for_each(|(estimate, expected)| assert_close(estimate.total, expected.total, 1e-5));
     }
 }
 

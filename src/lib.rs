@@ -40,3 +40,11 @@ pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path:
     }
     run::run(case, &comm, (folder.as_ref(), false), &parallel::StopSignal::never(), &mut |_, _| {})
 }
+
+/// For the benchmarks. Not a stable interface.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::expr::{Expr, Program, Scratch, Variable, parse};
+    pub use crate::fem::{Table, Tensor};
+}

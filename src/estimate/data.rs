@@ -1,7 +1,8 @@
 //! The data terms: the errors that the residuals of the weights are blind to.
 
+use super::estimator::primal_share;
 use super::localize::Localizer;
-use super::weights::{Side, Window};
+use super::weights::{Side, Versions, Window};
 use crate::case::Approach;
 use crate::error::Result;
 use crate::fem::{Arguments, Batch, Form, Function, Points, Projected};
@@ -10,6 +11,7 @@ use crate::solve::{Bases, Problem, Residual, Rule, Timed, initial_load};
 
 pub struct DataForms<'a> {
     problem: &'a Problem<'a>,
+    primal_share: f64,
     /// The primal residual in the primal space with the solver's rule in time and accurate points
     /// in space; and with the solver's own rule, unless the solver worked in another space.
     accurate_in_space: Residual,
@@ -38,6 +40,7 @@ impl<'a> DataForms<'a> {
         });
         Self {
             problem,
+            primal_share: primal_share(case.estimator.residual),
             accurate_in_space: Residual::primal(
                 equation,
                 plain,
@@ -75,15 +78,8 @@ impl<'a> DataForms<'a> {
     }
 
     /// `(capacity (u_0 - u_kh,0), z)` on the first slab. The part `z - z_kh`, given as `weights`,
-    /// belongs with the primal residual and counts with its `share`. Collective.
-    pub fn initial(
-        &self,
-        window: &Window,
-        localizer: &mut Localizer,
-        rich: &Residual,
-        weights: &[Function],
-        share: f64,
-    ) -> f64 {
+    /// belongs with the primal residual and counts with its share. Collective.
+    pub fn initial(&self, window: &Window, localizer: &mut Localizer, rich: &Residual, weights: &[Function]) -> f64 {
         let (interval, discrete) = (window.slab.interval, window.earlier.primal.low());
         let defect = |index: usize, residual| {
             let mut jump = Residual::jump_term(residual, interval);
@@ -101,6 +97,7 @@ impl<'a> DataForms<'a> {
             Arguments { neighbor: Some(&projected), ..Arguments::default() },
         );
         let mut total = localizer.apply_nodewise(sum, window.adjoint().low());
+        let share = self.primal_share;
         if share > 0.0 {
             let (terms, projected) = defect(0, rich);
             let weights: Vec<_> = weights.iter().map(|weight| (weight, share)).collect();
@@ -135,13 +132,22 @@ impl<'a> DataForms<'a> {
         let in_time = richer.minus(&plain);
         let in_space = dirichlet.boundary_part(plain.minus(&primal.in_space(&rich.space)));
 
-        let mut adjoint = time_weight.clone();
-        adjoint.add(1.0, rich);
+        // Each residual is completed with the adjoint that it has seen: `z~` or `z_kh`.
+        let blended = |richest: Function, versions: &Versions, at: &dyn Fn(Function) -> Function| {
+            let mut blend = richest.zeros_like();
+            blend.add(self.primal_share, &richest);
+            if self.primal_share < 1.0 {
+                blend.add(1.0 - self.primal_share, &at(versions.low().in_space(&richest.space)));
+            }
+            blend
+        };
+        let mut richest = time_weight.clone();
+        richest.add(1.0, rich);
+        let adjoint = blended(richest, window.adjoint(), &|low| low);
         let (residual, goal) = &self.adjoint;
-        let later = window
-            .later
-            .and_then(|later| later.adjoint.as_ref())
-            .map(|later| later.enriched().unwrap_or(later.rich()).at(0.0));
+        let later = window.later.and_then(|later| later.adjoint.as_ref());
+        let later =
+            later.map(|later| blended(later.enriched().unwrap_or(later.rich()).at(0.0), later, &|low| low.at(0.0)));
         let projected = later.map(|later| window.transfer(Side::Later).project(&later, residual.jump_points));
         let mut terms = residual.unknown_terms(interval);
         terms.extend(goal.term(interval, scale));

@@ -54,7 +54,8 @@ impl Contributions {
     }
 }
 
-fn primal_share(residual: case::Residual) -> f64 {
+/// The primal residual's part in the estimate; the rest is the adjoint one's.
+pub fn primal_share(residual: case::Residual) -> f64 {
     match residual {
         case::Residual::Primal => 1.0,
         case::Residual::Adjoint => 0.0,
@@ -146,7 +147,7 @@ impl<'a> Estimator<'a> {
             let totals = data.dirichlet(window, &mut localizer, &adjoint_weights[0], [joint, 1.0], self.scale)?;
             sums.dirichlet = record(&mut sums.time_shares, &totals, 1.0);
             if window.earlier.interval.length == 0.0 {
-                sums.initial = data.initial(window, &mut localizer, &self.primal, &adjoint_weights, share);
+                sums.initial = data.initial(window, &mut localizer, &self.primal, &adjoint_weights);
             }
         }
         self.problem.comm.sum(sums.numbers());

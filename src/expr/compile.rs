@@ -1,7 +1,7 @@
 //! Turns expressions into fused instructions over arrays. What depends on time alone becomes a
 //! scalar, which is computed once per time and rides along in the instructions for free.
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::machine::{Action, Array, Instruction, Scratch, execute};
 use super::operation::Operation;
@@ -25,12 +25,12 @@ impl Program {
         let mut inputs = variables(outputs);
         inputs.retain(|&variable| variable != Variable::Time);
         let order = nodes(outputs);
-        let mut uses = FxHashMap::<u128, usize>::default();
+        let mut uses = HashMap::<u128, usize>::default();
         for argument in order.iter().flat_map(|node| node.arguments()).chain(outputs) {
             *uses.entry(argument.identity()).or_default() += 1;
         }
         let mut compiler = Compiler::default();
-        let mut values = FxHashMap::<u128, Sum>::default();
+        let mut values = HashMap::<u128, Sum>::default();
         for node in order {
             let arguments: Vec<Sum> =
                 node.arguments().iter().map(|argument| values[&argument.identity()].clone()).collect();
@@ -57,7 +57,7 @@ impl Program {
         let roots: Vec<Expr> =
             compiler.instructions.iter().flat_map(|instruction| instruction.scalars.clone()).collect();
         let order = nodes(&roots);
-        let places: FxHashMap<u128, usize> = order.iter().map(|node| node.identity()).zip(0..).collect();
+        let places: HashMap<u128, usize> = order.iter().map(|node| node.identity()).zip(0..).collect();
         let place = |expr: &Expr| places[&expr.identity()];
         let placed = |Instruction { action, target, arrays, scalars }: Instruction<Expr>| Instruction {
             action,

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::operation::Operation;
 
@@ -61,7 +61,7 @@ impl std::fmt::Debug for Expr {
 
 /// The distinct nodes of some expressions, each after its arguments.
 pub(super) fn nodes(roots: &[Expr]) -> Vec<&Expr> {
-    let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
+    let (mut order, mut seen) = (Vec::new(), HashSet::default());
     let mut stack: Vec<(&Expr, bool)> = roots.iter().rev().map(|root| (root, false)).collect();
     while let Some((expr, is_ready)) = stack.pop() {
         if is_ready {
@@ -215,7 +215,7 @@ impl Expr {
 
     /// Computes a value for each node from those of its arguments.
     pub(super) fn fold<T: Clone>(&self, mut rule: impl FnMut(&Self, &[T]) -> T) -> T {
-        let mut values = FxHashMap::<u128, T>::default();
+        let mut values = HashMap::<u128, T>::default();
         for node in nodes(std::slice::from_ref(self)) {
             let arguments: Vec<T> =
                 node.arguments().iter().map(|argument| values[&argument.identity()].clone()).collect();

@@ -4,7 +4,7 @@
 //! which the coarser neighbor has too. An entity belongs to the first cell in Morton order that
 //! names it, and so to that cell's rank. The order of entities does not depend on the partition.
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use crate::mesh::{Cell, PointKey, Slot, Topology, face_slot, slot_count, slot_digits};
 use crate::parallel::Comm;
@@ -51,14 +51,21 @@ impl Entities {
         let slot_dimensions: Vec<u8> =
             (0..slots).map(|slot| slot_digits(slot).iter().filter(|&&d| d == 1).count() as u8).collect();
         let capacity = (cells.len() + cells.len() / 8) << topology.dimension;
-        let mut numbers = FxHashMap::<PointKey, u32>::with_capacity_and_hasher(capacity, Default::default());
+        let mut numbers = HashMap::<PointKey, u32>::with_capacity_and_hasher(capacity, Default::default());
         let mut of_cell = Vec::with_capacity(cells.len() * slots);
         let (mut dimensions, mut first_cell) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
+        let all_hanging = hanging;
         for (index, (&cell, &hanging)) in cells.iter().zip(hanging).enumerate() {
+            // A cell that follows its sibling along the first axis shares a face with it.
+            let child = cell.child_index();
+            let follows_sibling = child % 2 == 1 && index > 0 && cells[index - 1] == cell.parent().child(child - 1);
+            let shares = follows_sibling && hanging == 0 && all_hanging[index - 1] == 0;
             for (slot, &dimension) in slot_dimensions.iter().enumerate() {
                 let new = dimensions.len() as u32;
                 let entity = if slot == slots / 2 {
                     new
+                } else if shares && slot % 3 == 0 {
+                    of_cell[(index - 1) * slots + slot + 2]
                 } else {
                     *numbers.entry(topology.key(holder(cell, hanging, slot).point(slot))).or_insert(new)
                 };

@@ -62,6 +62,9 @@ impl Function {
 
     /// The function whose mode `i` is `sum_j table[i][j]` times mode `j` of this one.
     pub fn mixed(&self, table: &Table) -> Self {
+        if table.entries() == [1.0] {
+            return self.clone();
+        }
         let mut result = Self::zeros(&self.space, table.rows(), self.fields);
         result.add_mixed(table, self);
         result

@@ -98,6 +98,9 @@ impl Batch {
     }
 }
 
+/// What the members of a batch share: face, label and shape.
+type Kind = (Option<u8>, Label, Shape);
+
 /// The coarse mesh with all that slabs share about it.
 pub struct Geometry {
     pub topology: Topology,
@@ -160,7 +163,7 @@ impl Geometry {
         members.sort_by_key(|member| member.0);
         let mut first_lane = 0;
         let groups = members.chunk_by(|a, b| a.0 == b.0).flat_map(|group| group.chunks(self.batch_size));
-        let batch = |group: &[((Option<u8>, Label, Shape), u32)]| {
+        let batch = |group: &[(Kind, u32)]| {
             let (face, label, _) = group[0].0;
             let indices = group.iter().map(|member| member.1).collect();
             let batch = Batch {

@@ -5,7 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::basis::{Lagrange, grid_index, grid_point};
 use super::entities::holder;
@@ -219,7 +219,7 @@ fn cell_nodes(mesh: &LocalMesh, degree: usize, first_node: &[u32]) -> Vec<u32> {
 }
 
 fn constraints(mesh: &LocalMesh, degree: usize) -> (Vec<u16>, Vec<Constraint>) {
-    let mut known = FxHashMap::default();
+    let mut known = HashMap::default();
     let mut constraints = Vec::new();
     let number = |(cell, &hanging): (&crate::mesh::Cell, &u32)| {
         if hanging == 0 {

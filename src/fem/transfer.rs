@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::basis::{Lagrange, Table, gauss, grid_point, integral};
 use super::function::Function;
@@ -151,7 +151,7 @@ struct Sampler<'a> {
     dimension: usize,
     components: usize,
     /// By how many levels finer the source is, and the place of the finer cell in the coarser.
-    tables: FxHashMap<(i8, u32), Table>,
+    tables: HashMap<(i8, u32), Table>,
     tensor: Tensor,
     input: Vec<f64>,
     output: Vec<f64>,

@@ -1,6 +1,6 @@
 //! A slab's mesh: the leaves of a 2:1 balanced forest, in Morton order.
 
-use rustc_hash::FxHashSet;
+use foldhash::HashSet;
 
 use super::cell::{Cell, MAX_LEVEL, Slot, face_slot, slot_digits, slot_of};
 use super::topology::Topology;
@@ -68,14 +68,14 @@ impl Forest {
 /// Collects the resolution that a new forest must have, and builds the coarsest balanced one.
 pub struct Refinement<'a> {
     topology: &'a Topology,
-    split: FxHashSet<(u32, u64)>,
+    split: HashSet<(u32, u64)>,
     /// The split cells whose consequences are still to be drawn.
     pending: Vec<Cell>,
 }
 
 impl<'a> Refinement<'a> {
     pub fn new(topology: &'a Topology) -> Self {
-        Self { topology, split: FxHashSet::default(), pending: Vec::new() }
+        Self { topology, split: HashSet::default(), pending: Vec::new() }
     }
 
     /// Asks for leaves of at least `level`, as far as the deepest level allows, all over `cell`.
@@ -123,8 +123,11 @@ impl<'a> Refinement<'a> {
         let neighbors = |cell: Cell, visit: &mut dyn FnMut(Cell)| {
             for face in 0..2 * topology.dimension {
                 let midpoint = cell.point(face_slot(topology.dimension, face));
-                topology
-                    .cells_around(midpoint, cell.level, |around| (around != cell).then(|| visit(around)).unwrap_or(()));
+                topology.cells_around(midpoint, cell.level, |around| {
+                    if around != cell {
+                        visit(around);
+                    }
+                });
             }
         };
         neighbors(cell, &mut |leaf| {

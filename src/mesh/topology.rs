@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::CoarseMesh;
 use super::cell::{Cell, Point, SIDE, slot_count, slot_digits, slot_of};
@@ -42,7 +42,7 @@ impl Topology {
     pub fn new(coarse: Arc<CoarseMesh>) -> Self {
         let dimension = coarse.dimension;
         let slots = slot_count(dimension);
-        let mut numbers = FxHashMap::<[u32; 4], u32>::default();
+        let mut numbers = HashMap::<[u32; 4], u32>::default();
         let mut counts = Vec::<u32>::new();
         let mut entities = Vec::with_capacity(coarse.cells.len() * slots);
         for cell in &coarse.cells {

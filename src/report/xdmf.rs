@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
+use foldhash::HashMap;
 use hdf5::H5Type;
-use rustc_hash::FxHashMap;
 
 use super::escape;
 use super::frame::Frame;
@@ -151,7 +151,7 @@ impl FrameWriter {
 /// A number for each point, shared by points that coincide; and for each number one of its points.
 fn merge_points(points: &[[f64; 3]]) -> (Vec<usize>, Vec<usize>) {
     let unit = points.iter().flatten().fold(f64::MIN_POSITIVE, |most, x| most.max(x.abs())) * 1e-12;
-    let (mut known, mut kept) = (FxHashMap::default(), Vec::new());
+    let (mut known, mut kept) = (HashMap::default(), Vec::new());
     let number = |(index, point): (usize, &[f64; 3])| {
         *known.entry(point.map(|x| (x / unit).round() as i64)).or_insert_with(|| {
             kept.push(index);

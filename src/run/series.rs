@@ -46,7 +46,7 @@ pub struct Series<'a, T: Value, R> {
 }
 
 impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
-    /// Reads the entries up to the first missing or damaged segment, and deletes the rest. Collective.
+    /// Verifies and reads the entries up to the first missing or damaged segment, and deletes the rest. Collective.
     pub fn open(job: &'a Job<'a>, prefix: String) -> Result<Self> {
         let _phase = job.clock.enter(Phase::Store);
         let names = job.store.list(&prefix)?;
@@ -60,7 +60,11 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
             loaded: None,
         };
         for segment in 0..names.len() {
-            let why = match job.store.read_header::<Header<Vec<Entry<R>>>>(&series.name(segment))? {
+            let header = match job.store.read::<T>(&series.name(segment))? {
+                Loaded::Intact(_) => job.store.read_header::<Header<Vec<Entry<R>>>>(&series.name(segment))?,
+                Loaded::Damaged(why) => Loaded::Damaged(why),
+            };
+            let why = match header {
                 Loaded::Intact(header) if header.first == series.entries.len() => {
                     job.clock.resume(header.seconds);
                     series.entries.extend(header.entries);

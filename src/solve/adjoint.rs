@@ -70,8 +70,10 @@ impl<'a> Adjoint<'a> {
             let transfer = Transfer::new(&later.space.mesh, &mesh.mesh);
             projected = Some(transfer.project(&later, self.residual.jump_points));
             terms.push(self.residual.jump_term(interval));
-            adjoint = transfer.interpolate(&later, space).with_time_degree(time_degree);
-            dirichlet.clear(&mut adjoint);
+            if self.newton.wants_start(true, [time_degree + 1, equation.fields]) {
+                adjoint = transfer.interpolate(&later, space).with_time_degree(time_degree);
+                dirichlet.clear(&mut adjoint);
+            }
         }
         let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal) };
         add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;

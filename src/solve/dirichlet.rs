@@ -39,12 +39,15 @@ impl BoundaryData {
     }
 }
 
+/// Local nodes, and where they lie.
+type Nodes = (Vec<usize>, Vec<[f64; 3]>);
+
 pub struct Dirichlet {
     data: Rc<BoundaryData>,
     /// `[local node][field]`
     pub is_fixed: Vec<bool>,
-    /// By field and boundary label, the local nodes and where they lie.
-    groups: BTreeMap<(usize, usize), (Vec<usize>, Vec<[f64; 3]>)>,
+    /// By field and boundary label.
+    groups: BTreeMap<(usize, usize), Nodes>,
 }
 
 impl Dirichlet {
@@ -68,7 +71,7 @@ impl Dirichlet {
         space.update_ghosts(&mut labels, fields);
         let is_fixed: Vec<bool> = labels.iter().map(|label| label.is_finite()).collect();
 
-        let mut groups = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+        let mut groups = BTreeMap::<_, Nodes>::new();
         let mut is_pending: Vec<bool> = is_fixed.chunks(fields).map(|fixed| fixed.contains(&true)).collect();
         for cell in 0..space.mesh.cells.len() {
             for (i, node) in space.nodes_of(cell).iter().map(|&node| node as usize).enumerate() {

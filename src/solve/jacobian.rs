@@ -80,6 +80,11 @@ impl Jacobian {
         })
     }
 
+    /// Whether the latest solve was by a full factorization.
+    pub fn is_direct(&self) -> bool {
+        self.prepared.as_ref().is_some_and(|prepared| matches!(prepared.method, Some((Method::Direct, _))))
+    }
+
     /// The factors that turn each field's residual into a change of that field, roughly.
     pub fn compliances(&self) -> Vec<f64> {
         self.prepared
@@ -126,6 +131,7 @@ impl Jacobian {
             degree: space.degree,
             ranks: space.mesh.ranks_used(),
             modes: unknown.modes,
+            is_symmetric: self.is_symmetric,
             slabs: if system.is_steady { system.repeats } else { 1 },
             step: system.interval.length,
         };

@@ -32,6 +32,11 @@ impl<'a> NewtonSolver<'a> {
         Self { case, settings, jacobian, integrator: Integrator::default(), needed_rebuild: true }
     }
 
+    /// Whether a start near the solution is likely to save work. It saves none in one direct solve.
+    pub fn wants_start(&self, system_is_linear: bool, [modes, fields]: [usize; 2]) -> bool {
+        !(system_is_linear && modes == 1 && fields == 1 && self.jacobian.is_direct())
+    }
+
     pub fn take_counts(&mut self) -> Counts {
         std::mem::take(&mut self.jacobian.counts)
     }

@@ -14,6 +14,7 @@ pub struct Workload {
     pub degree: usize,
     pub ranks: usize,
     pub modes: usize,
+    pub is_symmetric: bool,
     /// How many slabs the factors will serve.
     pub slabs: usize,
     /// The slab's length.
@@ -30,15 +31,19 @@ impl Workload {
     fn direct_costs(&self) -> (f64, f64) {
         let row = ((self.degree + 2) as f64).powi(self.dimension as i32);
         let (factor, solve) = match self.dimension {
-            2 => (35.0 + 4.0 * self.unknowns.sqrt() / row, 0.5 + 1.3 * self.unknowns.log2() / row),
-            _ => (40.0 + 0.15 * self.unknowns / row, 0.5 + 6.0 * self.unknowns.cbrt() / row),
+            2 => (35.0 + 4.0 * self.unknowns.sqrt() / row, 1.0 + 1.3 * self.unknowns.log2() / row),
+            _ => (40.0 + 0.15 * self.unknowns / row, 1.0 + 6.0 * self.unknowns.cbrt() / row),
         };
-        if self.ranks > 1 { (3.0 * factor, 5.0 * solve) } else { (factor, solve) }
+        match (self.ranks, self.is_symmetric) {
+            (1, true) => (factor, solve),
+            (1, false) => (1.7 * factor, 2.0 * solve),
+            _ => (3.0 * factor, 5.0 * solve),
+        }
     }
 }
 
 /// An incomplete factorization is tried again after this many other set-ups.
-const PROBE_AFTER: usize = 64;
+const PROBE_AFTER: usize = 200;
 
 pub struct Policy {
     choice: LinearSolver,
@@ -66,7 +71,8 @@ impl Policy {
         let per_digit = per_digit * (work.stiffness() / stiffness).sqrt().clamp(0.25, 4.0);
         let applications = (work.slabs * work.modes) as f64;
         // With several modes each iteration also pays for a product without a matrix.
-        let (product, exact_iterations) = if work.modes > 1 { (1.0, 0.8 * self.digits) } else { (0.0, self.solves) };
+        let (product, exact_iterations) =
+            if work.modes > 1 { (1.0, per_digit.min(0.9) * self.digits) } else { (0.0, self.solves) };
         let (factor, solve) = work.direct_costs();
         let direct = factor + applications * exact_iterations * (solve + product);
         let costs = [

@@ -107,7 +107,12 @@ impl<'a> Primal<'a> {
             repeats,
         };
 
-        let start = transfer.interpolate(previous, space);
+        let wants_start = self.newton.wants_start(is_linear, [time_degree + 1, equation.fields]);
+        let start = if wants_start {
+            transfer.interpolate(previous, space)
+        } else {
+            Function::zeros(space, 1, equation.fields)
+        };
         let mut trend = self.trend.take().map(|trend| transfer.interpolate(&trend, space));
         loop {
             let mut solution = start.with_time_degree(time_degree);

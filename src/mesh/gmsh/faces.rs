@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::GmshError;
 use super::elements::{Element, Key, NO_NODE};
@@ -18,7 +18,7 @@ pub fn label_boundary(
     tagged: &[Element],
     labels: &mut Labels,
     warnings: &mut Vec<String>,
-) -> Result<FxHashMap<Key, Label>, GmshError> {
+) -> Result<HashMap<Key, Label>, GmshError> {
     let mut views: Vec<View> = Vec::new();
     for (index, element) in elements.iter().enumerate() {
         views.extend(element.shape.faces().map(|face| (element.key(face), index as u32)));
@@ -44,7 +44,7 @@ pub fn label_boundary(
         )));
     }
 
-    let mut owners = FxHashMap::default();
+    let mut owners = HashMap::default();
     let (mut interior, mut stray) = (BTreeSet::new(), BTreeSet::new());
     for face in tagged {
         let key = face.key(face.shape.interior());

@@ -5,8 +5,8 @@
 //! it. Without a node it is zero, which gives the elements of first order and the serendipity
 //! elements. Elements look up their middle nodes in one table, so they agree on shared faces.
 
+use foldhash::HashMap;
 use nalgebra::Vector3;
-use rustc_hash::FxHashMap;
 
 use super::GmshError;
 use super::elements::{Element, Key};
@@ -20,7 +20,7 @@ const STRAIGHT: f64 = 1e-9;
 pub struct Middles<'a> {
     points: &'a [[f64; 3]],
     /// The node, and the tag of an element that has it.
-    nodes: FxHashMap<Key, (u32, u64)>,
+    nodes: HashMap<Key, (u32, u64)>,
 }
 
 pub struct Geometry<'a> {
@@ -32,7 +32,7 @@ pub struct Geometry<'a> {
 
 impl<'a> Middles<'a> {
     pub fn new(elements: &[Element], points: &'a [[f64; 3]]) -> Result<Self, GmshError> {
-        let mut nodes = FxHashMap::default();
+        let mut nodes = HashMap::default();
         for element in elements {
             let (shape, tag) = (element.shape, element.tag);
             let middles = shape.middles().zip(&element.nodes[shape.corners.len()..]);

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashMap;
 use indexmap::{IndexMap, IndexSet};
-use rustc_hash::FxHashMap;
 
 use super::sections::{Contents, Owner};
 use crate::mesh::{Group, Label};
@@ -13,12 +13,12 @@ pub struct Labels<'a> {
     contents: &'a Contents,
     dimension: usize,
     combinations: IndexSet<Vec<i64>>,
-    known: FxHashMap<Vec<Owner>, Label>,
+    known: HashMap<Vec<Owner>, Label>,
 }
 
 impl<'a> Labels<'a> {
     pub fn new(contents: &'a Contents, dimension: usize) -> Self {
-        Self { contents, dimension, combinations: IndexSet::new(), known: FxHashMap::default() }
+        Self { contents, dimension, combinations: IndexSet::new(), known: HashMap::default() }
     }
 
     pub fn count(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::GmshError;
 use super::scanner::Scanner;
@@ -35,14 +35,14 @@ pub struct Record {
 pub struct Contents {
     pub points: Vec<[f64; 3]>,
     /// By node tag: the index in `points`.
-    pub node_indices: FxHashMap<u64, u32>,
+    pub node_indices: HashMap<u64, u32>,
     pub elements: Vec<Record>,
     /// Node tags.
     pub element_nodes: Vec<u64>,
     /// By dimension and physical tag.
     pub names: BTreeMap<(usize, i64), String>,
     /// By dimension and entity tag: the physical tags.
-    pub entities: FxHashMap<(usize, i64), Vec<i64>>,
+    pub entities: HashMap<(usize, i64), Vec<i64>>,
     pub periodic: bool,
 }
 

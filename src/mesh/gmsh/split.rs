@@ -6,7 +6,7 @@
 
 use std::array::from_fn;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::GmshError;
 use super::elements::{Element, Key};
@@ -25,7 +25,7 @@ pub struct Cells {
 pub fn into_cells(
     elements: &[Element],
     points: &[[f64; 3]],
-    boundary: &FxHashMap<Key, Label>,
+    boundary: &HashMap<Key, Label>,
     regions: &mut Labels,
 ) -> Result<Cells, GmshError> {
     let split = elements.iter().any(|element| !element.shape.is_cube());
@@ -35,7 +35,7 @@ pub fn into_cells(
         return Err(GmshError(why));
     }
     let middles = Middles::new(elements, points)?;
-    let mut numbers = FxHashMap::<Key, u32>::default();
+    let mut numbers = HashMap::<Key, u32>::default();
     let (mut vertices, mut cells, mut tags) = (Vec::new(), Vec::with_capacity(count), Vec::new());
     for element in elements {
         let (shape, interior) = (element.shape, element.shape.interior());

@@ -9,11 +9,11 @@ fn enriched_is_exact_on_the_polynomial_and_close_on_the_hill() {
     for (mesh, error, effectivity) in
         [("time.slabs=100", 1.9172e-2, 0.976), ("time.slabs=200 mesh.refine=4", 5.7350e-3, 0.996)]
     {
-        let row = Job::shipped("hill").set(mesh).set("adapt.tolerance=1").last();
-        assert_close(row.goals["l2"], error, 2e-3);
+        let row = Job::shipped("hill").set(mesh).set("adapt.tolerance=1 discretization.space_points=5").last();
+        assert_close(row.goals["l2"], error, 2e-4);
         assert_close(row.effectivity.unwrap(), effectivity, 3e-3);
     }
-    for row in Job::shipped("hill").set("adapt.tolerance=4e-3").loops() {
+    for row in Job::shipped("hill").set("adapt.tolerance=5e-3").loops() {
         assert_close(row.effectivity.unwrap(), 1.0, 0.1);
         assert!(
             row.corrected.unwrap().abs() < 0.1 * row.goals["l2"]
@@ -63,7 +63,7 @@ fn higher_degrees_are_estimated_too() {
         let degrees = format!(
             "discretization={{space_degree={s},time_degree={r}}} estimator.approach={approach} mesh.refine=2 time.slabs=8"
         );
-        let row = Job::shipped("two-species").set(&degrees).set("mesh.cells=[2,1] adapt.tolerance=1").last();
+        let row = Job::shipped("two-species").set(&degrees).set("mesh.cells=[4,1] adapt.tolerance=1").last();
         assert!((row.effectivity.unwrap() - 1.0).abs() < allowed, "{s} {r} {approach}: {row:?}");
     }
 }

@@ -36,7 +36,7 @@ fn check_describes_and_solves_nothing() {
 #[test]
 fn help_has_examples_and_version_names_the_libraries() {
     assert!(printed(&["--help"]).contains("mpirun -n 4"));
-    assert!(["MPI", "PETSc: 3.", "HDF5: "].iter().all(|name| printed(&["--version"]).contains(name)));
+    assert!(["MPI", "PETSc 3.", "HDF5 "].iter().all(|name| printed(&["--version"]).contains(name)));
 }
 
 #[test]
@@ -58,4 +58,30 @@ fn the_resolved_case_resumes_its_run() {
     (job.case, job.arguments) = (job.output().join("case.toml"), Vec::new());
     job.expect(0, &["resuming"]);
     assert_close(job.last().goals["skin"], goal, 0.0);
+}
+
+#[test]
+fn the_tutorial_works_as_written() {
+    let page = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
+    let blocks = |kind: &str| -> Vec<&str> { page.split("```").filter_map(|block| block.strip_prefix(kind)).collect() };
+    let job = Job::shipped("lined-pipe");
+    job.file("pipe.toml", blocks("toml\n")[0]);
+    job.file("lined-pipe.msh", std::fs::read(repository("cases/lined-pipe.msh")).unwrap());
+    let mut values = Vec::new();
+    for line in blocks("sh\n") {
+        let output = Command::new(PROGRAM)
+            .args(line.split_whitespace().skip(1))
+            .current_dir(job.folder.path())
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{line}: {output:?}");
+        values.extend(
+            pudwr_hpc::Summary::read(job.folder.path().join("pipe.out"))
+                .map(|summary| summary.loops.last().unwrap().goals["skin"]),
+        );
+    }
+    assert!(
+        values.len() == 3 && (values[0] - values[2]).abs() < 0.1 && (values[1] - values[2]).abs() < 2e-3,
+        "{values:?}"
+    );
 }

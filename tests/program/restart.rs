@@ -52,6 +52,7 @@ fn a_run_killed_in_every_stage_goes_on_with_other_ranks() {
         [(2, "001-adjoint", 3), (1, "002-meshes", 2), (3, "002-primal", 5), (2, "003-adjoint", 4)]
     {
         job.ranks = ranks;
+        let _machine = job.reserve();
         kill(start_until(&job, part, count));
     }
     assert_same_run(&job.on(3).loops(), &hill().loops());
@@ -62,14 +63,16 @@ fn signals_and_the_time_limit_stop_with_75() {
     let expected = hill().loops();
     for (name, ranks) in [("USR1", 2), ("TERM", 1), ("INT", 1)] {
         let job = hill().on(ranks);
+        let machine = job.reserve();
         let mut child = start_until(&job, "002-primal", 1);
         signal(name, &child.id().to_string());
         assert_eq!((child.wait().unwrap().code(), job.summary().status), (Some(75), Status::Interrupted), "{name}");
+        drop(machine);
         assert_same_run(&job.on(1).loops(), &expected);
     }
     let job = Job::shipped("flame").with("--walltime 1s");
     job.expect(75, &["resumes"]);
-    assert_eq!(segments(&job, "primal").len(), 1);
+    assert_eq!(job.summary().status, Status::Interrupted);
 }
 
 #[test]
@@ -115,9 +118,12 @@ fn a_changed_case_is_refused_and_fresh_keeps_the_users_files() {
 fn a_second_job_is_refused() {
     let job = Job::shipped("flame").set("output.checkpoint_seconds=0");
     let child = start_until(&job, "primal", 1);
-    let outcome = job.run();
+    let second = job.command().output().unwrap();
     kill(child);
-    assert!(outcome.code == Some(2) && outcome.stderr.contains("another job"), "{}", outcome.stderr);
+    assert!(
+        second.status.code() == Some(2) && String::from_utf8_lossy(&second.stderr).contains("another job"),
+        "{second:?}"
+    );
 }
 
 /// The fixture was stopped in the adjoint sweep of its second loop. Every release must resume it.

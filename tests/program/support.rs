@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::RwLock;
 
 use pudwr_hpc::{Loop, Status, Summary};
 
@@ -80,7 +81,15 @@ impl Job {
         command
     }
 
+    /// Ranks that wait for each other crawl when they share cores with a busy process, so a
+    /// parallel job has the machine to itself for as long as the returned guard lives.
+    pub fn reserve(&self) -> Box<dyn std::any::Any> {
+        static MACHINE: RwLock<()> = RwLock::new(());
+        if self.ranks > 1 { Box::new(MACHINE.write()) } else { Box::new(MACHINE.read()) }
+    }
+
     pub fn run(&self) -> Outcome {
+        let _machine = self.reserve();
         let output = self.command().output().unwrap();
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         Outcome { code: output.status.code(), stdout, stderr }

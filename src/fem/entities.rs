@@ -32,8 +32,9 @@ pub struct Entities {
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Claim {
-    key: [u64; 2],
-    first_leaf: u64,
+    key: PointKey,
+    /// A forest has fewer than 2^32 leaves.
+    first_leaf: u32,
     rank: u32,
     entity: u32,
 }
@@ -51,23 +52,26 @@ impl Entities {
         let slot_dimensions: Vec<u8> =
             (0..slots).map(|slot| slot_digits(slot).iter().filter(|&&d| d == 1).count() as u8).collect();
         let capacity = (cells.len() + cells.len() / 8) << topology.dimension;
-        let mut numbers = HashMap::<PointKey, u32>::with_capacity_and_hasher(capacity, Default::default());
+        let mut numbers = HashMap::<PointKey, u32>::with_capacity_and_hasher(capacity / 4 * 3, Default::default());
         let mut of_cell = Vec::with_capacity(cells.len() * slots);
         let (mut dimensions, mut first_cell) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
-        let all_hanging = hanging;
-        for (index, (&cell, &hanging)) in cells.iter().zip(hanging).enumerate() {
-            // A cell that follows its sibling along the first axis shares a face with it.
+        for (index, &cell) in cells.iter().enumerate() {
+            // Along each axis, where the slots of the sibling below stand, if it has the shared face's.
             let child = cell.child_index();
-            let follows_sibling = child % 2 == 1 && index > 0 && cells[index - 1] == cell.parent().child(child - 1);
-            let shares = follows_sibling && hanging == 0 && all_hanging[index - 1] == 0;
+            let below = [0, 1, 2].map(|axis| {
+                let sibling = index.checked_sub(1 << axis).filter(|_| child >> axis & 1 == 1)?;
+                let shares = cells[sibling] == cell.parent().child(child - (1 << axis));
+                (shares && hanging[index] | hanging[sibling] == 0).then(|| sibling * slots + 2 * [1, 3, 9][axis])
+            });
             for (slot, &dimension) in slot_dimensions.iter().enumerate() {
                 let new = dimensions.len() as u32;
                 let entity = if slot == slots / 2 {
                     new
-                } else if shares && slot % 3 == 0 {
-                    of_cell[(index - 1) * slots + slot + 2]
+                } else if let Some(first) = (0..3).find_map(|axis| below[axis].filter(|_| slot_digits(slot)[axis] == 0))
+                {
+                    of_cell[first + slot]
                 } else {
-                    *numbers.entry(topology.key(holder(cell, hanging, slot).point(slot))).or_insert(new)
+                    *numbers.entry(topology.key(holder(cell, hanging[index], slot).point(slot))).or_insert(new)
                 };
                 if entity == new {
                     dimensions.push(dimension);
@@ -82,8 +86,8 @@ impl Entities {
             let exposed = entities.exposed(topology.dimension, hanging);
             let leaf_numbers: Vec<u64> = leaf_numbers.collect();
             let claim = |(key, entity): (PointKey, u32)| Claim {
-                key: [key as u64, (key >> 64) as u64],
-                first_leaf: leaf_numbers[entities.first_cell[entity as usize] as usize],
+                key,
+                first_leaf: leaf_numbers[entities.first_cell[entity as usize] as usize] as u32,
                 rank: comm.rank() as u32,
                 entity,
             };

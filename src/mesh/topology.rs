@@ -25,7 +25,19 @@ impl Orientation {
 }
 
 /// Names a lattice point, whichever tree it is seen from.
-pub type PointKey = u128;
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, packed(4))]
+pub struct PointKey {
+    coordinates: u64,
+    /// A coarse entity, or a tree where the top bit of `coordinates` is set.
+    place: u32,
+}
+
+impl std::hash::Hash for PointKey {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        state.write_u128(u128::from(self.place) << 64 | u128::from(self.coordinates));
+    }
+}
 
 pub struct Topology {
     pub coarse: Arc<CoarseMesh>,
@@ -95,17 +107,16 @@ impl Topology {
     pub fn key(&self, point: Point) -> PointKey {
         let ([x, y, z], is_inside) = (point.at, |x: u32| x.wrapping_sub(1) < SIDE - 1);
         if is_inside(x) && is_inside(y) && (self.dimension == 2 || is_inside(z)) {
-            // No other tree sees this point. The top bit keeps its key apart from the shared ones.
-            return (1 << 127)
-                | (u128::from(point.tree) << 64)
-                | u128::from(u64::from(x) << 42 | u64::from(y) << 21 | u64::from(z));
+            // No other tree sees this point.
+            let coordinates = 1 << 63 | u64::from(x) << 42 | u64::from(y) << 21 | u64::from(z);
+            return PointKey { coordinates, place: point.tree };
         }
         let (entity, orientation) = self.entity_at(point);
         let mut coordinates = 0;
         for (axis, reversed) in orientation.axes() {
             coordinates = (coordinates << 21) | u64::from(mirror(point.at[axis], reversed));
         }
-        (u128::from(entity) << 64) | u128::from(coordinates)
+        PointKey { coordinates, place: entity }
     }
 
     /// Visits every cell of a level, in any tree, whose closure holds the point.

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use super::basis::{Lagrange, Table, gauss};
 use super::geometry::{Batch, Shape};
 use super::quadrature::Quadrature;
-use super::symbol::{Component, Role, Symbol, partials, substitute};
+use super::symbol::{Component, Role, Symbol, involves, partials, substitute, vanishes_with};
 use super::weak::{Domain, Weak, degree};
 use crate::expr::{Expr, Program};
 
@@ -76,6 +76,11 @@ fn evaluation(basis: &Lagrange, rule: &Quadrature, slope: bool) -> Table {
     if slope { basis.slopes(&rule.points) } else { basis.values(&rule.points) }
 }
 
+fn integration(test: &Lagrange, rule: &Quadrature, slope: bool) -> Table {
+    let values = evaluation(test, rule, slope);
+    Table::from_fn(test.len(), rule.points.len(), |i, q| rule.weights[q] * values.at(q, i))
+}
+
 /// The bases at the points of one tensor-product rule.
 pub struct Tables {
     pub points: usize,
@@ -87,15 +92,14 @@ pub struct Tables {
     /// The same for products of a test function and a basis function; the index says whether the
     /// test function is differentiated.
     pairs: [Factors; 2],
+    /// Whether the points are the nodes of the form's function; see [`Tables::on_nodes`].
+    pub is_nodal: bool,
 }
 
 impl Tables {
     pub fn new(rules: &[Quadrature], shape: Shape, degrees: Degrees) -> Self {
         let (test, linear) = (Lagrange::in_space(degrees.test), Lagrange::in_space(degrees.linear));
-        let weighted = |rule: &Quadrature, slope: bool| {
-            let values = evaluation(test, rule, slope);
-            Table::from_fn(test.len(), rule.points.len(), |i, q| rule.weights[q] * values.at(q, i))
-        };
+        let weighted = |rule: &Quadrature, slope: bool| integration(test, rule, slope);
         let pair = |rule: &Quadrature, test_slope: bool, slope: bool| {
             let (left, right, n) = (weighted(rule, test_slope), evaluation(linear, rule, slope), linear.len());
             Table::from_fn(test.len() * n, rule.points.len(), |ij, q| left.at(ij / n, q) * right.at(q, ij % n))
@@ -107,6 +111,25 @@ impl Tables {
             linear: Factors::evaluating(linear, rules),
             test: Factors::new(rules, weighted),
             pairs: [false, true].map(|test_slope| Factors::new(rules, |rule, slope| pair(rule, test_slope, slope))),
+            is_nodal: false,
+        }
+    }
+
+    /// For coefficients that are constant on a cell. The points are the nodes of the function in
+    /// `role`, and the pairs are the one-dimensional mass and stiffness matrices, which lead from
+    /// there to the moments in one step.
+    fn on_nodes(rules: &[Quadrature], shape: Shape, degrees: Degrees, role: Role) -> Self {
+        let (test, trial) = (Lagrange::in_space(degrees.test), Lagrange::in_space(degrees.of(role)));
+        let pair = |rule: &Quadrature, test_slope: bool, slope: bool| {
+            let (left, right) = (integration(test, rule, test_slope), evaluation(trial, rule, slope));
+            let entry = |i, j| (0..rule.points.len()).map(|q| left.at(i, q) * right.at(q, j)).sum();
+            Table::from_fn(test.len(), trial.len(), entry)
+        };
+        let nodes = Quadrature { points: trial.nodes.clone(), weights: vec![0.0; trial.len()] };
+        Self {
+            pairs: [false, true].map(|test_slope| Factors::new(rules, |rule, slope| pair(rule, test_slope, slope))),
+            is_nodal: true,
+            ..Self::new(&vec![nodes; rules.len()], shape, degrees)
         }
     }
 
@@ -119,11 +142,16 @@ impl Tables {
 pub struct Kernel {
     pub program: Program,
     pub inputs: Vec<Symbol>,
-    /// For each output of the program, the test component that it multiplies and, for a matrix,
-    /// the component in [`Role::Linear`]. Sorted by test field.
-    pub outputs: Vec<(Component, Option<Component>)>,
+    /// Sorted by test field.
+    pub outputs: Vec<Output>,
     pub tables: Tables,
+    /// Whether the moments still have to be multiplied by each cell's volume.
+    pub lacks_volume: bool,
 }
+
+/// The test component that an output of a program multiplies and, for a matrix or on nodes, the
+/// other function's component.
+pub type Output = (Component, Option<Component>);
 
 pub struct Form {
     pub weak: Weak,
@@ -170,26 +198,25 @@ impl Form {
         };
         let rules: Vec<Quadrature> = (0..dimension).map(rule).collect();
 
-        let mut outputs = Vec::new();
-        for (test, factor) in partials(&integrand, Role::Test) {
-            match product {
-                Product::Moments => outputs.push(((test, None), factor)),
-                Product::Matrix => outputs.extend(
-                    partials(&factor, Role::Linear).into_iter().map(|(linear, entry)| ((test, Some(linear)), entry)),
-                ),
+        let is_plain = product == Product::Moments && shape.is_affine() && self.weak.domain == Domain::Cells;
+        let per_volume = is_plain.then(|| divided_by_volume(&integrand)).flatten();
+        let tested = partials(per_volume.as_ref().unwrap_or(&integrand), Role::Test);
+        let (outputs, tables) = match is_plain.then(|| nodal_outputs(&tested)).flatten() {
+            Some((role, outputs)) => (outputs, Tables::on_nodes(&rules, shape, self.degrees, role)),
+            None if product == Product::Matrix => {
+                (paired(&tested, Role::Linear), Tables::new(&rules, shape, self.degrees))
             }
-        }
+            None => (
+                tested.into_iter().map(|(test, factor)| ((test, None), factor)).collect(),
+                Tables::new(&rules, shape, self.degrees),
+            ),
+        };
         let expand = |symbol: Symbol| symbol.expanded(dimension).filter(|_| !shape.is_affine());
         let (outputs, factors): (Vec<_>, Vec<_>) =
             outputs.into_iter().map(|(output, factor)| (output, substitute(&factor, expand))).unzip();
         let program = Program::compile(&factors);
         let inputs = program.inputs().iter().map(|&variable| Symbol::of(variable)).collect();
-        (!outputs.is_empty()).then(|| Kernel {
-            program,
-            inputs,
-            outputs,
-            tables: Tables::new(&rules, shape, self.degrees),
-        })
+        (!outputs.is_empty()).then(|| Kernel { program, inputs, outputs, tables, lacks_volume: per_volume.is_some() })
     }
 
     fn points_for(&self, integrand: &Expr, shape: Shape) -> usize {
@@ -208,4 +235,38 @@ impl Form {
         };
         degree(integrand, of_symbol).map_or(limit, |degree| limit.min(degree / 2 + 1))
     }
+}
+
+/// The coefficient of each pair of a test component and a component in `role`.
+fn paired(tested: &[(Component, Expr)], role: Role) -> Vec<(Output, Expr)> {
+    let of_test = |(test, factor): &(Component, Expr)| {
+        let test = *test;
+        partials(factor, role).into_iter().map(move |(other, entry)| ((test, Some(other)), entry))
+    };
+    tested.iter().flat_map(of_test).collect()
+}
+
+/// Nothing unless the integrand is the volume times something without it.
+fn divided_by_volume(integrand: &Expr) -> Option<Expr> {
+    let with = |value: f64| substitute(integrand, |symbol| (symbol == Symbol::Volume).then(|| Expr::constant(value)));
+    with(0.0)
+        .is_zero()
+        .then(|| with(1.0))
+        .filter(|_| degree(integrand, |symbol| usize::from(symbol == Symbol::Volume)) == Some(1))
+}
+
+/// The outputs for [`Tables::on_nodes`], if the form is linear in one function, has coefficients
+/// that are constant on an affine cell, and takes fewer tensor products that way.
+fn nodal_outputs(tested: &[(Component, Expr)]) -> Option<(Role, Vec<(Output, Expr)>)> {
+    let role =
+        [Role::Primal, Role::Linear].into_iter().find(|&role| tested.iter().any(|pair| involves(&pair.1, role)))?;
+    let pairs = paired(tested, role);
+    let varies = |variable| matches!(Symbol::of(variable), Symbol::Function(..) | Symbol::Coordinate(_));
+    let is_linear =
+        pairs.iter().all(|pair| !pair.1.depends_on(varies)) && tested.iter().all(|pair| vanishes_with(&pair.1, role));
+    let on_nodes = |((test, other), coefficient): (Output, Expr)| {
+        Some(((test, other), coefficient * Symbol::value(role, other?.field).expr()))
+    };
+    let is_cheaper = pairs.len() <= 2 * tested.len();
+    Some((role, (is_linear && is_cheaper).then(|| pairs.into_iter().filter_map(on_nodes).collect())?))
 }

@@ -111,6 +111,12 @@ impl Function {
         self.mixed(&self.time_basis().values(&Lagrange::in_time(degree).nodes))
     }
 
+    pub fn is_zero_on(&self, batch: &Batch) -> bool {
+        let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
+        (0..components)
+            .all(|component| nodes.iter().all(|&node| self.values[node as usize * components + component] == 0.0))
+    }
+
     /// The nodal values on a batch's cells, `[component][node][lane]`, hanging nodes resolved.
     pub fn gather<'a>(&self, batch: &Batch, buffer: &'a mut Vec<f64>) -> &'a mut [f64] {
         let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());

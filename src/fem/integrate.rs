@@ -254,8 +254,8 @@ impl Evaluator {
                 let block = function.space.nodes_per_cell * width;
                 let all = room(&mut self.gathered[gathered], function.components() * block);
                 let mode = |mode: usize| &all[(mode * function.fields + component.field) * block..][..block];
-                let nodal = if modes.len() == 1 {
-                    mode(0)
+                let nodal = if let Some(only) = only_mode(modes) {
+                    mode(only)
                 } else {
                     let at_time = room(&mut self.at_time, block);
                     if combined.replace((gathered, component.field)) != Some((gathered, component.field)) {
@@ -264,12 +264,24 @@ impl Evaluator {
                     }
                     at_time
                 };
-                tensor.apply(&factors.tables(component.derivative)[..dimension], width, nodal, input, Write::Set);
+                if tables.is_nodal {
+                    input.copy_from_slice(nodal);
+                } else {
+                    tensor.apply(&factors.tables(component.derivative)[..dimension], width, nodal, input, Write::Set);
+                }
             }
             kernel.program.run(scalars, length, inputs, outputs, &mut self.scratch);
             consumer.take(&Call { form: term.form, kernel, tables, batch, time, dimension }, inputs, outputs, tensor);
         }
     }
+}
+
+/// The mode that a function equals at a time, where that time is one of its nodes.
+fn only_mode(factors: &[f64]) -> Option<usize> {
+    factors
+        .iter()
+        .position(|&factor| factor == 1.0)
+        .filter(|_| factors.iter().filter(|&&factor| factor != 0.0).count() == 1)
 }
 
 fn hoist(kernel: &Kernel, term: &Term) -> Vec<Scalars> {
@@ -320,12 +332,21 @@ impl<Sink: FnMut(&Batch, &mut [f64])> Consumer for Moments<'_, Sink> {
         let mut outputs = outputs.chunks(call.tables.points * width);
         for of_field in call.kernel.outputs.chunk_by(|a, b| a.0.field == b.0.field) {
             let mut write = Write::Set;
-            for ((test, _), output) in of_field.iter().zip(&mut outputs) {
-                tensor.apply(&call.tables.test.tables(test.derivative)[..call.dimension], width, output, single, write);
+            for ((test, other), output) in of_field.iter().zip(&mut outputs) {
+                let tables = match other {
+                    Some(other) => call.tables.pair(test.derivative, other.derivative),
+                    None => call.tables.test.tables(test.derivative),
+                };
+                tensor.apply(&tables[..call.dimension], width, output, single, write);
                 write = Write::Add;
             }
             for (mode, &weight) in call.time.test.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                tensor.add(weight, single, &mut sums[(mode * self.fields + of_field[0].0.field) * block..][..block]);
+                let sums = &mut sums[(mode * self.fields + of_field[0].0.field) * block..][..block];
+                if call.kernel.lacks_volume {
+                    tensor.add_scaled(weight, call.batch.constant(Symbol::Volume), single, sums);
+                } else {
+                    tensor.add(weight, single, sums);
+                }
             }
         }
     }

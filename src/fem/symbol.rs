@@ -125,6 +125,11 @@ pub fn involves(expr: &Expr, role: Role) -> bool {
     expr.depends_on(|variable| Symbol::of(variable).role() == Some(role))
 }
 
+/// Whether `expr` simplifies to zero where the function in `role` is zero.
+pub fn vanishes_with(expr: &Expr, role: Role) -> bool {
+    substitute(expr, |symbol| (symbol.role() == Some(role)).then(|| Expr::constant(0.0))).is_zero()
+}
+
 /// The derivatives of `expr` by the components of one role, leaving out the zeros.
 pub fn partials(expr: &Expr, role: Role) -> Vec<(Component, Expr)> {
     let partial = |variable| match Symbol::of(variable) {

@@ -54,6 +54,11 @@ impl Tensor {
         );
     }
 
+    /// `output += factor * scales * input`, with one of the `scales` for each lane.
+    pub fn add_scaled(&self, factor: f64, scales: &[f64], input: &[f64], output: &mut [f64]) {
+        self.arch.dispatch(AddScaled { factor, scales, input, output });
+    }
+
     /// `output += factor * left * right`
     pub fn add_product(&self, factor: f64, left: &[f64], right: &[f64], output: &mut [f64]) {
         self.arch.dispatch(
@@ -77,6 +82,31 @@ impl Tensor {
                 }
             },
         );
+    }
+}
+
+struct AddScaled<'a> {
+    factor: f64,
+    scales: &'a [f64],
+    input: &'a [f64],
+    output: &'a mut [f64],
+}
+
+impl WithSimd for AddScaled<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (scales, input) = (S::as_simd_f64s(self.scales).0, S::as_simd_f64s(self.input).0);
+        let output = S::as_mut_simd_f64s(self.output).0;
+        let input = &input[..output.len()];
+        for (first, &scale) in scales.iter().enumerate() {
+            let (scale, mut i) = (simd.mul_f64s(scale, simd.splat_f64s(self.factor)), first);
+            while i < output.len() {
+                output[i] = simd.mul_add_e_f64s(scale, input[i], output[i]);
+                i += scales.len();
+            }
+        }
     }
 }
 

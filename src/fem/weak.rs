@@ -1,6 +1,6 @@
 //! Weak forms as expressions, and their linearizations.
 
-use super::symbol::{Role, Symbol, involves, partials, substitute};
+use super::symbol::{Role, Symbol, involves, partials, substitute, vanishes_with};
 use crate::expr::Expr;
 
 /// What a form is integrated over.
@@ -37,6 +37,10 @@ impl Weak {
 
     pub fn involves(&self, role: Role) -> bool {
         self.integrands.iter().any(|integrand| involves(integrand, role))
+    }
+
+    pub fn vanishes_with(&self, role: Role) -> bool {
+        self.integrands.iter().all(|integrand| vanishes_with(integrand, role))
     }
 
     pub fn depends_on_time(&self) -> bool {

@@ -11,6 +11,8 @@ pub struct Residual {
     pub direction: Direction,
     /// The Gauss points per direction at which the neighboring slab enters the jump.
     pub jump_points: usize,
+    /// Whether the terms in the unknown are zero wherever it is.
+    pub is_homogeneous: bool,
     mass: Timed,
     jump: Timed,
     operator: Vec<Timed>,
@@ -58,6 +60,7 @@ impl Residual {
             bases,
             direction,
             jump_points,
+            is_homogeneous: equation.operator.iter().all(|weak| derive(weak).vanishes_with(unknown)),
             mass: Timed::derivative(form(derive(&equation.mass), mass_points), bases.time, unknown, direction),
             jump: Timed::instants(jump, bases.time),
             operator: equation

@@ -39,7 +39,15 @@ impl System<'_> {
     /// Collective.
     pub fn evaluate(&self, unknown: &Function, integrator: &mut Integrator) -> Function {
         let mut sum = self.load.clone();
-        integrator.add_to(&mut sum, &self.residual.unknown_terms(self.interval), self.arguments(unknown));
+        // A direct solve starts from zero, apart from the Dirichlet values.
+        let may_skip = self.is_steady && self.residual.is_homogeneous;
+        integrator.moments(
+            &unknown.space.mesh,
+            unknown.fields,
+            (&self.residual.unknown_terms(self.interval), self.arguments(unknown)),
+            |batch| !(may_skip && unknown.is_zero_on(batch)),
+            |batch, moments| sum.scatter(batch, moments),
+        );
         self.finish(sum)
     }
 }

@@ -8,6 +8,7 @@
 
 mod adapt;
 mod case;
+mod cholesky;
 mod cli;
 mod error;
 mod estimate;

@@ -15,3 +15,4 @@ pub use compile::{Program, Scalars};
 pub use machine::Scratch;
 pub use parser::{ParseErrorKind, is_name, is_reserved, names_in, parse};
 pub use tree::{Expr, Variable};
+pub use vector_math::multiply_add;

@@ -71,7 +71,6 @@ impl Krylov {
     pub fn solve(
         &mut self,
         iteration: Iteration,
-
         preconditioner: &mut Preconditioner,
         right_side: &[f64],
         solution: &mut [f64],
@@ -81,7 +80,7 @@ impl Krylov {
             return Ok(Outcome { converged: false, iterations: 0, reason: "DIVERGED_PC_FAILED".into() });
         };
         let iteration = match iteration {
-            Iteration::Once if !preconditioner.recipe.is_exact() => Iteration::Gmres,
+            Iteration::Once if !preconditioner.is_exact() => Iteration::Gmres,
             other => other,
         };
         self.solvers.solve(iteration, raw, right_side, solution, tolerances)

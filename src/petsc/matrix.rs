@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::environment::communicator;
 use super::ffi;
 use super::object::{Object, check};
+use crate::cholesky::Graph;
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
@@ -77,6 +78,12 @@ impl Shared {
     /// The numbers of entries in this rank's diagonal and off-diagonal block.
     pub fn entries(&self) -> [usize; 2] {
         self.blocks.each_ref().map(|block| block.pattern.columns.len())
+    }
+
+    /// This rank's diagonal block.
+    pub fn diagonal(&self) -> (Graph<'_, Index>, &[f64]) {
+        let Block { pattern, values } = &self.blocks[0];
+        (Graph { starts: &pattern.starts, columns: &pattern.columns }, values)
     }
 }
 

@@ -20,6 +20,10 @@ pub enum Method {
 /// faster than those of UMFPACK and MUMPS, whose dense kernels factorize larger matrices faster.
 const NATIVE_LU_ENTRIES: [usize; 2] = [400_000, 20_000];
 
+/// The operations per entry of the factor from which CHOLMOD uses dense kernels. Below it, their
+/// calls cost more than they save, above all in the solves.
+const SUPERNODAL_WORK: &str = "100";
+
 /// A type of preconditioner with its settings.
 pub(super) struct Recipe {
     /// The value of `-pc_type`.
@@ -60,7 +64,8 @@ impl Recipe {
                 match package {
                     "petsc" => defaults.push((c"-pc_factor_mat_ordering_type", "nd")),
                     // It would print its warnings to standard output.
-                    "cholmod" => defaults.push((c"-mat_cholmod_print", "0")),
+                    "cholmod" => defaults
+                        .extend([(c"-mat_cholmod_print", "0"), (c"-mat_cholmod_supernodal_switch", SUPERNODAL_WORK)]),
                     _ => {}
                 }
                 defaults

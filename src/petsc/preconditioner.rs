@@ -1,5 +1,6 @@
 //! Factorizations and other preconditioners, renewed only on request.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, CString};
 use std::rc::Rc;
 
@@ -8,7 +9,8 @@ use super::matrix::{Matrix, Shared};
 use super::method::{Method, Recipe};
 use super::object::{Object, check};
 use super::vector::Views;
-use super::{ffi, options};
+use super::{ffi, options, shell};
+use crate::cholesky::Cholesky;
 use crate::error::{Error, Result};
 
 /// The percentage by which MUMPS's workspace exceeds its own estimate, and MUMPS's default for it.
@@ -17,11 +19,12 @@ const MUMPS_RETRIES: usize = 4;
 
 /// An approximate or exact inverse of a matrix's values at the latest [`set_up`](Self::set_up).
 pub struct Preconditioner {
-    /// Present after a successful set-up. It is dropped before the matrix.
+    /// Present after a successful set-up. It is dropped before the matrix and the factors.
     object: Option<Object<ffi::_p_PC>>,
+    factors: Option<Rc<RefCell<Cholesky>>>,
     views: Option<Views>,
     matrix: Rc<Shared>,
-    pub(super) recipe: Recipe,
+    recipe: Recipe,
 }
 
 impl Preconditioner {
@@ -30,12 +33,36 @@ impl Preconditioner {
         let matrix = matrix.shared.clone();
         communicator(&matrix.comm)?;
         let recipe = Recipe::new(&matrix, method, symmetric, dimension)?;
-        Ok(Self { object: None, views: None, matrix, recipe })
+        Ok(Self { object: None, factors: None, views: None, matrix, recipe })
+    }
+
+    /// The program's own factorization of a symmetric matrix, where one rank holds all of it, it is
+    /// small enough, and no PETSc option speaks of preconditioners.
+    pub fn own_cholesky(matrix: &Matrix) -> Option<Self> {
+        let matrix = matrix.shared.clone();
+        let is_overridden = options::given().iter().any(|word| word.starts_with("-pc_") || word.starts_with("-mat_"));
+        if matrix.comm.size() > 1 || is_overridden {
+            return None;
+        }
+        let factors = Some(Rc::new(RefCell::new(Cholesky::analyze(matrix.diagonal().0)?)));
+        let recipe = Recipe { kind: "shell".into(), defaults: Vec::new() };
+        Some(Self { object: None, factors, views: None, matrix, recipe })
+    }
+
+    /// Whether one application solves the system.
+    pub(super) fn is_exact(&self) -> bool {
+        self.factors.is_some() || self.recipe.is_exact()
     }
 
     /// Factorizes the matrix's present values, reusing the symbolic work. Returns false on all ranks
     /// if that fails numerically, as at a zero pivot. Collective.
     pub fn set_up(&mut self) -> Result<bool> {
+        if let Some(factors) = &self.factors {
+            let (graph, values) = self.matrix.diagonal();
+            let is_definite = factors.borrow_mut().factorize(graph, values);
+            self.object = is_definite.then(|| self.object.take().map_or_else(|| self.create(), Ok)).transpose()?;
+            return Ok(is_definite);
+        }
         let mut failure = self.attempt()?;
         // PETSc reports some of MUMPS's workspace errors as "other".
         let needs_room = |failure| failure == ffi::PC_FACTOR_OUTMEMORY || failure == ffi::PC_FACTOR_OTHER;
@@ -82,12 +109,15 @@ impl Preconditioner {
     fn create(&self) -> Result<Object<ffi::_p_PC>> {
         let (comm, matrix) = (communicator(&self.matrix.comm)?, self.matrix.object.raw());
         let kind = CString::new(self.recipe.kind.as_str()).unwrap_or_default();
-        // SAFETY: the matrix outlives the new object, and PETSc copies the name.
+        // SAFETY: the matrix and the factors outlive the new object, and PETSc copies the name.
         unsafe {
             let object = Object::new(ffi::PCDestroy, |object| ffi::PCCreate(comm, object))?;
             check(ffi::PCSetOperators(object.raw(), matrix, matrix))?;
             check(ffi::PCSetType(object.raw(), kind.as_ptr()))?;
-            check(ffi::PCSetFromOptions(object.raw()))?;
+            match &self.factors {
+                Some(factors) => shell::solve_by(object.raw(), factors)?,
+                None => check(ffi::PCSetFromOptions(object.raw()))?,
+            }
             Ok(object)
         }
     }

@@ -1,6 +1,6 @@
-//! A PETSc matrix and preconditioner that call Rust closures.
+//! PETSc matrices and preconditioners that call Rust code.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::ptr::{null, null_mut};
 use std::rc::Rc;
@@ -9,6 +9,7 @@ use std::slice;
 use super::environment::communicator;
 use super::object::{Object, check};
 use super::{Index, ffi};
+use crate::cholesky::Cholesky;
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
@@ -105,6 +106,52 @@ unsafe fn dispatch(slot: &Slot, operator: usize, input: ffi::Vec, output: ffi::V
     let Some(call) = (unsafe { slot.get().cast::<Call>().as_mut() }) else {
         return ffi::PUDWR_ERROR_WRONG_STATE;
     };
+    let length = call.length;
+    let run = |from: &[f64], to: &mut [f64]| {
+        if let Err(error) = call.operators[operator](from, to) {
+            call.error.get_or_insert(error);
+        }
+        if call.error.is_some() {
+            to.fill(f64::NAN);
+        }
+    };
+    // SAFETY: the caller's promise.
+    unsafe { with_arrays(length, input, output, run) }
+}
+
+/// Makes a preconditioner of the type `shell` solve with the factors.
+///
+/// # Safety
+/// The object is live, has the layout of the factors, and ends before them.
+pub unsafe fn solve_by(object: ffi::PC, factors: &RefCell<Cholesky>) -> Result<()> {
+    unsafe extern "C" fn solve(object: ffi::PC, input: ffi::Vec, output: ffi::Vec) -> ffi::PetscErrorCode {
+        let mut factors: *const RefCell<Cholesky> = null();
+        // SAFETY: the object's context is the factors, and PETSc passes two vectors of their layout.
+        unsafe {
+            match ffi::PCShellGetContext(object, (&raw mut factors).cast()) {
+                0 => {
+                    let mut factors = (*factors).borrow_mut();
+                    with_arrays(factors.rows(), input, output, |from, to| factors.solve(from, to))
+                }
+                code => code,
+            }
+        }
+    }
+    // SAFETY: the caller's promise.
+    unsafe {
+        check(ffi::PCShellSetContext(object, std::ptr::from_ref(factors).cast_mut().cast()))?;
+        check(ffi::PCShellSetApply(object, Some(solve)))
+    }
+}
+
+/// # Safety
+/// The vectors are distinct, and this rank has `length` entries of each.
+unsafe fn with_arrays(
+    length: usize,
+    input: ffi::Vec,
+    output: ffi::Vec,
+    work: impl FnOnce(&[f64], &mut [f64]),
+) -> ffi::PetscErrorCode {
     let (mut source, mut target) = (null(), null_mut());
     // SAFETY: the arrays have `length` entries until they are restored, and may be null without any.
     unsafe {
@@ -112,15 +159,9 @@ unsafe fn dispatch(slot: &Slot, operator: usize, input: ffi::Vec, output: ffi::V
         if code != 0 {
             return code;
         }
-        let (from, to): (&[f64], &mut [f64]) = match call.length {
-            0 => (&[], &mut []),
-            length => (slice::from_raw_parts(source, length), slice::from_raw_parts_mut(target, length)),
-        };
-        if let Err(error) = call.operators[operator](from, to) {
-            call.error.get_or_insert(error);
-        }
-        if call.error.is_some() {
-            to.fill(f64::NAN);
+        match length {
+            0 => work(&[], &mut []),
+            _ => work(slice::from_raw_parts(source, length), slice::from_raw_parts_mut(target, length)),
         }
         ffi::VecRestoreArrayRead(input, &mut source).max(ffi::VecRestoreArray(output, &mut target))
     }

@@ -202,9 +202,10 @@ impl Jacobian {
                 (prepared.is_current, prepared.rates) = (true, None);
                 self.counts.factorizations += 1;
             }
-            let patience = if method == Method::Incomplete && self.policy.is_free() { 300 } else { 1000 };
+            let (coupling, is_free) = (&self.coupling, self.policy.is_free());
+            let patience = if method == Method::Incomplete && is_free { 300 } else { 1000 };
             let tolerances = Tolerances { max_iterations: patience, ..tolerances };
-            let attempt = Attempt { system, unknown, residual, coupling: &self.coupling, tolerances, is_new, is_due };
+            let attempt = Attempt { system, unknown, residual, coupling, tolerances, is_free, is_new, is_due };
             let outcome = comm.agree(prepared.run(attempt, &mut step, integrator))?;
             let mut report = outcome
                 .as_ref()
@@ -243,6 +244,8 @@ struct Attempt<'a> {
     residual: &'a Function,
     coupling: &'a Coupling,
     tolerances: Tolerances,
+    /// Whether the user has left the choice of the method open.
+    is_free: bool,
     is_new: bool,
     is_due: bool,
 }
@@ -274,7 +277,12 @@ impl Prepared {
         let (Some(team), Some((method, is_symmetric))) = (&mut self.team, self.method) else { return Ok(None) };
         if attempt.is_new {
             team.preconditioner = None;
-            team.preconditioner = Some(Preconditioner::new(&team.matrix, method, is_symmetric, self.work.dimension)?);
+            let may_be_own = attempt.is_free && method == Method::Direct && is_symmetric;
+            team.preconditioner =
+                Some(match may_be_own.then(|| Preconditioner::own_cholesky(&team.matrix)).flatten() {
+                    Some(own) => own,
+                    None => Preconditioner::new(&team.matrix, method, is_symmetric, self.work.dimension)?,
+                });
         }
         let Some(preconditioner) = &mut team.preconditioner else { return Ok(None) };
         if attempt.is_due && !preconditioner.set_up()? {

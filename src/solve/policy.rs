@@ -35,7 +35,7 @@ impl Workload {
             _ => (40.0 + 0.15 * self.unknowns / row, 1.0 + 6.0 * self.unknowns.cbrt() / row),
         };
         match (self.ranks, self.is_symmetric) {
-            (1, true) => (factor, solve),
+            (1, true) => (0.5 * factor, 0.7 * solve),
             (1, false) => (1.7 * factor, 2.0 * solve),
             _ => (3.0 * factor, 5.0 * solve),
         }

@@ -1,0 +1,143 @@
+//! The dense kernels on one front, written so that they compile to vector instructions.
+
+use pulp::{Simd, WithSimd};
+
+use crate::expr::multiply_add;
+
+pub const CHUNK: usize = 4;
+pub type Chunk = [f64; CHUNK];
+
+/// A tile of this many rows and [`CHUNK`] columns stays in registers.
+const TILE: usize = 2 * CHUNK;
+
+/// The distance between a front's columns.
+pub fn leading_dimension(size: usize) -> usize {
+    size.next_multiple_of(TILE).max(TILE)
+}
+
+/// Eliminates the first columns of a lower triangle, one for each entry of `inverse_diagonal`, and
+/// leaves the Schur complement in the others. Returns whether all pivots are positive.
+pub struct Eliminate<'a> {
+    /// Column after column, padded with zeros to whole chunks of columns.
+    pub matrix: &'a mut [f64],
+    pub stride: usize,
+    pub inverse_diagonal: &'a mut [f64],
+}
+
+impl WithSimd for Eliminate<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
+        let (stride, pivots) = (self.stride, self.inverse_diagonal.len());
+        for first in (0..self.matrix.len() / stride).step_by(CHUNK) {
+            let (earlier, rest) = self.matrix.split_at_mut(first * stride);
+            let (earlier, block) = (&earlier[..first.min(pivots) * stride], &mut rest[..CHUNK * stride]);
+            subtract_products(simd, earlier, block, stride, first);
+            for j in first..pivots.min(first + CHUNK) {
+                let (column, later) = block[(j - first) * stride..].split_at_mut(stride);
+                if !(column[j] > 0.0 && column[j].is_finite()) {
+                    return false;
+                }
+                let inverse = column[j].sqrt().recip();
+                self.inverse_diagonal[j] = inverse;
+                column[first..=j].fill(0.0);
+                let chunks = column[first..].as_chunks_mut::<CHUNK>().0;
+                for chunk in chunks.iter_mut() {
+                    *chunk = [chunk[0] * inverse, chunk[1] * inverse, chunk[2] * inverse, chunk[3] * inverse];
+                }
+                for (other, &factor) in later.chunks_exact_mut(stride).zip(&chunks[0][j + 1 - first..]) {
+                    add_multiple::<S>(-factor, chunks, other[first..].as_chunks_mut().0);
+                }
+            }
+        }
+        true
+    }
+}
+
+/// Takes `L L^T` of the `earlier` columns from a `block` of columns that starts with number `first`.
+#[inline(always)]
+fn subtract_products<S: Simd>(simd: S, earlier: &[f64], block: &mut [f64], stride: usize, first: usize) {
+    let lanes = size_of::<S::f64s>() / size_of::<f64>();
+    for row in (first - first % TILE..stride).step_by(2 * lanes) {
+        let mut sums = [[simd.splat_f64s(0.0); 2]; CHUNK];
+        for column in earlier.chunks_exact(stride) {
+            let (entries, factors) = (S::as_simd_f64s(&column[row..row + 2 * lanes]).0, &column[first..first + CHUNK]);
+            for (sum, &factor) in sums.iter_mut().zip(factors) {
+                let factor = simd.splat_f64s(factor);
+                *sum =
+                    [simd.mul_add_e_f64s(factor, entries[0], sum[0]), simd.mul_add_e_f64s(factor, entries[1], sum[1])];
+            }
+        }
+        for (j, sum) in sums.iter().enumerate() {
+            let entries = S::as_mut_simd_f64s(&mut block[j * stride + row..][..2 * lanes]).0;
+            (entries[0], entries[1]) = (simd.sub_f64s(entries[0], sum[0]), simd.sub_f64s(entries[1], sum[1]));
+        }
+    }
+}
+
+#[inline(always)]
+fn add_multiple<S: Simd>(factor: f64, column: &[Chunk], sums: &mut [Chunk]) {
+    for (sum, entries) in sums.iter_mut().zip(column) {
+        for i in 0..CHUNK {
+            sum[i] = multiply_add::<S>(factor, entries[i], sum[i]);
+        }
+    }
+}
+
+/// Solves with the front whose columns come first, and counts their chunks.
+pub struct Forward<'a> {
+    pub columns: &'a [Chunk],
+    pub inverse_diagonal: &'a [f64],
+    pub part: &'a mut [Chunk],
+}
+
+impl WithSimd for Forward<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> usize {
+        let mut used = 0;
+        for (j, inverse) in self.inverse_diagonal.iter().enumerate() {
+            let part = &mut self.part[j / CHUNK..];
+            let value = part[0][j % CHUNK] * inverse;
+            add_multiple::<S>(-value, &self.columns[used..used + part.len()], part);
+            used += part.len();
+        }
+        // The zeros in the columns have left each pivot's entry as it was at its turn.
+        self.part
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(self.inverse_diagonal)
+            .for_each(|(value, inverse)| *value *= inverse);
+        used
+    }
+}
+
+/// Solves with the transpose of the front whose columns come last, and counts their chunks.
+pub struct Backward<'a> {
+    pub columns: &'a [Chunk],
+    pub inverse_diagonal: &'a [f64],
+    pub part: &'a mut [Chunk],
+}
+
+impl WithSimd for Backward<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> usize {
+        let mut end = self.columns.len();
+        for (j, inverse) in self.inverse_diagonal.iter().enumerate().rev() {
+            let (part, mut sum) = (&mut self.part[j / CHUNK..], [0.0; CHUNK]);
+            // The entry solved last comes last, so that the rest need not wait for it.
+            for (entries, values) in self.columns[end - part.len()..end].iter().zip(part.iter()).rev() {
+                for i in 0..CHUNK {
+                    sum[i] = multiply_add::<S>(entries[i], values[i], sum[i]);
+                }
+            }
+            part[0][j % CHUNK] = (part[0][j % CHUNK] - ((sum[0] + sum[2]) + (sum[1] + sum[3]))) * inverse;
+            end -= part.len();
+        }
+        self.columns.len() - end
+    }
+}

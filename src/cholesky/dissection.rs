@@ -1,0 +1,144 @@
+//! Nested dissection along the order of the rows, and the fronts that it leads to.
+//!
+//! A node is numbered with the first cell that has it. So the rows before a cut of the Morton curve
+//! that couple to rows after it are the nodes on that cut, and separate the two sides.
+
+use std::ops::Range;
+
+use super::Graph;
+use super::dense::CHUNK;
+
+/// This many rows are eliminated as one dense block.
+const LEAF_ROWS: usize = 16;
+
+/// Rows that are eliminated together. A row's place is its turn in the elimination.
+pub struct Front {
+    pub pivots: Range<usize>,
+    /// In [`Dissection::borders`]: the later places that the pivots and their descendants couple to.
+    pub border: Range<usize>,
+    pub children: usize,
+}
+
+impl Front {
+    pub fn size(&self) -> usize {
+        self.pivots.len() + self.border.len()
+    }
+
+    /// The length of its columns of the factor.
+    pub fn chunks(&self) -> usize {
+        (0..self.pivots.len()).map(|j| self.size().div_ceil(CHUNK) - j / CHUNK).sum()
+    }
+
+    /// The multiply-adds of its elimination.
+    fn work(&self) -> f64 {
+        ((self.size() as f64).powi(3) - (self.border.len() as f64).powi(3)) / 6.0
+    }
+}
+
+pub struct Dissection {
+    /// The row at each place, and the place of each row.
+    pub order: Vec<u32>,
+    pub places: Vec<u32>,
+    /// Each after its children.
+    pub fronts: Vec<Front>,
+    pub borders: Vec<u32>,
+}
+
+impl Dissection {
+    /// Nothing if the factorization would take more than `most_work` multiply-adds.
+    pub fn new<I: Copy + Into<i64>>(graph: Graph<I>, most_work: usize) -> Option<Self> {
+        let rows = u32::try_from(graph.starts.len() - 1).ok()?;
+        let reach = (0..rows).map(|row| graph.row(row).next_back().map_or(row, |last| last.1.max(row))).collect();
+        let mut order: Vec<u32> = (0..rows).collect();
+        let mut cutter = Cutter { reach, fronts: Vec::new(), changes: Vec::new(), separator: Vec::new() };
+        cutter.dissect(&mut order, 0);
+        let mut places = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&row, place)| places[row as usize] = place);
+
+        let (mut fronts, mut borders, mut waiting) = (cutter.fronts, Vec::<u32>::new(), Vec::<Range<usize>>::new());
+        let (mut seen_by, mut border, mut work) = (vec![u32::MAX; order.len()], Vec::new(), 0.0);
+        for (front, index) in fronts.iter_mut().zip(0..) {
+            let mut note = |place: u32| {
+                if place as usize >= front.pivots.end && std::mem::replace(&mut seen_by[place as usize], index) != index
+                {
+                    border.push(place);
+                }
+            };
+            for child in waiting.drain(waiting.len() - front.children..) {
+                borders[child].iter().for_each(|&place| note(place));
+            }
+            for &row in &order[front.pivots.clone()] {
+                graph.row(row).for_each(|(_, column)| note(places[column as usize]));
+            }
+            border.sort_unstable();
+            front.border = borders.len()..borders.len() + border.len();
+            borders.append(&mut border);
+            waiting.push(front.border.clone());
+            work += front.work();
+            if work > most_work as f64 {
+                return None;
+            }
+        }
+        Some(Self { order, places, fronts, borders })
+    }
+}
+
+struct Cutter {
+    /// Each row's last column.
+    reach: Vec<u32>,
+    fronts: Vec<Front>,
+    changes: Vec<i32>,
+    separator: Vec<u32>,
+}
+
+impl Cutter {
+    /// Reorders ascending `rows`, which take the places from `first` on, as two sides and their separator.
+    fn dissect(&mut self, rows: &mut [u32], first: usize) {
+        let (count, mut sides) = (rows.len(), 0);
+        if count > LEAF_ROWS {
+            let cut = self.cheapest_cut(rows);
+            let (before, mut kept) = (rows.partition_point(|&row| row < cut), 0);
+            for i in 0..before {
+                if self.reach[rows[i] as usize] >= cut {
+                    self.separator.push(rows[i]);
+                } else {
+                    rows[kept] = rows[i];
+                    kept += 1;
+                }
+            }
+            sides = count - self.separator.len();
+            rows.copy_within(before.., kept);
+            rows[sides..].copy_from_slice(&self.separator);
+            self.separator.clear();
+            self.dissect(&mut rows[..kept], first);
+            self.dissect(&mut rows[kept..sides], first + kept);
+        }
+        let children = if count > LEAF_ROWS { 2 } else { 0 };
+        self.fronts.push(Front { pivots: first + sides..first + count, border: 0..0, children });
+    }
+
+    /// The first row after the cut with the smallest separator for the sizes of its two sides.
+    fn cheapest_cut(&mut self, rows: &[u32]) -> u32 {
+        let (low, high, count) = (rows[0], rows[rows.len() - 1], rows.len());
+        self.changes.clear();
+        self.changes.resize((high - low) as usize + 2, 0);
+        for &row in rows {
+            self.changes[(row - low) as usize + 1] += 1;
+            self.changes[(self.reach[row as usize].min(high) - low) as usize + 1] -= 1;
+        }
+        let mut separated = 0;
+        for change in &mut self.changes {
+            separated += *change;
+            *change = separated;
+        }
+        let (mut best, mut least) = (rows[count / 2], f32::INFINITY);
+        for (before, &row) in rows.iter().enumerate().take(count - count / 8).skip(count / 8) {
+            let separator = self.changes[(row - low) as usize] as f32;
+            let sides = (before as f32 - separator) * (count - before) as f32;
+            if separator < least * sides {
+                (best, least) = (row, separator / sides);
+            }
+        }
+        best
+    }
+}

@@ -1,8 +1,8 @@
 //! The data terms: the errors that the residuals of the weights are blind to.
 
 use super::estimator::primal_share;
-use super::localize::Localizer;
-use super::weights::{Side, Versions, Window};
+use super::localize::{Localizer, Weight};
+use super::weights::{Side, TimeWeight, Versions, Window};
 use crate::case::Approach;
 use crate::error::Result;
 use crate::fem::{Arguments, Batch, Form, Function, Points, Projected};
@@ -79,7 +79,7 @@ impl<'a> DataForms<'a> {
 
     /// `(capacity (u_0 - u_kh,0), z)` on the first slab. The part `z - z_kh`, given as `weights`,
     /// belongs with the primal residual and counts with its share. Collective.
-    pub fn initial(&self, window: &Window, localizer: &mut Localizer, rich: &Residual, weights: &[Function]) -> f64 {
+    pub fn initial(&self, window: &Window, localizer: &mut Localizer, rich: &Residual, weights: &[Weight]) -> f64 {
         let (interval, discrete) = (window.slab.interval, window.earlier.primal.low());
         let defect = |index: usize, residual| {
             let mut jump = Residual::jump_term(residual, interval);
@@ -100,10 +100,10 @@ impl<'a> DataForms<'a> {
         let share = self.primal_share;
         if share > 0.0 {
             let (terms, projected) = defect(0, rich);
-            let weights: Vec<_> = weights.iter().map(|weight| (weight, share)).collect();
+
             let totals = localizer.apply(
                 (&terms, Arguments { neighbor: Some(&projected), ..Arguments::default() }),
-                &weights,
+                weights,
                 |_| true,
             );
             total += share * totals.iter().flatten().sum::<f64>();
@@ -117,7 +117,7 @@ impl<'a> DataForms<'a> {
         &self,
         window: &Window,
         localizer: &mut Localizer,
-        time_weight: &Function,
+        time_weight: &TimeWeight,
         factors: [f64; 2],
         scale: f64,
     ) -> Result<Vec<[f64; 2]>> {
@@ -126,7 +126,9 @@ impl<'a> DataForms<'a> {
         }
         let (primal, interval, rich) = (window.slab.primal.low(), window.slab.interval, window.adjoint().rich());
         let dirichlet = window.slab.primal.mesh.dirichlet(rich.space.degree);
-        let [mut plain, mut richer] = [rich, time_weight].map(Function::zeros_like);
+        let mut richest = time_weight.expanded();
+        richest.add(1.0, rich);
+        let [mut plain, mut richer] = [rich, &richest].map(Function::zeros_like);
         dirichlet.impose(&mut plain, interval)?;
         dirichlet.impose(&mut richer, interval)?;
         let in_time = richer.minus(&plain);
@@ -141,8 +143,6 @@ impl<'a> DataForms<'a> {
             }
             blend
         };
-        let mut richest = time_weight.clone();
-        richest.add(1.0, rich);
         let adjoint = blended(richest, window.adjoint(), &|low| low);
         let (residual, goal) = &self.adjoint;
         let later = window.later.and_then(|later| later.adjoint.as_ref());
@@ -157,6 +157,10 @@ impl<'a> DataForms<'a> {
             |&node: &u32| dirichlet.is_fixed[node as usize * primal.fields..][..primal.fields].contains(&true);
         let has_data =
             |batch: &Batch| batch.cells.iter().any(|&cell| rich.space.nodes_of(cell as usize).iter().any(is_fixed));
-        Ok(localizer.apply((&terms, arguments), &[(&in_time, factors[0]), (&in_space, factors[1])], has_data))
+        Ok(localizer.apply(
+            (&terms, arguments),
+            &[Weight::of(&in_time, factors[0]), Weight::of(&in_space, factors[1])],
+            has_data,
+        ))
     }
 }

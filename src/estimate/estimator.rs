@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::data::DataForms;
-use super::localize::{Localizer, test_degrees};
+use super::localize::{Localizer, Weight, test_degrees};
 use super::weights::{Side, Window};
 use crate::case::{self, Approach, EstimatorForm};
 use crate::error::Result;
@@ -108,12 +108,11 @@ impl<'a> Estimator<'a> {
             [0, 1].map(|part| totals[part][0] + totals[part][1])
         };
 
-        let mut adjoint_weights = Vec::new();
-        if share > 0.0 || self.data.is_some() {
-            adjoint_weights =
-                vec![window.adjoint_time_weight(settings.reconstruction), window.adjoint().space_weight()];
-            let mut weights = vec![(&adjoint_weights[0], joint * share), (&adjoint_weights[1], share)];
-            weights.extend(self.data.is_some().then_some((adjoint, 0.0)));
+        let adjoint_weights = (share > 0.0 || self.data.is_some())
+            .then(|| (window.adjoint_time_weight(settings.reconstruction), window.adjoint().space_weight()));
+        if let Some((in_time, in_space)) = &adjoint_weights {
+            let mut weights = vec![Weight::in_time(in_time, joint * share), Weight::of(in_space, share)];
+            weights.extend(self.data.is_some().then_some(Weight::of(adjoint, 0.0)));
             let previous =
                 window.transfer(Side::Earlier).project(&window.earlier.primal.low().at(1.0), self.primal.jump_points);
             let arguments = Arguments { neighbor: Some(&previous), ..Arguments::of(primal) };
@@ -122,10 +121,13 @@ impl<'a> Estimator<'a> {
             sums.quadrature[0] = totals.get(2).map_or(0.0, |total| total[0] + total[1]);
         }
         if share < 1.0 {
-            let mut weights = [window.primal_time_weight(settings.reconstruction), slab.primal.space_weight()];
+            let (mut in_time, mut in_space) =
+                (window.primal_time_weight(settings.reconstruction), slab.primal.space_weight());
             if self.data.is_some() {
                 // The error on the Dirichlet boundary has a term of its own.
-                weights.iter_mut().for_each(|weight| mesh.dirichlet(weight.space.degree).clear(weight));
+                for weight in [&mut in_time.in_space, &mut in_space] {
+                    mesh.dirichlet(weight.space.degree).clear(weight);
+                }
             }
             let later = window.later.and_then(|later| later.adjoint.as_ref());
             let later =
@@ -136,18 +138,19 @@ impl<'a> Estimator<'a> {
             let arguments = Arguments { neighbor: later.as_ref(), ..Arguments::of(primal).and(adjoint) };
             let totals = localizer.apply(
                 (&terms, arguments),
-                &[(&weights[0], joint * (1.0 - share)), (&weights[1], 1.0 - share)],
+                &[Weight::in_time(&in_time, joint * (1.0 - share)), Weight::of(&in_space, 1.0 - share)],
                 |_| true,
             );
             sums.adjoint = record(&mut sums.time_shares, &totals, 1.0 - share);
         }
-        if let Some(data) = &self.data {
+        if let Some((data, (in_time, in_space))) = self.data.as_ref().zip(adjoint_weights.as_ref()) {
             [sums.quadrature[1], sums.newton] = data.solver_errors(window, &mut localizer);
             sums.quadrature[0] -= sums.quadrature[1] + sums.newton;
-            let totals = data.dirichlet(window, &mut localizer, &adjoint_weights[0], [joint, 1.0], self.scale)?;
+            let totals = data.dirichlet(window, &mut localizer, in_time, [joint, 1.0], self.scale)?;
             sums.dirichlet = record(&mut sums.time_shares, &totals, 1.0);
             if window.earlier.interval.length == 0.0 {
-                sums.initial = data.initial(window, &mut localizer, &self.primal, &adjoint_weights);
+                let weights = [Weight::in_time(in_time, share), Weight::of(in_space, share)];
+                sums.initial = data.initial(window, &mut localizer, &self.primal, &weights);
             }
         }
         self.problem.comm.sum(sums.numbers());

@@ -6,8 +6,9 @@
 
 use std::rc::Rc;
 
+use super::weights::TimeWeight;
 use crate::case::PartitionOfUnity;
-use crate::fem::{Arguments, Batch, Function, Integrator, Lagrange, Space, Tensor, Term, room};
+use crate::fem::{Arguments, Batch, Function, Integrator, Lagrange, Space, Table, Tensor, Term, room};
 
 /// The degrees of a weight times a hat, from those of the primal space.
 pub fn test_degrees([s, r]: [usize; 2], partition: PartitionOfUnity) -> [usize; 2] {
@@ -19,8 +20,33 @@ fn hats(partition: PartitionOfUnity) -> usize {
     if partition == PartitionOfUnity::Cg1 { 2 } else { 1 }
 }
 
-/// A weight with the factor by which it enters the nodal indicators; zero keeps it out of them.
-pub type Weight<'a> = (&'a Function, f64);
+#[derive(Clone, Copy)]
+pub struct Weight<'a> {
+    function: &'a Function,
+    /// See [`TimeWeight`].
+    profile: Option<&'a Table>,
+    /// With which it enters the nodal indicators; zero keeps it out of them.
+    factor: f64,
+}
+
+impl<'a> Weight<'a> {
+    pub fn of(function: &'a Function, factor: f64) -> Self {
+        Self { function, profile: None, factor }
+    }
+
+    pub fn in_time(weight: &'a TimeWeight, factor: f64) -> Self {
+        Self { function: &weight.in_space, profile: Some(&weight.profile), factor }
+    }
+
+    /// What each of the function's modes is multiplied by at the given times.
+    fn time_factors(&self, times: &[f64]) -> Table {
+        let Some(profile) = self.profile else { return self.function.time_basis().values(times) };
+        let basis = Lagrange::in_time(profile.rows() - 1);
+        Table::from_fn(times.len(), 1, |i, _| {
+            (0..basis.len()).map(|j| basis.value(j, times[i]) * profile.at(j, 0)).sum()
+        })
+    }
+}
 
 /// Sums a slab's nodal indicators.
 pub struct Localizer<'a> {
@@ -52,12 +78,12 @@ impl<'a> Localizer<'a> {
         filter: impl Fn(&Batch) -> bool,
     ) -> Vec<[f64; 2]> {
         let mesh = Rc::clone(&self.nodal.space.mesh);
-        let (dimension, hats, fields) = (mesh.dimension, self.nodal.modes, weights[0].0.fields);
+        let (dimension, hats, fields) = (mesh.dimension, self.nodal.modes, weights[0].function.fields);
         let (points, times) = (&Lagrange::in_space(self.test[0]).nodes, &Lagrange::in_time(self.test[1]).nodes);
         let to_vertices = Lagrange::in_space(1).values(points).transposed();
         let tables: Vec<_> = weights
             .iter()
-            .map(|(weight, _)| (weight.space.basis().values(points), weight.time_basis().values(times)))
+            .map(|weight| (weight.function.space.basis().values(points), weight.time_factors(times)))
             .collect();
         let hat = |index: usize, time: f64| if hats == 1 { 1.0 } else { [1.0 - time, time][index] };
         let mut totals = vec![[0.0; 2]; weights.len()];
@@ -65,7 +91,9 @@ impl<'a> Localizer<'a> {
         let [mut gathered, mut evaluated, mut products, mut shares] = Default::default();
         self.integrator.moments(&mesh, fields, form, filter, |batch, moments| {
             let (width, block) = (batch.width, points.len().pow(dimension as u32) * batch.width);
-            for ((&(weight, factor), (in_space, in_time)), total) in weights.iter().zip(&tables).zip(&mut totals) {
+            for ((&Weight { function: weight, factor, .. }, (in_space, in_time)), total) in
+                weights.iter().zip(&tables).zip(&mut totals)
+            {
                 let (evaluated, products) = (room(&mut evaluated, block), room(&mut products, hats * block));
                 products.fill(0.0);
                 for (component, nodal) in

@@ -63,6 +63,26 @@ impl Versions {
     }
 }
 
+/// A weight in time: a function of space, times a polynomial in time of degree r + 1.
+pub struct TimeWeight {
+    pub in_space: Function,
+    /// The polynomial's nodal values, as a column.
+    pub profile: Table,
+}
+
+impl TimeWeight {
+    /// With the polynomial that has these roots, and is 1 at `end`.
+    fn new(in_space: Function, roots: &[f64], end: f64) -> Self {
+        let times = &Lagrange::in_time(roots.len()).nodes;
+        let value = |mode: usize, _| roots.iter().map(|root| (times[mode] - root) / (end - root)).product();
+        Self { in_space, profile: Table::from_fn(times.len(), 1, value) }
+    }
+
+    pub fn expanded(&self) -> Function {
+        self.in_space.mixed(&self.profile)
+    }
+}
+
 /// A slab, or the initial value as a slab of no length.
 pub struct Slab {
     pub interval: Interval,
@@ -111,10 +131,11 @@ impl Window<'_> {
     }
 
     /// `z~ - z_k`. Collective.
-    pub fn adjoint_time_weight(&self, reconstruction: Reconstruction) -> Function {
+    pub fn adjoint_time_weight(&self, reconstruction: Reconstruction) -> TimeWeight {
         let own = self.adjoint();
         if let Some(enriched) = own.enriched() {
-            return enriched.clone().minus(own.rich());
+            let agreeing = &Lagrange::on_gauss_points(own.rich().modes).nodes;
+            return TimeWeight::new(enriched.at(1.0).minus(&own.rich().at(1.0)), agreeing, 1.0);
         }
         match reconstruction {
             Reconstruction::Neighbor => self.lifted_jump(own, self.earlier.adjoint.as_ref(), Side::Earlier),
@@ -125,7 +146,7 @@ impl Window<'_> {
     }
 
     /// `u~ - u_k`. Collective.
-    pub fn primal_time_weight(&self, reconstruction: Reconstruction) -> Function {
+    pub fn primal_time_weight(&self, reconstruction: Reconstruction) -> TimeWeight {
         let own = &self.slab.primal;
         match reconstruction {
             Reconstruction::Neighbor => self.lifted_jump(own, self.later.map(|later| &later.primal), Side::Later),
@@ -135,15 +156,16 @@ impl Window<'_> {
 
     /// The jump to a neighbor, times the polynomial of degree r + 1 that is 1 at that end and 0 at
     /// the Radau points of the other end. Without a neighbor there is no jump.
-    fn lifted_jump(&self, own: &Versions, neighbor: Option<&Versions>, side: Side) -> Function {
+    fn lifted_jump(&self, own: &Versions, neighbor: Option<&Versions>, side: Side) -> TimeWeight {
         let own = own.rich();
-        let Some(neighbor) = neighbor else { return Function::zeros(&own.space, own.modes + 1, own.fields) };
-        let across = self.transfer(side).interpolate(&neighbor.rich().at(side.opposite().end()), &own.space);
-        let lift = |time: f64| -> f64 {
-            let distance = (time - side.end()).abs();
-            own.time_basis().nodes.iter().map(|node| 1.0 - distance / node).product()
-        };
-        let times = &Lagrange::in_time(own.modes).nodes;
-        across.minus(&own.at(side.end())).mixed(&Table::from_fn(times.len(), 1, |mode, _| lift(times[mode])))
+        let jump = neighbor.map_or_else(
+            || Function::zeros(&own.space, 1, own.fields),
+            |neighbor| {
+                let across = self.transfer(side).interpolate(&neighbor.rich().at(side.opposite().end()), &own.space);
+                across.minus(&own.at(side.end()))
+            },
+        );
+        let roots: Vec<f64> = own.time_basis().nodes.iter().map(|node| (node - side.end()).abs()).collect();
+        TimeWeight::new(jump, &roots, side.end())
     }
 }

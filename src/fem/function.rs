@@ -136,21 +136,26 @@ impl Function {
 
     /// The nodal values on the given cells, `[cell][component][node]`, hanging nodes resolved.
     pub fn on_cells(&self, cells: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
-        let (space, components) = (&*self.space, self.components());
-        let mut values = Vec::with_capacity(cells.len() * components * space.nodes_per_cell);
-        let mut spare = [0.0; MOST_NODES];
-        for cell in cells {
+        let (nodes, components) = (self.space.nodes_per_cell, self.components());
+        let (mut values, mut spare) = (vec![0.0; cells.len() * components * nodes], [0.0; MOST_NODES]);
+        for (cell, values) in cells.zip(values.chunks_exact_mut(components * nodes)) {
             for component in 0..components {
-                let start = values.len();
-                values.extend(
-                    space.nodes_of(cell).iter().map(|&node| self.values[node as usize * components + component]),
-                );
-                if let Some(constraint) = space.constraint(cell) {
-                    constraint.interpolate(&mut values[start..], 1, &mut spare);
-                }
+                self.on_cell(cell, component, &mut values[component * nodes..][..nodes], &mut spare);
             }
         }
         values
+    }
+
+    /// One component's nodal values on a cell, hanging nodes resolved. `spare` has a place per node.
+    #[inline]
+    pub fn on_cell(&self, cell: usize, component: usize, values: &mut [f64], spare: &mut [f64]) {
+        let components = self.components();
+        for (value, &node) in values.iter_mut().zip(self.space.nodes_of(cell)) {
+            *value = self.values[node as usize * components + component];
+        }
+        if let Some(constraint) = self.space.constraint(cell) {
+            constraint.interpolate(values, 1, spare);
+        }
     }
 
     /// The transpose of [`Self::gather`]: adds a batch's moments, which it overwrites.

@@ -67,20 +67,18 @@ impl Patches {
         let mut holders = self.holders.iter();
         let mut result = Function::zeros(richer, function.modes, function.fields);
         let (mut tensor, mut input, mut output) = (Tensor::default(), Vec::new(), Vec::new());
+        let [mut on_leaf, mut spare] = [0; 2].map(|_| vec![0.0; space.nodes_per_cell]);
         for group in self.patches.chunks(WIDTH) {
-            let leaves: Vec<usize> =
-                group.iter().flat_map(|patch| patch.children).flatten().map(|cell| cell as usize).collect();
-            let on_leaves = function.on_cells(leaves.into_iter());
-            let mut on_leaves = on_leaves.chunks(space.nodes_per_cell);
             let coarse = room(&mut input, components * from.size * WIDTH);
             for (lane, patch) in group.iter().enumerate() {
                 for (child, places) in from.places.iter().enumerate() {
                     let mut set = |component: usize, node: usize, value| {
                         coarse[(component * from.size + places[node]) * WIDTH + lane] = value
                     };
-                    if patch.children[child].is_some() {
-                        for (component, values) in on_leaves.by_ref().take(components).enumerate() {
-                            values.iter().enumerate().for_each(|(node, &value)| set(component, node, value));
+                    if let Some(cell) = patch.children[child] {
+                        for component in 0..components {
+                            function.on_cell(cell as usize, component, &mut on_leaf, &mut spare);
+                            on_leaf.iter().enumerate().for_each(|(node, &value)| set(component, node, value));
                         }
                         continue;
                     }

@@ -35,8 +35,12 @@ pub fn preferred(case: &Case) -> Approach {
 /// the same function, so their L1 norms over space and time have to agree within this factor.
 pub const LARGEST_GROWTH: f64 = 1.5;
 
-/// Near the end time the norms cover few slabs and differ more, so a sweep is only cut short here.
-pub const HOPELESS_GROWTH: f64 = 10.0;
+/// Whether a sweep need not be finished, from its norms so far, the plain adjoint's over the same
+/// slabs, and the plain adjoint's over all. Norms over few slabs differ more and get more slack.
+pub fn is_hopeless(richer: &[f64], plain: &[f64], whole: &[f64]) -> bool {
+    let mut fields = richer.iter().zip(plain).zip(whole).filter(|((_, plain), _)| **plain > 0.0);
+    fields.any(|((richer, plain), whole)| richer / plain - 1.0 > (LARGEST_GROWTH - 1.0) * (whole / plain).sqrt())
+}
 
 /// The largest ratio of a field's norms.
 pub fn growth(richer: &[f64], plain: &[f64]) -> f64 {

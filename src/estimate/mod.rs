@@ -6,7 +6,7 @@ mod estimator;
 mod localize;
 mod weights;
 
-pub use approach::{HOPELESS_GROWTH, LARGEST_GROWTH, adjoint_degrees, growth, has_patches, preferred, primal_degrees};
+pub use approach::{LARGEST_GROWTH, adjoint_degrees, growth, has_patches, is_hopeless, preferred, primal_degrees};
 pub use estimator::{Contributions, Estimator};
 pub use localize::cell_indicators;
 pub use weights::{Slab, Versions, Window};

@@ -79,20 +79,20 @@ pub fn estimate<'a>(
     let plain = sweep.run(Approach::EqualLow, has_fallback, None)?;
     let rich = sweep.run(approach, true, Some(&plain))?;
     let counts = plain.counts().plus(rich.counts());
-    let growth = rich
-        .last()
-        .zip(plain.last())
-        .filter(|(rich, _)| !rich.is_abandoned)
-        .map(|(rich, plain)| estimate::growth(&rich.norms, &plain.norms));
-    log::debug!("loop {}: the richer adjoint is {growth:?} times the plain one", index + 1);
-    if growth.is_some_and(|growth| growth <= estimate::LARGEST_GROWTH) {
-        return Ok((Some(rich), counts));
-    }
-    let size = growth.map_or(format!("more than {}", estimate::HOPELESS_GROWTH), |growth| {
-        short(format!("{growth:.1e}").parse().unwrap_or(growth))
-    });
+    let last = rich.series.len() - 1;
+    let growth = estimate::growth(&rich.series.record(last).norms, &plain.series.record(last).norms);
+    log::debug!("loop {}: the richer adjoint is {growth:.2} times the plain one", index + 1);
+    let extent = match (rich.series.record(last).is_abandoned, growth > estimate::LARGEST_GROWTH) {
+        (false, false) => return Ok((Some(rich), counts)),
+        (true, false) => "until its solve fails".into(),
+        (is_abandoned, true) => format!(
+            "to {}{} times the size of the adjoint in the primal space",
+            if is_abandoned { "more than " } else { "" },
+            short(format!("{growth:.1e}").parse().unwrap_or(growth))
+        ),
+    };
     let cause = format!(
-        "loop {}: the {} adjoint blows up, to {size} times the size of the adjoint in the primal space. It is linearized about a solution that the mesh does not resolve yet",
+        "loop {}: the {} adjoint blows up, {extent}. It is linearized about a solution that the mesh does not resolve yet",
         index + 1,
         approach.name()
     );
@@ -235,12 +235,12 @@ impl<'a> Sweep<'a, '_> {
                     .zip(solver.adjoint.norms(&adjoint.solved, slab.interval))
                     .for_each(|(sum, norm)| *sum += norm);
             }
-            // The plain adjoint's norm over all slabs is the most that it ever reaches.
-            let has_outgrown = yardstick
-                .and_then(Pass::last)
-                .is_some_and(|plain| estimate::growth(&norms, &plain.norms) > estimate::HOPELESS_GROWTH);
+            let has_outgrown = yardstick.is_some_and(|plain| {
+                let [so_far, whole] = [number, 0].map(|slab| &plain.series.record(plain.entry(slab)).norms);
+                estimate::is_hopeless(&norms, so_far, whole)
+            });
             if may_abandon && (outcome.is_err() || has_outgrown) {
-                pass.series.add_entry(Estimated { is_abandoned: true, ..Estimated::default() });
+                pass.series.add_entry(Estimated { is_abandoned: true, norms, ..Estimated::default() });
                 let boundary = pass.series.boundary(true);
                 pass.series.pass(boundary)?;
                 break;

@@ -199,3 +199,42 @@ fn time_indicators(case: &Case, slabs: &[SlabIndicators], is_enriched: bool) -> 
     }
     indicators
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The first slab's corner holds all of the error. The last two are halves that were refined in vain.
+    #[test]
+    fn auto_refines_where_the_error_is_and_coarsens_elsewhere() {
+        let text = "mesh = { lower = [0, 0], upper = [1, 1], refine = 1 }\ntime = { end = 1, slabs = 2 }
+                    fields.u.initial = 0\ngoals.g.integrand = 'u'";
+        let case = Case::from_text(text, &[]).unwrap();
+        let topology = Topology::new(case.mesh.clone());
+        let (forest, quiet) = (Forest::uniform(&topology, 3), [1e-12; 64]);
+        let mut loud = quiet;
+        loud[0] = 1.0;
+        let slab = |span, size: f64| SlabIndicators {
+            span,
+            cells: 64,
+            time_shares: [size, 0.0],
+            cell_sum: size,
+            cell_max: size,
+        };
+        let slabs = [
+            slab(Span(0, TICKS), 1.0),
+            slab(Span(TICKS, TICKS / 2 * 3), 1e-12),
+            slab(Span(TICKS / 2 * 3, 2 * TICKS), 1e-12),
+        ];
+        let mut plan = Plan::new(&case, &slabs, Some(([1.0, 1.0], Approach::Enriched)));
+        let (cells, mut errors) = ([loud, quiet, quiet], Plan::no_errors());
+        (0..3).for_each(|slab| plan.predict(slab, &forest, &cells[slab], &mut errors));
+        plan.set_price(&errors);
+
+        let halvings = [0, 1, 2].map(|slab| plan.halvings(slab, &forest, &cells[slab]));
+        assert!(halvings[0] > 0 && halvings[1..] == [-1, -1], "{halvings:?}");
+        let refined = plan.refine(&topology, &[(&forest, &loud)], halvings[0]).leaves;
+        assert!(refined[0].level() > 3 && refined.last().unwrap().level() == 2);
+        assert_eq!(plan.refine(&topology, &[(&forest, &quiet[..]); 2], -1), Forest::uniform(&topology, 2));
+    }
+}

@@ -24,6 +24,37 @@ fn goals_over_every_kind_of_place_and_time_are_exact_for_a_discrete_solution() {
     }
 }
 
+/// Constant coefficients on affine cells take a path of their own.
+#[test]
+fn sheared_cells_reproduce_a_discrete_solution() {
+    let base = "1 0 0 0\n2 2 0.5 0\n3 3 1.5 0\n4 1 1 0\n";
+    let top = "5 0.2 0.3 1\n6 2.2 0.8 1\n7 3.2 1.8 1\n8 1.2 1.3 1\n";
+    for (nodes, cell, velocity) in [
+        (format!("4\n{base}"), "3 2 1 1 1 2 3 4", "[1, -2]"),
+        (format!("8\n{base}{top}"), "5 2 1 1 1 2 3 4 5 6 7 8", "[1, -2, 0.5]"),
+    ] {
+        let job = Job::of(format!(
+            "mesh = {{ file = 'cell.msh', refine = 1 }}\ntime = {{ end = 1, slabs = 2 }}\ngoals.l2.l2_error = 'u'
+             discretization = {{ space_degree = 2, time_degree = 1 }}\nestimator.approach = 'none'
+             [fields.u]\nexact = 't*x*y + x^2 - 3*y^2'\nmanufactured = true\nboundary.all.dirichlet = 'exact'
+             capacity = 3\ndiffusion = 2\nsource = '-t*u'\nvelocity = {velocity}"
+        ));
+        let header = "$MeshFormat\n2.2 0 8\n$EndMeshFormat";
+        job.file("cell.msh", format!("{header}\n$Nodes\n{nodes}$EndNodes\n$Elements\n1\n1 {cell}\n$EndElements\n"));
+        assert!(job.last().goals["l2"] < 1e-9, "{velocity}");
+    }
+}
+
+/// The source makes the symmetric matrix indefinite, so that every Cholesky factorization fails.
+#[test]
+fn an_indefinite_slab_is_solved_by_every_solver() {
+    for solver in ["auto", "direct"] {
+        let case = "mesh = { lower = [0, 0], upper = [1, 1], refine = 4 }\ntime = { end = 1, slabs = 1 }
+                    fields.u = { initial = 'cos(pi*x) + 1', source = '45*u' }\ngoals.g.integrand = 'u'";
+        assert_close(Job::of(case).set(&format!("solver.linear={solver}")).last().goals["g"], -1.0 / 44.0, 1e-8);
+    }
+}
+
 #[test]
 fn units_change_neither_results_nor_work() {
     let run = |u: &str, v: &str, solver: &str| {
@@ -54,7 +85,7 @@ fn a_slab_on_which_newton_fails_is_split_and_a_blow_up_ends_the_run() {
 }
 
 #[test]
-fn auto_coarsens_what_was_refined_in_vain() {
+fn auto_spends_cells_only_on_the_slabs_that_matter() {
     let job = Job::shipped("plate").set("adapt.tolerance=1e-5");
     let last = job.last();
     // Only the last slabs matter to a steady state; the early ones stay at the first mesh.

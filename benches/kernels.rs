@@ -1,4 +1,4 @@
-//! The hot kernels, beside what this machine can do at best: `cargo bench --features internals`.
+//! The hot kernels, beside what this machine can do at best: `cargo bench --features internals --bench kernels`.
 
 use std::hint::black_box;
 

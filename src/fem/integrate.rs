@@ -1,6 +1,7 @@
 //! The one loop behind every residual, matrix, goal and estimate: evaluate functions at quadrature
 //! points, run a form's program, and integrate against the test functions.
 
+use super::consumers::{Call, Consumer, Matrices, Moments, Search};
 use super::form::{Form, Kernel, Product, Tables};
 use super::function::Function;
 use super::geometry::Batch;
@@ -56,23 +57,6 @@ pub struct NotFinite {
     pub time: f64,
     /// The fields that the form reads there.
     pub fields: Vec<(usize, f64)>,
-}
-
-/// What the loop does with a program's results.
-trait Consumer {
-    /// `outputs` are `[output][point][lane]`.
-    fn take(&mut self, call: &Call, inputs: &[f64], outputs: &[f64], tensor: &mut Tensor);
-    fn finish(&mut self, batch: &Batch);
-}
-
-/// One run of a program.
-struct Call<'a> {
-    form: &'a Form,
-    kernel: &'a Kernel,
-    tables: &'a Tables,
-    batch: &'a Batch,
-    time: &'a TimePoint,
-    dimension: usize,
 }
 
 /// The arrays that the loop works in, kept from call to call.
@@ -289,7 +273,7 @@ fn hoist(kernel: &Kernel, term: &Term) -> Vec<Scalars> {
 }
 
 /// Evaluates an input that is the same at all times of a slab.
-fn fill_steady(
+pub fn fill_steady(
     symbol: Symbol,
     (batch, tables, dimension): (&Batch, &Tables, usize),
     neighbor: Option<&Projected>,
@@ -308,134 +292,4 @@ fn fill_steady(
         }
         _ => tensor.repeat(batch.constant(symbol), input),
     }
-}
-
-struct Moments<'a, Sink> {
-    fields: usize,
-    sums: &'a mut Vec<f64>,
-    /// One field's moments at one time.
-    single: &'a mut Vec<f64>,
-    /// How much of `sums` the current batch uses; zero until a term acts on it.
-    length: usize,
-    sink: Sink,
-}
-
-impl<Sink: FnMut(&Batch, &mut [f64])> Consumer for Moments<'_, Sink> {
-    fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
-        let width = call.batch.width;
-        let block = (call.form.degrees.test + 1).pow(call.dimension as u32) * width;
-        if self.length == 0 {
-            self.length = call.time.test.len() * self.fields * block;
-            room(self.sums, self.length).fill(0.0);
-        }
-        let (sums, single) = (room(self.sums, self.length), room(self.single, block));
-        let mut outputs = outputs.chunks(call.tables.points * width);
-        for of_field in call.kernel.outputs.chunk_by(|a, b| a.0.field == b.0.field) {
-            let mut write = Write::Set;
-            for ((test, other), output) in of_field.iter().zip(&mut outputs) {
-                let tables = match other {
-                    Some(other) => call.tables.pair(test.derivative, other.derivative),
-                    None => call.tables.test.tables(test.derivative),
-                };
-                tensor.apply(&tables[..call.dimension], width, output, single, write);
-                write = Write::Add;
-            }
-            for (mode, &weight) in call.time.test.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                let sums = &mut sums[(mode * self.fields + of_field[0].0.field) * block..][..block];
-                if call.kernel.lacks_volume {
-                    tensor.add_scaled(weight, call.batch.constant(Symbol::Volume), single, sums);
-                } else {
-                    tensor.add(weight, single, sums);
-                }
-            }
-        }
-    }
-
-    fn finish(&mut self, batch: &Batch) {
-        if self.length > 0 {
-            (self.sink)(batch, room(self.sums, std::mem::take(&mut self.length)));
-        }
-    }
-}
-
-struct Matrices<'a, Sink> {
-    /// The pairs of fields that the current batch couples, in the order of `blocks`.
-    pairs: Vec<[usize; 2]>,
-    blocks: &'a mut Vec<f64>,
-    scaled: &'a mut Vec<f64>,
-    /// The length of a block.
-    length: usize,
-    sink: Sink,
-}
-
-impl<Sink: FnMut(&Batch, [usize; 2], &mut [f64])> Consumer for Matrices<'_, Sink> {
-    fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
-        let width = call.batch.width;
-        self.length = (call.form.degrees.test + 1).pow(2 * call.dimension as u32) * width;
-        let weight: f64 = call.time.test.iter().sum();
-        for (&(test, linear), output) in call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * width)) {
-            let Some(linear) = linear else { continue };
-            let pair = [test.field, linear.field];
-            let known = self.pairs.iter().position(|&known| known == pair);
-            let (index, write) = known.map_or((self.pairs.len(), Write::Set), |index| (index, Write::Add));
-            if known.is_none() {
-                self.pairs.push(pair);
-                self.blocks.resize(self.blocks.len().max(self.pairs.len() * self.length), 0.0);
-            }
-            let scaled = room(self.scaled, output.len());
-            scaled.fill(0.0);
-            tensor.add(weight, output, scaled);
-            let tables = call.tables.pair(test.derivative, linear.derivative);
-            tensor.apply(
-                &tables[..call.dimension],
-                width,
-                scaled,
-                &mut self.blocks[index * self.length..][..self.length],
-                write,
-            );
-        }
-    }
-
-    fn finish(&mut self, batch: &Batch) {
-        for (index, pair) in self.pairs.drain(..).enumerate() {
-            (self.sink)(batch, pair, &mut self.blocks[index * self.length..][..self.length]);
-        }
-    }
-}
-
-struct Search(Option<NotFinite>);
-
-impl Consumer for Search {
-    fn take(&mut self, call: &Call, inputs: &[f64], outputs: &[f64], tensor: &mut Tensor) {
-        let length = call.tables.points * call.batch.width;
-        let Some(bad) = outputs.iter().position(|value| !value.is_finite()).filter(|_| self.0.is_none()) else {
-            return;
-        };
-        let (mut point, mut coordinates) = ([0.0; 3], vec![0.0; length]);
-        for (i, coordinate) in point.iter_mut().enumerate().take(call.dimension) {
-            fill_steady(
-                Symbol::Coordinate(i),
-                (call.batch, call.tables, call.dimension),
-                None,
-                tensor,
-                &mut coordinates,
-            );
-            *coordinate = coordinates[bad % length];
-        }
-        let field_value = |(symbol, input): (&Symbol, &[f64])| match symbol {
-            Symbol::Function(Role::Primal, component) if component.derivative.is_none() => {
-                Some((component.field, input[bad % length]))
-            }
-            _ => None,
-        };
-        self.0 = Some(NotFinite {
-            key: call.form.weak.key.clone(),
-            field: call.kernel.outputs[bad / length].0.field,
-            fields: call.kernel.inputs.iter().zip(inputs.chunks(length)).filter_map(field_value).collect(),
-            time: call.time.time,
-            point,
-        });
-    }
-
-    fn finish(&mut self, _: &Batch) {}
 }

@@ -2,6 +2,7 @@
 
 mod assembly;
 mod basis;
+mod consumers;
 mod entities;
 mod form;
 mod function;

@@ -6,6 +6,7 @@
 
 mod backward;
 mod clock;
+mod fallback;
 mod forward;
 mod frames;
 mod job;
@@ -130,7 +131,7 @@ impl<'a> Run<'a> {
         }
         let mut meshes = self.open_meshes()?;
         let mut solution = forward::sweep(job, index, &mut meshes, self.newton())?;
-        let (pass, counts) = backward::estimate(job, index, &mut meshes, &mut solution)?;
+        let (pass, counts) = fallback::estimate(job, index, &mut meshes, &mut solution)?;
         let mut finished = Finished { meshes, solution, pass };
         if self.state.loops.len() == index {
             self.state.loops.push(reduce::summarize(job, &finished, counts));

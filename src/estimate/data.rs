@@ -2,7 +2,7 @@
 
 use super::estimator::primal_share;
 use super::localize::{Localizer, Weight};
-use super::weights::{Side, TimeWeight, Versions, Window};
+use super::weights::{Side, TimeWeight, Window};
 use crate::case::Approach;
 use crate::error::Result;
 use crate::fem::{Arguments, Batch, Form, Function, Points, Projected};
@@ -11,7 +11,6 @@ use crate::solve::{Bases, Problem, Residual, Rule, Timed, initial_load};
 
 pub struct DataForms<'a> {
     problem: &'a Problem<'a>,
-    primal_share: f64,
     /// The primal residual in the primal space with the solver's rule in time and accurate points
     /// in space; and with the solver's own rule, unless the solver worked in another space.
     accurate_in_space: Residual,
@@ -40,7 +39,6 @@ impl<'a> DataForms<'a> {
         });
         Self {
             problem,
-            primal_share: primal_share(case.estimator.residual),
             accurate_in_space: Residual::primal(
                 equation,
                 plain,
@@ -97,10 +95,9 @@ impl<'a> DataForms<'a> {
             Arguments { neighbor: Some(&projected), ..Arguments::default() },
         );
         let mut total = localizer.apply_nodewise(sum, window.adjoint().low());
-        let share = self.primal_share;
+        let share = primal_share(self.problem.case.estimator.residual);
         if share > 0.0 {
             let (terms, projected) = defect(0, rich);
-
             let totals = localizer.apply(
                 (&terms, Arguments { neighbor: Some(&projected), ..Arguments::default() }),
                 weights,
@@ -135,19 +132,20 @@ impl<'a> DataForms<'a> {
         let in_space = dirichlet.boundary_part(plain.minus(&primal.in_space(&rich.space)));
 
         // Each residual is completed with the adjoint that it has seen: `z~` or `z_kh`.
-        let blended = |richest: Function, versions: &Versions, at: &dyn Fn(Function) -> Function| {
-            let mut blend = richest.zeros_like();
-            blend.add(self.primal_share, &richest);
-            if self.primal_share < 1.0 {
-                blend.add(1.0 - self.primal_share, &at(versions.low().in_space(&richest.space)));
+        let share = primal_share(self.problem.case.estimator.residual);
+        let blended = |richest: Function, low: &Function| {
+            if share == 1.0 {
+                return richest;
             }
+            let mut blend = richest.zeros_like();
+            blend.add(share, &richest);
+            blend.add(1.0 - share, &low.in_space(&richest.space));
             blend
         };
-        let adjoint = blended(richest, window.adjoint(), &|low| low);
+        let adjoint = blended(richest, window.adjoint().low());
         let (residual, goal) = &self.adjoint;
         let later = window.later.and_then(|later| later.adjoint.as_ref());
-        let later =
-            later.map(|later| blended(later.enriched().unwrap_or(later.rich()).at(0.0), later, &|low| low.at(0.0)));
+        let later = later.map(|later| blended(later.enriched().unwrap_or(later.rich()).at(0.0), &later.low().at(0.0)));
         let projected = later.map(|later| window.transfer(Side::Later).project(&later, residual.jump_points));
         let mut terms = residual.unknown_terms(interval);
         terms.extend(goal.term(interval, scale));

@@ -264,9 +264,11 @@ fn nodal_outputs(tested: &[(Component, Expr)]) -> Option<(Role, Vec<(Output, Exp
     let varies = |variable| matches!(Symbol::of(variable), Symbol::Function(..) | Symbol::Coordinate(_));
     let is_linear =
         pairs.iter().all(|pair| !pair.1.depends_on(varies)) && tested.iter().all(|pair| vanishes_with(&pair.1, role));
+    if !is_linear || pairs.len() > 2 * tested.len() {
+        return None;
+    }
     let on_nodes = |((test, other), coefficient): (Output, Expr)| {
         Some(((test, other), coefficient * Symbol::value(role, other?.field).expr()))
     };
-    let is_cheaper = pairs.len() <= 2 * tested.len();
-    Some((role, (is_linear && is_cheaper).then(|| pairs.into_iter().filter_map(on_nodes).collect())?))
+    Some((role, pairs.into_iter().filter_map(on_nodes).collect()))
 }

@@ -41,6 +41,10 @@ def case_file(name: str) -> str:
     return name if name.endswith(".toml") else str(ROOT / "cases" / f"{name}.toml")
 
 
+def set_options(overrides: Iterable[str]) -> list[str]:
+    return [word for override in overrides for word in ("--set", override)]
+
+
 def command(case: str, folder: Path, overrides: Iterable[str], ranks: int = 1) -> list[str]:
     """Runs or resumes a case on this machine, without frames."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
@@ -48,7 +52,7 @@ def command(case: str, folder: Path, overrides: Iterable[str], ranks: int = 1) -
         launcher.append("--allow-run-as-root")
     if ranks > len(os.sched_getaffinity(0)):
         launcher += ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "--mca", "pml", "ob1"]
-    settings = [word for override in ["output.frames=0", *overrides] for word in ("--set", override)]
+    settings = set_options(["output.frames=0", *overrides])
     return [*launcher, program(), case_file(case), "-q", "-o", str(folder), *settings]
 
 
@@ -56,7 +60,8 @@ def measure(words: Sequence[str], folder: Path | None = None) -> Usage:
     """Runs a command to its end, and stops the script if it fails."""
     start = time.monotonic()
     with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as child:
-        output = child.communicate()[0] if child.stdout is None else child.stdout.read()
+        assert child.stdout is not None
+        output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode != 0:

@@ -85,3 +85,11 @@ fn the_tutorial_works_as_written() {
         "{values:?}"
     );
 }
+
+#[test]
+fn the_box_of_the_mesh_page_is_valid() {
+    let page = std::fs::read_to_string(repository("docs/meshes.md")).unwrap();
+    let mesh = page.split("```").find_map(|block| block.strip_prefix("toml\n")).unwrap();
+    let job = Job::of(mesh).set("time={end=1,slabs=1} fields.u.initial=0 goals.g={integrand='u',on='rods'}");
+    assert!(job.with("--check").expect(0, &[]).stdout.contains("28 cells"));
+}

@@ -15,6 +15,7 @@ mod estimate;
 mod expr;
 mod fem;
 mod mesh;
+mod model;
 mod parallel;
 mod petsc;
 mod report;

@@ -1,7 +1,8 @@
 //! What `--check` says about a case.
 
-use super::model::{Case, Condition, Goal, Place, When};
+use super::model::{Case, Goal, Place, When};
 use crate::mesh::{Group, Label};
+use crate::model::Condition;
 
 fn names<'a>(groups: impl Iterator<Item = &'a Group>) -> String {
     let name = |group: &Group| match group.number.filter(|number| number.to_string() != group.name) {
@@ -37,8 +38,10 @@ impl Case {
         for field in &self.fields {
             let condition = |label: Label| &field.boundary[label as usize];
             let fixed = within(&mesh.boundaries, |label| matches!(condition(label), Condition::Dirichlet(_)));
-            let flux =
-                within(&mesh.boundaries, |label| matches!(condition(label), Condition::Flux(flux) if !flux.is_zero()));
+            let flux = within(
+                &mesh.boundaries,
+                |label| matches!(condition(label), Condition::Inflow(flux) if !flux.is_zero()),
+            );
             lines.push(format!("field       {}; Dirichlet on: {fixed}; flux through: {flux}", field.name));
         }
         lines.extend(self.goals.iter().map(|goal| self.describe_goal(goal)));

@@ -3,11 +3,12 @@
 use super::document::Value;
 use super::domain::unknown_group;
 use super::entry::Entry;
-use super::model::{Condition, Field, TimeInterval};
+use super::model::{Field, TimeInterval};
 use super::scope::{Reach, Scope};
 use crate::error::Result;
 use crate::expr::{Expr, Variable};
 use crate::mesh::CoarseMesh;
+use crate::model::{Condition, Law, Vector, field, has_fields};
 
 /// The points at which a coefficient is checked to be positive.
 const SAMPLES: usize = 2000;
@@ -26,7 +27,7 @@ impl FieldReader<'_> {
     }
 
     fn field(&self, entry: &Entry, index: usize, all_exact: &[Option<Expr>]) -> Result<Field> {
-        let (own, exact) = (Expr::variable(Variable::Field(index as u16)), all_exact[index].as_ref());
+        let exact = all_exact[index].as_ref();
         let [capacity, diffusion, source, velocity, initial, _, manufactured, boundary] = entry.keys([
             "capacity",
             "diffusion",
@@ -38,41 +39,43 @@ impl FieldReader<'_> {
             "boundary",
         ])?;
         let data_scope = self.scope.with_exact(exact);
-        let components = velocity.optional(Entry::list)?;
-        if components.as_ref().is_some_and(|components| components.len() != self.mesh.dimension) {
-            return Err(velocity.error(format!("needs {} entries, one for each dimension", self.mesh.dimension)));
-        }
-        let mut field = Field {
-            name: entry.name().into(),
-            capacity: self.by_region(&capacity, Reach::Space, 1)?,
-            diffusion: self.by_region(&diffusion, Reach::Fields, 1)?,
-            source: self.by_region(&source, Reach::Fields, 0)?,
-            velocity: components
-                .iter()
-                .flatten()
-                .map(|component| self.scope.expression(component, Reach::SpaceTime))
-                .collect::<Result<_>>()?,
-            initial: match exact {
-                Some(exact) if !initial.is_present() => {
-                    initial.settle("exact");
-                    exact.clone()
-                }
-                _ => data_scope.expression(&initial, Reach::SpaceTime)?,
-            },
-            exact: exact.cloned(),
-            boundary: self.conditions(&boundary, &data_scope, &own)?,
+        let capacities = self.by_region(&capacity, Reach::Space, 1)?;
+        let diffusions = self.by_region(&diffusion, Reach::Fields, 1)?;
+        let sources = self.by_region(&source, Reach::Fields, 0)?;
+        let velocity = self.vector(&velocity, Reach::SpaceTime)?;
+        let initial = match exact {
+            Some(exact) if !initial.is_present() => {
+                initial.settle("exact");
+                exact.clone()
+            }
+            _ => data_scope.expression(&initial, Reach::SpaceTime)?,
         };
-        self.check_positive(&capacity, &field.capacity)?;
-        self.check_positive(&diffusion, &field.diffusion)?;
+        let boundary = self.conditions(&boundary, &data_scope, &field(index))?;
+        self.check_positive(&capacity, &capacities)?;
+        self.check_positive(&diffusion, &diffusions)?;
+
+        let law_in = |region: usize| {
+            Law::heat(index, &capacities[region], &diffusions[region], velocity.clone(), sources[region].clone())
+        };
+        let mut laws: Vec<Law> = (0..self.mesh.region_labels).map(law_in).collect();
         if manufactured.flag(false)? {
             let incomplete =
                 || manufactured.error("needs the key `exact` in this field and in every field that it depends on");
-            for label in 0..self.mesh.region_labels {
-                let defect = defect(&field, label, all_exact, self.mesh.dimension).ok_or_else(incomplete)?;
-                field.source[label] = &field.source[label] + defect;
+            for law in &mut laws {
+                law.source = &law.source + law.defect(all_exact).ok_or_else(incomplete)?;
             }
         }
-        Ok(field)
+        Ok(Field { name: entry.name().into(), laws, initial, exact: exact.cloned(), boundary })
+    }
+
+    /// Zero where the key is absent.
+    fn vector(&self, entry: &Entry, reach: Reach) -> Result<Vector> {
+        let Some(components) = entry.optional(Entry::list)? else { return Ok(Vector::zero(self.mesh.dimension)) };
+        if components.len() != self.mesh.dimension {
+            return Err(entry.error(format!("needs {} entries, one for each dimension", self.mesh.dimension)));
+        }
+        let components = components.iter().map(|component| self.scope.expression(component, reach));
+        Ok(Vector(components.collect::<Result<_>>()?))
     }
 
     /// One expression for each region label, from an expression or from a table of them.
@@ -104,7 +107,7 @@ impl FieldReader<'_> {
             if let Some(constant) = value.as_constant().filter(|&constant| constant <= 0.0) {
                 return Err(entry.error(format!("must be positive, and is {constant}")));
             }
-            if value.as_constant().is_some() || value.depends_on(|variable| matches!(variable, Variable::Field(_))) {
+            if value.as_constant().is_some() || has_fields(value) {
                 continue;
             }
             let cells: Vec<usize> =
@@ -134,7 +137,7 @@ impl FieldReader<'_> {
     /// One condition for each boundary label.
     fn conditions(&self, section: &Entry, scope: &Scope, own: &Expr) -> Result<Vec<Condition>> {
         let mut named: Vec<Option<(String, Condition)>> = vec![None; self.mesh.boundary_labels];
-        let mut elsewhere = Condition::Flux(Expr::constant(0.0));
+        let mut elsewhere = Condition::Inflow(Expr::constant(0.0));
         for entry in section.entries()? {
             if entry.name() == "all" {
                 elsewhere = condition(&entry, scope, own)?;
@@ -158,7 +161,7 @@ fn condition(entry: &Entry, scope: &Scope, own: &Expr) -> Result<Condition> {
     let [dirichlet, neumann, robin] = &kinds;
     match kinds.each_ref().map(Entry::is_present) {
         [true, false, false] => Ok(Condition::Dirichlet(scope.expression(dirichlet, Reach::SpaceTime)?)),
-        [false, true, false] => Ok(Condition::Flux(scope.expression(neumann, Reach::Fields)?)),
+        [false, true, false] => Ok(Condition::Inflow(scope.expression(neumann, Reach::Fields)?)),
         [false, false, true] => {
             let [a, b, g] = robin.keys(["a", "b", "g"])?;
             let factor = scope.expression_or(&b, Reach::Fields, 1)?;
@@ -167,29 +170,9 @@ fn condition(entry: &Entry, scope: &Scope, own: &Expr) -> Result<Condition> {
             match (factor.is_zero(), a.is_zero()) {
                 (true, true) => Err(robin.error("`a` and `b` cannot both be zero")),
                 (true, false) => Ok(Condition::Dirichlet(g / a)),
-                _ => Ok(Condition::Flux((g - a * own) / factor)),
+                _ => Ok(Condition::Inflow((g - a * own) / factor)),
             }
         }
         _ => Err(entry.error("needs exactly one of the keys dirichlet, neumann and robin")),
     }
-}
-
-/// The strong residual of the exact solutions, or nothing if one that it needs is missing.
-fn defect(field: &Field, label: usize, all_exact: &[Option<Expr>], dimension: usize) -> Option<Expr> {
-    let exact = field.exact.as_ref()?;
-    let at_exact = |expr: &Expr| {
-        expr.substitute(&|variable| {
-            if let Variable::Field(other) = variable { all_exact[usize::from(other)].clone() } else { None }
-        })
-    };
-    let (diffusion, axes) = (at_exact(&field.diffusion[label]), (0..dimension as u8).map(Variable::Coordinate));
-    let divergence: Expr = axes.clone().map(|axis| (&diffusion * exact.derivative(axis)).derivative(axis)).sum();
-    let transport: Expr =
-        field.velocity.iter().zip(axes).map(|(velocity, axis)| velocity * exact.derivative(axis)).sum();
-    let defect = &field.capacity[label] * exact.derivative(Variable::Time) - divergence + transport
-        - at_exact(&field.source[label]);
-    [&defect, &diffusion]
-        .iter()
-        .all(|expr| !expr.depends_on(|variable| matches!(variable, Variable::Field(_))))
-        .then_some(defect)
 }

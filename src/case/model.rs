@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::expr::Expr;
 use crate::mesh::{CoarseMesh, Label};
+use crate::model::{Condition, Law};
 
 /// A problem, its goals, and how to solve it.
 #[derive(Clone, Debug)]
@@ -41,31 +42,17 @@ pub struct TimeInterval {
     pub slabs: usize,
 }
 
-/// `capacity du/dt - div(diffusion grad u) + velocity . grad u = source`
+/// One unknown of the system, with its law and its data.
 #[derive(Clone, Debug)]
 pub struct Field {
     pub name: String,
-    /// By region label.
-    pub capacity: Vec<Expr>,
-    /// By region label.
-    pub diffusion: Vec<Expr>,
-    /// By region label, with the manufactured part included.
-    pub source: Vec<Expr>,
-    /// One entry per dimension, or none.
-    pub velocity: Vec<Expr>,
+    /// By region label. The source includes the manufactured part.
+    pub laws: Vec<Law>,
     /// To be evaluated at the start time.
     pub initial: Expr,
     pub exact: Option<Expr>,
     /// By boundary label.
     pub boundary: Vec<Condition>,
-}
-
-#[derive(Clone, Debug)]
-pub enum Condition {
-    /// The value, in space and time.
-    Dirichlet(Expr),
-    /// `diffusion du/dn` in space, time and fields: Neumann data, or `(g - a u) / b` for Robin's.
-    Flux(Expr),
 }
 
 #[derive(Clone, Debug)]

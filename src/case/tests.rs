@@ -29,8 +29,8 @@ fn files_as_people_save_them_give_the_clean_case() {
     variants.iter().for_each(|bytes| assert_eq!(from_bytes(bytes).unwrap().identity, clean));
     let greek = from_bytes(flame().replace("theta", "θ").replace("beta", "β").as_bytes()).unwrap();
     assert_eq!(
-        (&greek.fields[0].name[..], &greek.fields[0].source),
-        ("θ", &Case::from_text(flame(), &[]).unwrap().fields[0].source)
+        (&greek.fields[0].name[..], &greek.fields[0].laws),
+        ("θ", &Case::from_text(flame(), &[]).unwrap().fields[0].laws)
     );
 }
 
@@ -66,7 +66,7 @@ fn mistakes_are_named() {
 fn overrides_reach_into_tables_and_are_blamed_themselves() {
     let case = Case::from_text(
         flame(),
-        &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.source=-2*omega", "time.end=2*pi"],
+        &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.laws=-2*omega", "time.end=2*pi"],
     )
     .unwrap();
     assert_eq!(

@@ -13,8 +13,23 @@ pub enum Variable {
     Coordinate(u8),
     Time,
     Field(u16),
+    /// A field's derivative along an axis of physical space.
+    Gradient {
+        field: u16,
+        axis: u8,
+    },
     /// An input of the solver's own.
     Auxiliary(u32),
+}
+
+impl Variable {
+    /// The field whose value or gradient this is.
+    pub fn field(self) -> Option<usize> {
+        match self {
+            Self::Field(field) | Self::Gradient { field, .. } => Some(field.into()),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +99,7 @@ impl Expr {
             Kind::Variable(Variable::Field(field)) => 3 | u128::from(field) << 8,
             Kind::Variable(Variable::Auxiliary(code)) => 4 | u128::from(code) << 8,
             Kind::Apply(operation) => 5 | (operation as u128) << 8,
+            Kind::Variable(Variable::Gradient { field, axis }) => 6 | u128::from(axis) << 8 | u128::from(field) << 16,
         };
         words[1..].iter_mut().zip(&arguments).for_each(|(word, argument)| *word = argument.identity());
         let identity = xxhash_rust::xxh3::xxh3_128(bytemuck::bytes_of(&words));

@@ -25,6 +25,12 @@ pub struct Component {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Symbol {
     Function(Role, Component),
+    /// A derivative along an axis of physical space. Only a form that is not yet pulled back has it.
+    Gradient {
+        role: Role,
+        field: usize,
+        axis: usize,
+    },
     Coordinate(usize),
     Time,
     Jacobian(usize, usize),
@@ -46,6 +52,9 @@ impl Symbol {
             Self::Function(Role::Primal, Component { field, derivative: None }) => {
                 return Variable::Field(field as u16);
             }
+            Self::Gradient { role: Role::Primal, field, axis } => {
+                return Variable::Gradient { field: field as u16, axis: axis as u8 };
+            }
             Self::Coordinate(axis) => return Variable::Coordinate(axis as u8),
             Self::Time => return Variable::Time,
             Self::Function(role, Component { field, derivative }) => (role as usize, field, derivative.unwrap_or(3)),
@@ -54,6 +63,7 @@ impl Symbol {
             Self::Cofactor(a, i) => (6, a, i),
             Self::Metric(a, b) => (7, a.min(b), a.max(b)),
             Self::Area => (8, 0, 0),
+            Self::Gradient { role, field, axis } => (9 + role as usize, field, axis),
         };
         Variable::Auxiliary((kind << 24 | first << 2 | second) as u32)
     }
@@ -61,6 +71,9 @@ impl Symbol {
     pub fn of(variable: Variable) -> Self {
         let code = match variable {
             Variable::Field(field) => return Self::value(Role::Primal, field.into()),
+            Variable::Gradient { field, axis } => {
+                return Self::Gradient { role: Role::Primal, field: field.into(), axis: axis.into() };
+            }
             Variable::Coordinate(axis) => return Self::Coordinate(axis.into()),
             Variable::Time => return Self::Time,
             Variable::Auxiliary(code) => code as usize,
@@ -74,7 +87,8 @@ impl Symbol {
             5 => Self::Volume,
             6 => Self::Cofactor(first, second),
             7 => Self::Metric(first, second),
-            _ => Self::Area,
+            8 => Self::Area,
+            kind => Self::Gradient { role: ROLES[kind - 9], field: first, axis: second },
         }
     }
 

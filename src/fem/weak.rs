@@ -1,6 +1,6 @@
 //! Weak forms as expressions, and their linearizations.
 
-use super::symbol::{Role, Symbol, involves, partials, substitute, vanishes_with};
+use super::symbol::{Role, Symbol, partials, substitute, vanishes_with};
 use crate::expr::Expr;
 
 /// What a form is integrated over.
@@ -33,10 +33,6 @@ impl Weak {
 
     pub fn is_zero(&self) -> bool {
         self.integrands.iter().all(Expr::is_zero)
-    }
-
-    pub fn involves(&self, role: Role) -> bool {
-        self.integrands.iter().any(|integrand| involves(integrand, role))
     }
 
     pub fn vanishes_with(&self, role: Role) -> bool {

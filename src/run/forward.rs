@@ -14,7 +14,7 @@ use crate::estimate::primal_degrees;
 use crate::fem::Function;
 use crate::report::Distribution;
 use crate::solve::goal::{self, GoalValues};
-use crate::solve::{Counts, Interval, Primal, SlabMesh, Span, largest_peclet_numbers, short};
+use crate::solve::{Counts, Interval, PecletWatch, Primal, SlabMesh, Span, short};
 
 /// A slab on which Newton's method fails is halved, at most this many times.
 const MOST_SPLITS: u32 = 10;
@@ -90,8 +90,8 @@ pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: Ne
     let work = |until: u64| slabs.iter().filter(|slab| slab.0.1 <= until).map(|slab| meshes.cells(slab.1)).sum();
     let mut progress = job.progress(format!("loop {} primal", index + 1), work(u64::MAX), work(now));
     let mut splits = 0;
-    let mut peclet = vec![0.0f64; case.fields.len()];
-    for (number, (&(planned, mesh_number), repeats)) in slabs.iter().zip(repeats(&slabs)).enumerate() {
+    let mut peclet = PecletWatch::new(case, [case.discretization.space_degree, case.discretization.time_degree]);
+    for (&(planned, mesh_number), repeats) in slabs.iter().zip(repeats(&slabs)) {
         if planned.1 <= now {
             continue;
         }
@@ -108,14 +108,7 @@ pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: Ne
             };
             let interval = span.interval(&case.time);
             let low = function.in_space(mesh.space(case.discretization.space_degree));
-            if case.fields.iter().any(|field| !field.velocity.is_empty())
-                && number.is_multiple_of(slabs.len().div_ceil(16))
-            {
-                peclet
-                    .iter_mut()
-                    .zip(largest_peclet_numbers(problem, &low, interval))
-                    .for_each(|(most, number)| *most = most.max(number));
-            }
+            peclet.observe(&low, interval);
             solution.series.add_function(&function);
             if span.0 == 0 {
                 solution.series.add_function(&previous);
@@ -140,12 +133,8 @@ pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: Ne
     if splits > 0 {
         log::info!("loop {}: slabs were split {splits} times where Newton's method failed", index + 1);
     }
-    for (field, number) in case.fields.iter().zip(peclet).filter(|(_, number)| *number > 1.0 + 1e-9) {
-        job.warn(format!(
-            "loop {}: the cell Peclet number of {} reaches {number:.1}. Above 1 the plain Galerkin method may oscillate near layers; refine the mesh or raise the degree",
-            index + 1,
-            field.name
-        ));
+    for warning in peclet.warnings(&problem.comm) {
+        job.warn(format!("loop {}: {warning}", index + 1));
     }
     Ok(solution)
 }

@@ -86,7 +86,7 @@ impl<'a> Adjoint<'a> {
             about: Some(primal),
             dirichlet: Some(dirichlet),
             is_linear: true,
-            is_steady: equation.is_steady,
+            has_constant_jacobian: equation.has_constant_jacobian,
             repeats,
         };
         Ok(self.newton.solve(&system, &mut adjoint)?.map(|_| adjoint))

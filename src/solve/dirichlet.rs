@@ -5,9 +5,10 @@ use std::rc::Rc;
 
 use super::pointwise::Pointwise;
 use super::slab::Interval;
-use crate::case::{Case, Condition};
+use crate::case::Case;
 use crate::error::Result;
 use crate::fem::{Function, Space, grid_index};
+use crate::model::Condition;
 
 /// A case's Dirichlet data.
 pub struct BoundaryData {

@@ -1,105 +1,69 @@
-//! A case's equations and goals as weak forms. Every form is a part of the residual
-//! `F(test) - A(u)(test)`, with its sign.
+//! A case's laws and goals as weak forms.
+//!
+//! Multiplying a [`Law`] by a test function `v` and integrating the flux by parts gives
+//!
+//! ```text
+//! (d/dt storage, v) - (flux, grad v) + (velocity . grad u, v) = (source, v) + (inflow, v) on the boundary
+//! ```
+//!
+//! Every form here is a part of the residual `F(v) - A(u)(v)`, the right side minus the left, with its sign.
 
-use crate::case::{Case, Condition, Field, Goal, Place};
-use crate::expr::{Expr, Variable};
-use crate::fem::{Domain, Role, Symbol, Weak, substitute};
+use crate::case::{Case, Field, Goal, Place};
+use crate::expr::Expr;
+use crate::fem::{Domain, Role, Symbol, TestFunction, Weak, ds, dx, in_reference_slopes, substitute};
+use crate::model::{Condition, Law, dot, has_fields};
 
+/// The weak form of all fields' laws at one instant, with what the solvers may assume about it.
 #[derive(Clone)]
 pub struct Equation {
     pub fields: usize,
     pub dimension: usize,
-    /// `-capacity u test`; the rule in time turns it into the time derivative or a jump.
+    /// `-(storage, v)`; the rule in time turns it into the time derivative or a jump.
     pub mass: Weak,
     /// The other terms that depend on the solution.
     pub operator: Vec<Weak>,
+    /// The terms that do not.
     pub data: Vec<Weak>,
     /// The degree along one axis of `capacity det J`, if it is a polynomial.
     pub density_degree: Option<usize>,
     pub is_linear: bool,
     /// Whether the Jacobian depends on neither the solution nor time.
-    pub is_steady: bool,
+    pub has_constant_jacobian: bool,
     pub is_symmetric: bool,
 }
 
-fn test(field: usize) -> Expr {
-    Symbol::value(Role::Test, field).expr()
-}
-
-fn has_fields(expr: &Expr) -> bool {
-    expr.depends_on(|variable| matches!(variable, Variable::Field(_)))
-}
-
-/// The form whose integrand on each label is the sum of `term(index, field, label)`.
-fn summed(case: &Case, key: &str, domain: Domain, term: impl Fn(usize, &Field, usize) -> Expr) -> Weak {
-    let labels = if domain == Domain::Cells { case.mesh.region_labels } else { case.mesh.boundary_labels };
-    let integrand = |label: usize| case.fields.iter().enumerate().map(|(f, field)| term(f, field, label)).sum();
-    Weak { key: format!("fields.*.{key}"), domain, integrands: (0..labels).map(integrand).collect() }
-}
-
-/// `det J velocity . grad xi_a`
-fn transport(field: &Field, axis: usize) -> Expr {
-    field.velocity.iter().enumerate().map(|(i, velocity)| velocity * Symbol::Cofactor(axis, i).expr()).sum()
+/// Degrees along one axis on the least regular cell of a mesh.
+#[derive(Clone, Copy)]
+pub struct MappingDegrees {
+    pub coordinates: usize,
+    /// Of `det J`.
+    pub volume: usize,
 }
 
 impl Equation {
-    /// `mapping_degrees` are those of the mesh's mapping and of its `det J`.
-    pub fn new(case: &Case, [mapping, volume]: [usize; 2]) -> Self {
-        let dimension = case.mesh.dimension;
-        let slope = |role: Role, field: usize, axis: usize| Symbol::slope(role, field, axis).expr();
-        let mass = summed(case, "capacity", Domain::Cells, |f, field, label| {
-            -(&field.capacity[label] * Symbol::Volume.expr()) * Symbol::value(Role::Primal, f).expr() * test(f)
-        });
-        let diffusion = summed(case, "diffusion", Domain::Cells, |f, field, label| {
-            let flux = |a: usize| {
-                (0..dimension).map(|b| Symbol::Metric(a, b).expr() * slope(Role::Primal, f, b)).sum::<Expr>()
-            };
-            (0..dimension).map(|a| -&field.diffusion[label] * flux(a) * slope(Role::Test, f, a)).sum()
-        });
-        let advection = summed(case, "velocity", Domain::Cells, |f, field, _| {
-            -(0..dimension).map(|a| transport(field, a) * slope(Role::Primal, f, a)).sum::<Expr>() * test(f)
-        });
-        let kept = |expr: &Expr, with_fields: bool| {
-            if has_fields(expr) == with_fields { expr.clone() } else { Expr::constant(0.0) }
-        };
-        let sources = |with_fields: bool| {
-            let inside = summed(case, "source", Domain::Cells, |f, field, label| {
-                kept(&field.source[label], with_fields) * Symbol::Volume.expr() * test(f)
-            });
-            let across = summed(case, "boundary", Domain::Faces, |f, field, label| match &field.boundary[label] {
-                Condition::Flux(flux) => kept(flux, with_fields) * Symbol::Area.expr() * test(f),
-                Condition::Dirichlet(_) => Expr::constant(0.0),
-            });
-            [inside, across]
-        };
-        let operator: Vec<Weak> =
-            [diffusion, advection].into_iter().chain(sources(true)).filter(|weak| !weak.is_zero()).collect();
-        let tangents: Vec<Weak> = operator.iter().map(Weak::tangent).collect();
-        let is_linear = !tangents.iter().any(|weak| weak.involves(Role::Primal));
-        let is_self_adjoint = |(f, field): (usize, &Field)| {
-            let has_others =
-                |expr: &Expr| expr.depends_on(|variable| matches!(variable, Variable::Field(g) if usize::from(g) != f));
-            field.velocity.iter().all(Expr::is_zero)
-                && !field.diffusion.iter().any(has_fields)
-                && !field.source.iter().any(has_others)
-                && !field
-                    .boundary
-                    .iter()
-                    .any(|condition| matches!(condition, Condition::Flux(flux) if has_others(flux)))
-        };
-        let mut capacities = case.fields.iter().flat_map(|field| &field.capacity);
-        let capacity_degree =
-            capacities.try_fold(0, |most, capacity| Some(most.max(capacity.polynomial_degree(|_| mapping as u32)?)));
+    pub fn new(case: &Case, mapping: MappingDegrees) -> Self {
+        let mass = over_cells(case, "capacity", |law, v| -&law.storage * &v.value);
+        let operator = without_zeros([
+            over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient)),
+            over_cells(case, "velocity", |law, v| -law.transport() * &v.value),
+            over_cells(case, "source", |law, v| if_with_fields(&law.source) * &v.value),
+            over_boundary(case, |inflow, v| if_with_fields(inflow) * &v.value),
+        ]);
+        let data = without_zeros([
+            over_cells(case, "source", |law, v| if_without_fields(&law.source) * &v.value),
+            over_boundary(case, |inflow, v| if_without_fields(inflow) * &v.value),
+        ]);
+        let is_linear = case.fields.iter().all(is_linear);
         Self {
             fields: case.fields.len(),
-            dimension,
-            mass,
-            data: sources(false).into_iter().filter(|weak| !weak.is_zero()).collect(),
-            density_degree: capacity_degree.filter(|&degree| degree <= 2).map(|degree| degree as usize + volume),
+            dimension: case.mesh.dimension,
+            density_degree: density_degree(case, mapping),
             is_linear,
-            is_steady: is_linear && !tangents.iter().any(Weak::depends_on_time),
-            is_symmetric: case.fields.iter().enumerate().all(is_self_adjoint),
+            has_constant_jacobian: is_linear && !operator.iter().any(|weak| weak.tangent().depends_on_time()),
+            is_symmetric: case.fields.iter().enumerate().all(|(index, field)| is_symmetric(index, field)),
+            mass,
             operator,
+            data,
         }
     }
 
@@ -109,52 +73,92 @@ impl Equation {
             operator: Vec::new(),
             data: Vec::new(),
             is_linear: true,
-            is_steady: true,
+            has_constant_jacobian: true,
             is_symmetric: true,
             ..self.clone()
         }
     }
 }
 
-/// `capacity initial test`
+/// The sum over the fields of `integrand(law, v) dx`.
+pub fn over_cells(case: &Case, key: &str, integrand: impl Fn(&Law, &TestFunction) -> Expr) -> Weak {
+    let dimension = case.mesh.dimension;
+    let of_law = |law: &Law| dx(&integrand(law, &TestFunction::new(law.field, dimension)), dimension);
+    let in_region = |region: usize| case.fields.iter().map(|field| of_law(&field.laws[region])).sum();
+    let integrands = (0..case.mesh.region_labels).map(in_region).collect();
+    Weak { key: format!("fields.*.{key}"), domain: Domain::Cells, integrands }
+}
+
+/// The sum over the fields of `integrand(inflow, v) ds`, where the field has no Dirichlet data.
+fn over_boundary(case: &Case, integrand: impl Fn(&Expr, &TestFunction) -> Expr) -> Weak {
+    let dimension = case.mesh.dimension;
+    let of_field = |index: usize, label: usize| match &case.fields[index].boundary[label] {
+        Condition::Inflow(inflow) => ds(&integrand(inflow, &TestFunction::new(index, dimension)), dimension),
+        Condition::Dirichlet(_) => Expr::constant(0.0),
+    };
+    let on_boundary = |label: usize| (0..case.fields.len()).map(|index| of_field(index, label)).sum();
+    let integrands = (0..case.mesh.boundary_labels).map(on_boundary).collect();
+    Weak { key: "fields.*.boundary".into(), domain: Domain::Faces, integrands }
+}
+
+fn if_with_fields(term: &Expr) -> Expr {
+    if has_fields(term) { term.clone() } else { Expr::constant(0.0) }
+}
+
+fn if_without_fields(term: &Expr) -> Expr {
+    if has_fields(term) { Expr::constant(0.0) } else { term.clone() }
+}
+
+fn without_zeros(forms: impl IntoIterator<Item = Weak>) -> Vec<Weak> {
+    forms.into_iter().filter(|weak| !weak.is_zero()).collect()
+}
+
+fn is_linear(field: &Field) -> bool {
+    field.laws.iter().all(Law::is_linear) && field.boundary.iter().all(Condition::is_linear)
+}
+
+fn is_symmetric(index: usize, field: &Field) -> bool {
+    field.laws.iter().all(Law::is_symmetric) && field.boundary.iter().all(|condition| condition.is_symmetric(index))
+}
+
+/// Capacities above degree 2 count as no polynomials.
+fn density_degree(case: &Case, mapping: MappingDegrees) -> Option<usize> {
+    let mut highest = 0;
+    for law in case.fields.iter().flat_map(|field| &field.laws) {
+        highest = highest.max(law.capacity().polynomial_degree(|_| mapping.coordinates as u32)? as usize);
+    }
+    if highest <= 2 { Some(highest + mapping.volume) } else { None }
+}
+
+/// `(capacity initial, v)`
 pub fn initial_load(case: &Case) -> Weak {
-    summed(case, "initial", Domain::Cells, |f, field, label| {
-        &field.capacity[label] * Symbol::Volume.expr() * &field.initial * test(f)
-    })
+    over_cells(case, "initial", |law, v| law.capacity() * &case.fields[law.field].initial * &v.value)
 }
 
-/// `|z| test`, for the adjoint's L1 norm.
+/// `(|z|, v)`, for the adjoint's L1 norm.
 pub fn adjoint_magnitude(case: &Case) -> Weak {
-    summed(case, "source", Domain::Cells, |f, _, _| {
-        Symbol::value(Role::Linear, f).expr().abs() * Symbol::Volume.expr() * test(f)
-    })
-}
-
-/// The cell Peclet number `|velocity| h / (2 diffusion)` along a reference axis, times `test`.
-pub fn peclet_number(case: &Case, axis: usize) -> Weak {
-    summed(case, "velocity", Domain::Cells, |f, field, label| {
-        transport(field, axis).abs()
-            / (Expr::constant(2.0) * &field.diffusion[label] * Symbol::Metric(axis, axis).expr())
-            * test(f)
-    })
+    over_cells(case, "source", |law, v| Symbol::value(Role::Linear, law.field).expr().abs() * &v.value)
 }
 
 /// The integral of `integrand` over a goal's place, tested with field 0.
 pub fn functional(case: &Case, goal: &Goal, integrand: &Expr) -> Weak {
-    let on = |labels: &[u32], count: usize, measure: Symbol| {
-        let integrand =
-            |label| if labels.contains(&label) { integrand * measure.expr() * test(0) } else { Expr::constant(0.0) };
-        (0..count as u32).map(integrand).collect()
+    let mesh = &case.mesh;
+    let tested = integrand * TestFunction::new(0, mesh.dimension).value;
+    let on = |labels: &[u32], count: usize, measured: Expr| {
+        let on_label = |label| if labels.contains(&label) { measured.clone() } else { Expr::constant(0.0) };
+        (0..count as u32).map(on_label).collect()
     };
     let (domain, integrands) = match &goal.place {
-        Place::Cells(labels) => (Domain::Cells, on(labels, case.mesh.region_labels, Symbol::Volume)),
-        Place::Faces(labels) => (Domain::Faces, on(labels, case.mesh.boundary_labels, Symbol::Area)),
-        &Place::Point { cell, at } => (Domain::Point { tree: cell, at }, vec![integrand * test(0)]),
+        Place::Cells(labels) => (Domain::Cells, on(labels, mesh.region_labels, dx(&tested, mesh.dimension))),
+        Place::Faces(labels) => (Domain::Faces, on(labels, mesh.boundary_labels, ds(&tested, mesh.dimension))),
+        &Place::Point { cell, at } => {
+            (Domain::Point { tree: cell, at }, vec![in_reference_slopes(&tested, mesh.dimension)])
+        }
     };
     Weak { key: format!("goals.{}", goal.name), domain, integrands }
 }
 
-/// `J'(u)(test)` of a [`functional`].
+/// `J'(u)(v)` of a [`functional`].
 pub fn functional_derivative(functional: &Weak) -> Weak {
     let untested = |symbol: Symbol| (symbol.role() == Some(Role::Test)).then(|| Expr::constant(1.0));
     let derivative = functional.map(|integrand| substitute(integrand, untested)).derivative(Role::Test);

@@ -6,8 +6,9 @@ use super::slab::Interval;
 use super::timed::{Bases, Rule, Timed};
 use crate::case::{Case, Goal, When};
 use crate::error::{Error, Result};
-use crate::expr::{Expr, Variable};
+use crate::expr::Expr;
 use crate::fem::{Arguments, Function, Integrator, Product, Term, Weak};
+use crate::model::with_fields;
 
 /// An integral over a goal's place and time.
 pub struct Functional {
@@ -79,12 +80,10 @@ fn exact_integrand(case: &Case) -> Option<Expr> {
     let goal = &case.goals[case.estimator.goal];
     let is_needed =
         goal.reference.is_none() && !goal.is_l2_error && case.fields.iter().all(|field| field.exact.is_some());
-    is_needed.then(|| {
-        goal.integrand.substitute(&|variable| match variable {
-            Variable::Field(field) => case.fields[usize::from(field)].exact.clone(),
-            _ => None,
-        })
-    })
+    if !is_needed {
+        return None;
+    }
+    with_fields(&goal.integrand, &Vec::from_iter(case.fields.iter().map(|field| field.exact.clone())))
 }
 
 /// The goals of a finished forward sweep.

@@ -124,7 +124,7 @@ impl Jacobian {
     ) -> Result<bool> {
         let (space, fields) = (&unknown.space, unknown.fields);
         let comm = &space.mesh.comm;
-        let may_lag = self.fits(system) && !system.is_steady && !self.is_worn();
+        let may_lag = self.fits(system) && !system.has_constant_jacobian && !self.is_worn();
         let work = Workload {
             unknowns: (space.global * fields as u64) as f64,
             dimension: space.mesh.dimension,
@@ -132,7 +132,7 @@ impl Jacobian {
             ranks: space.mesh.ranks_used(),
             modes: unknown.modes,
             is_symmetric: self.is_symmetric,
-            slabs: if system.is_steady { system.repeats } else { 1 },
+            slabs: if system.has_constant_jacobian { system.repeats } else { 1 },
             step: system.interval.length,
         };
         // The old matrix goes before the new one comes.

@@ -57,8 +57,9 @@ impl<'a> NewtonSolver<'a> {
             (false, true) => true,
             (false, false) => std::mem::take(&mut self.needed_rebuild),
         };
-        let mut is_due =
-            !self.jacobian.fits(system) || (is_outdated && !system.is_steady) || !self.jacobian.is_scaled_for(&size);
+        let mut is_due = !self.jacobian.fits(system)
+            || (is_outdated && !system.has_constant_jacobian)
+            || !self.jacobian.is_scaled_for(&size);
         let mut forcing = 1e-2;
         for steps in 1..=max_steps {
             if defect.iter().all(|&norm| norm == 0.0) {

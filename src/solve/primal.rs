@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::equation::{initial_load, peclet_number};
+use super::equation::initial_load;
 use super::newton::{NewtonSolver, add_checked};
 use super::pointwise::Pointwise;
 use super::problem::Problem;
@@ -12,7 +12,7 @@ use super::system::System;
 use super::timed::{Bases, Direction, Rule, Timed};
 use crate::case::{Initial, Newton};
 use crate::error::Result;
-use crate::fem::{Arguments, Degrees, Form, Function, Integrator, Points, Table, Transfer};
+use crate::fem::{Arguments, Degrees, Form, Function, Points, Table, Transfer};
 
 pub struct Primal<'a> {
     problem: &'a Problem<'a>,
@@ -93,7 +93,7 @@ impl<'a> Primal<'a> {
         let arguments = Arguments { neighbor: Some(&projected), ..Arguments::default() };
         add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;
         drop(projected);
-        let (is_linear, is_steady) = (equation.is_linear, equation.is_steady);
+        let (is_linear, has_constant_jacobian) = (equation.is_linear, equation.has_constant_jacobian);
         let (residual, linearized) = (&self.residual, &self.tangent);
         let system = System {
             residual,
@@ -103,7 +103,7 @@ impl<'a> Primal<'a> {
             about: None,
             dirichlet: Some(dirichlet),
             is_linear,
-            is_steady,
+            has_constant_jacobian,
             repeats,
         };
 
@@ -134,31 +134,4 @@ impl<'a> Primal<'a> {
             }
         }
     }
-}
-
-/// For each field, the largest cell Peclet number, per interval between nodes. Collective.
-pub fn largest_peclet_numbers(problem: &Problem, solution: &Function, interval: Interval) -> Vec<f64> {
-    let (case, mesh) = (problem.case, &solution.space.mesh);
-    let bases = Bases::new([solution.space.degree, solution.modes - 1], [0, 0], [0, 0]);
-    let mut largest = vec![0.0f64; solution.fields];
-    for axis in 0..mesh.dimension {
-        let number = Timed::instants(
-            Form::new(peclet_number(case, axis), mesh.dimension, bases.space, Points::Exactly(1)),
-            bases.time,
-        );
-        let terms = [number.at(interval, 0.5, 1.0 / solution.space.degree as f64)];
-        Integrator::default().moments(
-            mesh,
-            solution.fields,
-            (&terms, Arguments::of(solution)),
-            |_| true,
-            |batch, numbers| {
-                for (largest, lanes) in largest.iter_mut().zip(numbers.chunks(batch.width)) {
-                    *largest = lanes.iter().fold(*largest, |a, &b| a.max(b));
-                }
-            },
-        );
-    }
-    problem.comm.max(&mut largest);
-    largest
 }

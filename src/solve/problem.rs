@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::coupling::Coupling;
 use super::dirichlet::BoundaryData;
-use super::equation::Equation;
+use super::equation::{Equation, MappingDegrees};
 use super::jacobian::Jacobian;
 use super::newton::NewtonSolver;
 use super::residual::Residual;
@@ -30,10 +30,12 @@ impl<'a> Problem<'a> {
     pub fn new(case: &'a Case, comm: &Comm) -> Self {
         let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.space_degree);
         let shape = geometry.worst_shape();
+        let mapping =
+            MappingDegrees { coordinates: shape.basis().degree(), volume: shape.volume_degree(geometry.dimension) };
         Self {
             case,
             comm: comm.clone(),
-            equation: Equation::new(case, [shape.basis().degree(), shape.volume_degree(geometry.dimension)]),
+            equation: Equation::new(case, mapping),
             geometry: Rc::new(geometry),
             boundary: BoundaryData::new(case),
         }
@@ -76,7 +78,7 @@ impl<'a> Problem<'a> {
             about: None,
             dirichlet: is_homogeneous.then(|| mesh.dirichlet(degree)),
             is_linear: true,
-            is_steady: true,
+            has_constant_jacobian: true,
             repeats: 1,
         };
         let linear =

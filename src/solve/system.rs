@@ -17,7 +17,7 @@ pub struct System<'a> {
     pub dirichlet: Option<&'a Dirichlet>,
     pub is_linear: bool,
     /// Whether slabs of equal mesh and length have the same Jacobian.
-    pub is_steady: bool,
+    pub has_constant_jacobian: bool,
     /// How many slabs from here on have this mesh and length.
     pub repeats: usize,
 }
@@ -40,7 +40,7 @@ impl System<'_> {
     pub fn evaluate(&self, unknown: &Function, integrator: &mut Integrator) -> Function {
         let mut sum = self.load.clone();
         // A direct solve starts from zero, apart from the Dirichlet values.
-        let may_skip = self.is_steady && self.residual.is_homogeneous;
+        let may_skip = self.has_constant_jacobian && self.residual.is_homogeneous;
         integrator.moments(
             &unknown.space.mesh,
             unknown.fields,

@@ -20,9 +20,9 @@ pub struct Case {
     pub(crate) fields: Vec<Field>,
     pub(crate) goals: Vec<Goal>,
     pub(crate) discretization: Discretization,
-    pub(crate) estimator: Estimator,
+    pub(crate) estimator: EstimatorSettings,
     pub(crate) adapt: Adapt,
-    pub(crate) solver: Solver,
+    pub(crate) solver: SolverSettings,
     pub(crate) min_cells_per_rank: usize,
     pub(crate) frames: usize,
     /// The longest stretch of work between two checkpoints.
@@ -110,7 +110,7 @@ pub enum Initial {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Estimator {
+pub struct EstimatorSettings {
     /// The index of the goal that drives refinement.
     pub goal: usize,
     pub approach: Approach,
@@ -176,9 +176,9 @@ pub enum Strategy {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Solver {
+pub struct SolverSettings {
     pub linear: LinearSolver,
-    pub newton: Newton,
+    pub newton: NewtonSettings,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -189,7 +189,7 @@ pub enum LinearSolver {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Newton {
+pub struct NewtonSettings {
     /// The error left in each field, relative to that field's size.
     pub tolerance: f64,
     pub max_steps: usize,

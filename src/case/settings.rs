@@ -44,7 +44,12 @@ pub fn discretization(section: &Entry, scope: &Scope) -> Result<Discretization> 
     Ok(discretization)
 }
 
-pub fn estimator(section: &Entry, goals: &[Goal], discretization: &Discretization, refine: u8) -> Result<Estimator> {
+pub fn estimator(
+    section: &Entry,
+    goals: &[Goal],
+    discretization: &Discretization,
+    refine: u8,
+) -> Result<EstimatorSettings> {
     let [goal, approach, form, residual, reconstruction, partition, data_terms] =
         section.keys(["goal", "approach", "form", "residual", "reconstruction", "partition_of_unity", "data_terms"])?;
     let chosen = approach.choice(&APPROACHES)?;
@@ -55,7 +60,7 @@ pub fn estimator(section: &Entry, goals: &[Goal], discretization: &Discretizatio
         None => return Err(goal.error(format!("is required with several goals.{}", suggestion("", "goals", names)))),
     };
     goal.settle(name);
-    let estimator = Estimator {
+    let estimator = EstimatorSettings {
         goal: names
             .clone()
             .position(|known| known == name)
@@ -144,17 +149,17 @@ fn strategy(entry: &Entry, scope: &Scope) -> Result<Strategy> {
     })
 }
 
-pub fn solver(section: &Entry, scope: &Scope) -> Result<Solver> {
+pub fn solver(section: &Entry, scope: &Scope) -> Result<SolverSettings> {
     let [linear, newton] = section.keys(["linear", "newton"])?;
     let [tolerance, max_steps, rebuild, damping] = newton.keys(["tolerance", "max_steps", "rebuild", "damping"])?;
     let is_fraction = |number: f64| number > 0.0 && number < 1.0;
-    Ok(Solver {
+    Ok(SolverSettings {
         linear: linear.choice(&[
             ("auto", LinearSolver::Auto),
             ("direct", LinearSolver::Direct),
             ("iterative", LinearSolver::Iterative),
         ])?,
-        newton: Newton {
+        newton: NewtonSettings {
             tolerance: scope.real(&tolerance, Some(1e-11), "positive", |tolerance| tolerance > 0.0)?,
             max_steps: scope.count(&max_steps, Some(60), 1..=10_000)?,
             rebuild: scope.real(&rebuild, Some(0.1), "from 0 to 1", |rebuild| (0.0..=1.0).contains(&rebuild))?,

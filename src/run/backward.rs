@@ -14,7 +14,7 @@ use crate::estimate::{
     self, Contributions, Estimator, Slab, Versions, Window, adjoint_degrees, cell_indicators, primal_degrees,
 };
 use crate::fem::{Function, Table, Transfer};
-use crate::solve::{Adjoint, Counts, Interval, short};
+use crate::solve::{Adjoint, Counts, Interval, SolveError, SolveResult, short};
 
 /// The arrays of an entry. The adjoint is kept for frames and at the end of a segment; the
 /// earlier hat's nodal indicators there too, under the cG(1) partition of unity.
@@ -51,7 +51,7 @@ impl Pass<'_> {
     }
 
     pub fn counts(&self) -> Counts {
-        self.series.records().fold(Counts::default(), |sum, estimated| sum.plus(estimated.counts))
+        self.series.records().fold(Counts::default(), |sum, estimated| sum + estimated.counts)
     }
 }
 
@@ -93,22 +93,17 @@ impl<'a> Sweep<'a, '_> {
         Ok(Slab { interval, primal: Versions::new(&mesh, solved, self.degrees()), adjoint: None })
     }
 
-    /// Gives a slab its adjoint, unless it has it; or says why that failed. Collective.
-    fn solve(
-        &self,
-        solver: &mut Solver,
-        number: usize,
-        slab: &mut Slab,
-        later: Option<&Slab>,
-    ) -> Attempt<Result<(), String>> {
+    /// Gives a slab its adjoint, unless it has it. Collective.
+    fn solve(&self, solver: &mut Solver, number: usize, slab: &mut Slab, later: Option<&Slab>) -> SolveResult<()> {
         if slab.adjoint.is_some() {
-            return Ok(Ok(()));
+            return Ok(());
         }
         let primal = if solver.about_solved { &slab.primal.solved } else { slab.primal.low() };
         let later = later.and_then(|later| later.adjoint.as_ref()).map(|later| &later.solved);
         let repeats = solver.repeats[solver.repeats.len() - 1 - number];
         let adjoint = solver.adjoint.step(primal, later, &slab.primal.mesh, slab.interval, repeats)?;
-        Ok(adjoint.map(|adjoint| slab.adjoint = Some(Versions::new(&slab.primal.mesh, adjoint, self.degrees()))))
+        slab.adjoint = Some(Versions::new(&slab.primal.mesh, adjoint, self.degrees()));
+        Ok(())
     }
 
     /// Finishes one sweep from where the store has it. Under `auto` it is abandoned once the
@@ -168,9 +163,9 @@ impl<'a> Sweep<'a, '_> {
         let mut slab = self.load(Some(remaining - 1))?;
         for number in (0..remaining).rev() {
             let mut earlier = self.load(number.checked_sub(1))?;
-            let mut outcome = self.solve(&mut solver, number, &mut slab, later.as_ref())?;
+            let mut outcome = self.solve(&mut solver, number, &mut slab, later.as_ref());
             if outcome.is_ok() && weighs_adjoint && settings.reconstruction == Reconstruction::Neighbor && number > 0 {
-                outcome = self.solve(&mut solver, number - 1, &mut earlier, Some(&slab))?;
+                outcome = self.solve(&mut solver, number - 1, &mut earlier, Some(&slab));
             }
             if let Some(adjoint) = slab.adjoint.as_ref().filter(|_| !norms.is_empty()) {
                 norms
@@ -182,7 +177,7 @@ impl<'a> Sweep<'a, '_> {
                 let [so_far, whole] = [number, 0].map(|slab| &plain.series.record(plain.entry(slab)).norms);
                 estimate::is_hopeless(&norms, so_far, whole)
             });
-            if may_abandon && (outcome.is_err() || has_outgrown) {
+            if may_abandon && (matches!(outcome, Err(SolveError::Diverged(_))) || has_outgrown) {
                 pass.series.add_entry(Estimated { is_abandoned: true, norms, ..Estimated::default() });
                 let boundary = pass.series.boundary(true);
                 pass.series.pass(boundary)?;
@@ -190,7 +185,7 @@ impl<'a> Sweep<'a, '_> {
             }
             let place = format!("on the slab from t = {}", short(slab.interval.start));
             let failure = |reason: &str| Error::failed(format!("the {name} adjoint failed {place}: {reason}"));
-            outcome.map_err(|reason| failure(&reason))?;
+            outcome.map_err(|error| error.into_error(&format!("the {name} adjoint failed {place}")))?;
 
             let estimated =
                 Estimated { norms: norms.clone(), counts: solver.adjoint.newton.take_counts(), ..Estimated::default() };

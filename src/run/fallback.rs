@@ -31,7 +31,7 @@ pub fn estimate<'a>(
     let has_fallback = is_auto && estimate::has_patches(case) && approach != Approach::EqualHigh;
     let plain = sweep.run(Approach::EqualLow, has_fallback, None)?;
     let rich = sweep.run(approach, true, Some(&plain))?;
-    let counts = plain.counts().plus(rich.counts());
+    let counts = plain.counts() + rich.counts();
     let last = rich.series.len() - 1;
     let growth = estimate::growth(&rich.series.record(last).norms, &plain.series.record(last).norms);
     log::debug!("loop {}: the richer adjoint is {growth:.2} times the plain one", index + 1);

@@ -8,13 +8,13 @@ use super::clock::Phase;
 use super::job::{Attempt, Job, loop_prefix};
 use super::meshes::Meshes;
 use super::series::Series;
-use crate::case::Newton;
+use crate::case::NewtonSettings;
 use crate::error::Error;
 use crate::estimate::primal_degrees;
 use crate::fem::Function;
 use crate::report::Distribution;
 use crate::solve::goal::{self, GoalValues};
-use crate::solve::{Counts, Interval, PecletWatch, Primal, SlabMesh, Span, short};
+use crate::solve::{Counts, Interval, PecletWatch, Primal, Root, SlabMesh, SolveError, Span, short};
 
 /// A slab on which Newton's method fails is halved, at most this many times.
 const MOST_SPLITS: u32 = 10;
@@ -68,7 +68,7 @@ pub fn repeats(slabs: &[(Span, usize)]) -> Vec<usize> {
 }
 
 /// Finishes the sweep from where the store has it. Collective.
-pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: Newton) -> Attempt<Solution<'a>> {
+pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: NewtonSettings) -> Attempt<Solution<'a>> {
     let _phase = job.clock.enter(Phase::Primal);
     let (problem, case) = (job.problem, job.problem.case);
     let mut solution = Solution { job, series: Series::open(job, loop_prefix(index) + "primal-")? };
@@ -99,10 +99,11 @@ pub fn sweep<'a>(job: &'a Job<'a>, index: usize, meshes: &mut Meshes, newton: Ne
         while now < planned.1 {
             // After a split, the next part is as long as its place in the halving allows.
             let mut span = Span(now, now + (1 << ((now - planned.0) | planned.ticks()).trailing_zeros()));
-            let (function, steps) = loop {
-                match primal.step(&previous, &mesh, span.interval(&case.time), repeats)? {
+            let Root { solution: function, steps } = loop {
+                match primal.step(&previous, &mesh, span.interval(&case.time), repeats) {
                     Ok(solved) => break solved,
-                    Err(reason) => span = halved(job, span, planned, &reason)?,
+                    Err(SolveError::Diverged(reason)) => span = halved(job, span, planned, &reason)?,
+                    Err(SolveError::Fatal(error)) => return Err(error.into()),
                 }
                 splits += 1;
             };

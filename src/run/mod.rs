@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 use self::job::{Attempt, Job, Setback, loop_prefix};
 use self::meshes::Meshes;
 use self::refine::Finished;
-use crate::case::{Case, MOST_CELLS, MOST_SLABS, Newton};
+use crate::case::{Case, MOST_CELLS, MOST_SLABS, NewtonSettings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::parallel::{Comm, StopSignal};
 use crate::report::{self, Loop, Picture, Report, SlabSize, Status, Summary};
@@ -218,14 +218,14 @@ impl<'a> Run<'a> {
 
     /// No mesh removes the error of stopping Newton's method early, so each loop in which it was a
     /// tenth of the estimate makes the tolerance of the following ones ten times tighter.
-    fn newton(&self) -> Newton {
+    fn newton(&self) -> NewtonSettings {
         let estimates = self.state.loops[..self.state.current].iter().filter_map(|row| row.estimate);
         let matters = |estimate: &report::Estimate| {
             estimate.data.is_some_and(|data| 10.0 * data.newton.abs() > estimate.time.abs() + estimate.space.abs())
         };
         let settings = self.case().solver.newton;
         let tightened = settings.tolerance * 0.1f64.powi(estimates.filter(matters).count() as i32);
-        Newton { tolerance: tightened.max(settings.tolerance.min(1e-13)), ..settings }
+        NewtonSettings { tolerance: tightened.max(settings.tolerance.min(1e-13)), ..settings }
     }
 
     fn show(&mut self) {

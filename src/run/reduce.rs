@@ -18,7 +18,7 @@ pub fn summarize(job: &Job, finished: &Finished, adjoint_counts: Counts) -> Loop
         .as_ref()
         .map(|pass| pass.series.records().fold(Contributions::default(), |sum, slab| sum.plus(slab.sums)));
     let estimate = sums.map(|sums| estimate_of(case, &sums));
-    let counts = slabs.clone().fold(adjoint_counts, |sum, solved| sum.plus(solved.counts));
+    let counts = slabs.clone().fold(adjoint_counts, |sum, solved| sum + solved.counts);
     let largest_loads: u64 = slabs.clone().map(|solved| solved.distribution.cells).sum();
     let mean_loads: f64 =
         slabs.clone().zip(cells.clone()).map(|(solved, cells)| cells as f64 / solved.ranks as f64).sum();

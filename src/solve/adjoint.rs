@@ -2,9 +2,11 @@
 
 use std::rc::Rc;
 
+use super::divergence::SolveResult;
 use super::equation::adjoint_magnitude;
+use super::finite::add_checked;
 use super::goal::Functional;
-use super::newton::{NewtonSolver, add_checked};
+use super::newton::NewtonSolver;
 use super::problem::Problem;
 use super::residual::Residual;
 use super::slab::{Interval, SlabMesh};
@@ -52,7 +54,7 @@ impl<'a> Adjoint<'a> {
     }
 
     /// Solves the slab with the solution `primal`, which precedes the slab with the adjoint
-    /// `later`; or says why that failed. Collective.
+    /// `later`. Collective.
     pub fn step(
         &mut self,
         primal: &Function,
@@ -60,21 +62,14 @@ impl<'a> Adjoint<'a> {
         mesh: &Rc<SlabMesh>,
         interval: Interval,
         repeats: usize,
-    ) -> Result<Result<Function, String>> {
+    ) -> SolveResult<Function> {
         let (equation, [degree, time_degree]) = (&self.problem.equation, self.degrees);
         let (space, dirichlet) = (mesh.space(degree), mesh.dirichlet(degree));
         let mut load = Function::zeros(space, time_degree + 1, equation.fields);
         let mut terms = Vec::from_iter(self.goal.term(interval, self.scale));
-        let (mut adjoint, mut projected) = (load.clone(), None);
-        if let Some(later) = later.map(|later| later.at(0.0)) {
-            let transfer = Transfer::new(&later.space.mesh, &mesh.mesh);
-            projected = Some(transfer.project(&later, self.residual.jump_points));
-            terms.push(self.residual.jump_term(interval));
-            if self.newton.wants_start(true, [time_degree + 1, equation.fields]) {
-                adjoint = transfer.interpolate(&later, space).with_time_degree(time_degree);
-                dirichlet.clear(&mut adjoint);
-            }
-        }
+        let later = later.map(|later| (later.at(0.0), Transfer::new(&later.space.mesh, &mesh.mesh)));
+        let projected = later.as_ref().map(|(later, transfer)| transfer.project(later, self.residual.jump_points));
+        terms.extend(later.is_some().then(|| self.residual.jump_term(interval)));
         let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal) };
         add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;
         drop(projected);
@@ -89,7 +84,12 @@ impl<'a> Adjoint<'a> {
             has_constant_jacobian: equation.has_constant_jacobian,
             repeats,
         };
-        Ok(self.newton.solve(&system, &mut adjoint)?.map(|_| adjoint))
+        let mut start = system.load.zeros_like();
+        if let Some((later, transfer)) = later.filter(|_| self.newton.wants_start(&system)) {
+            start = transfer.interpolate(&later, space).with_time_degree(time_degree);
+            dirichlet.clear(&mut start);
+        }
+        Ok(self.newton.solve(&system, start)?.solution)
     }
 
     /// The adjoint's value after the last slab, which has the solution `primal`. Collective.

@@ -1,7 +1,7 @@
 //! Goals: their integrals slab by slab, their values, and the driving goal's derivative.
 
 use super::equation::{functional, functional_derivative};
-use super::newton::find_not_finite;
+use super::finite::check_finite;
 use super::slab::Interval;
 use super::timed::{Bases, Rule, Timed};
 use crate::case::{Case, Goal, When};
@@ -136,7 +136,7 @@ pub fn integrate(
         terms.iter().map(|term| integrator.sums(mesh, 1, term.as_slice(), arguments)[0]).collect();
     mesh.comm.sum(&mut integrals);
     if let Some(bad) = integrals.iter().position(|integral| !integral.is_finite()) {
-        find_not_finite(case, integrator, solution, (terms[bad].as_slice(), arguments), Product::Moments)?;
+        check_finite(case, integrator, mesh, (terms[bad].as_slice(), arguments), Product::Moments)?;
         return Err(Error::failed(format!("a goal overflows on the slab from t = {}", interval.start)));
     }
     Ok(integrals)

@@ -3,9 +3,12 @@
 mod adjoint;
 mod coupling;
 mod dirichlet;
+mod divergence;
 mod equation;
+mod finite;
 pub mod goal;
 mod jacobian;
+mod line_search;
 mod newton;
 mod peclet;
 mod pointwise;
@@ -13,15 +16,20 @@ mod policy;
 mod primal;
 mod problem;
 mod residual;
+mod scaling;
+mod shell;
 mod slab;
 mod system;
+mod team;
 #[cfg(test)]
 mod tests;
 mod timed;
 
 pub use adjoint::Adjoint;
+pub use divergence::{SolveError, SolveResult};
 pub use equation::initial_load;
 pub use jacobian::Counts;
+pub use newton::Root;
 pub use peclet::PecletWatch;
 pub use pointwise::short;
 pub use primal::Primal;

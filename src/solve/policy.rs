@@ -3,6 +3,7 @@
 //! Costs are in units of one Krylov iteration with an incomplete factorization. They are counted
 //! and not timed, so that all ranks and all repetitions of a run choose alike.
 
+use super::system::System;
 use crate::case::LinearSolver;
 use crate::petsc::Method;
 
@@ -21,23 +22,66 @@ pub struct Workload {
     pub step: f64,
 }
 
+/// The work of one factorization, and of one solve with its factors.
+struct DirectCosts {
+    factor: f64,
+    solve: f64,
+}
+
+/// The linear solves of one slab.
+#[derive(Clone, Copy, Default)]
+pub struct SlabEffort {
+    digits: f64,
+    solves: f64,
+}
+
+impl SlabEffort {
+    pub fn add_solve(&mut self, digits: f64) {
+        self.digits += digits;
+        self.solves += 1.0;
+    }
+}
+
+/// How an incomplete factorization did when it was last used.
+#[derive(Clone, Copy)]
+struct Probe {
+    iterations_per_digit: f64,
+    stiffness: f64,
+    /// The set-ups since then.
+    age: usize,
+}
+
 impl Workload {
+    pub fn of(system: &System, is_symmetric: bool) -> Self {
+        let (load, mesh) = (&system.load, &system.load.space.mesh);
+        Self {
+            unknowns: (load.space.global * load.fields as u64) as f64,
+            dimension: mesh.dimension,
+            degree: load.space.degree,
+            ranks: mesh.ranks_used(),
+            modes: load.modes,
+            is_symmetric,
+            slabs: if system.has_constant_jacobian { system.repeats } else { 1 },
+            step: system.interval.length,
+        }
+    }
+
     /// Iteration counts of incomplete factorizations grow with the root of this, `k / h^2`.
     fn stiffness(&self) -> f64 {
         self.step * self.unknowns.powf(2.0 / self.dimension as f64)
     }
 
-    /// Of a factorization and of a solve with it, from the fill of nested dissection.
-    fn direct_costs(&self) -> (f64, f64) {
+    /// From the fill of nested dissection.
+    fn direct_costs(&self) -> DirectCosts {
         let row = ((self.degree + 2) as f64).powi(self.dimension as i32);
         let (factor, solve) = match self.dimension {
             2 => (35.0 + 4.0 * self.unknowns.sqrt() / row, 1.0 + 1.3 * self.unknowns.log2() / row),
             _ => (40.0 + 0.15 * self.unknowns / row, 1.0 + 6.0 * self.unknowns.cbrt() / row),
         };
         match (self.ranks, self.is_symmetric) {
-            (1, true) => (0.5 * factor, 0.7 * solve),
-            (1, false) => (1.7 * factor, 2.0 * solve),
-            _ => (3.0 * factor, 5.0 * solve),
+            (1, true) => DirectCosts { factor: 0.5 * factor, solve: 0.7 * solve },
+            (1, false) => DirectCosts { factor: 1.7 * factor, solve: 2.0 * solve },
+            _ => DirectCosts { factor: 3.0 * factor, solve: 5.0 * solve },
         }
     }
 }
@@ -45,42 +89,45 @@ impl Workload {
 /// An incomplete factorization is tried again after this many other set-ups.
 const PROBE_AFTER: usize = 200;
 
+/// Picks the method with the least predicted cost, among those that the user allows.
 pub struct Policy {
     choice: LinearSolver,
-    /// Iterations per digit with an incomplete factorization, and the stiffness then.
-    incomplete: Option<(f64, f64)>,
-    /// Digits gained and solves made per slab, lately.
-    digits: f64,
-    solves: f64,
-    since_probe: usize,
+    probe: Option<Probe>,
+    /// Of the latest slab.
+    effort: SlabEffort,
 }
 
 impl Policy {
     pub fn new(choice: LinearSolver) -> Self {
-        Self { choice, incomplete: None, digits: 10.0, solves: 1.0, since_probe: 0 }
+        Self { choice, probe: None, effort: SlabEffort { digits: 10.0, solves: 1.0 } }
     }
 
     pub fn choose(&mut self, work: &Workload) -> Method {
         if self.choice == LinearSolver::Direct {
             return Method::Direct;
         }
-        self.since_probe += 1;
-        let Some((per_digit, stiffness)) = self.incomplete.filter(|_| self.since_probe < PROBE_AFTER) else {
+        let Some(probe) = &mut self.probe else { return Method::Incomplete };
+        probe.age += 1;
+        if probe.age >= PROBE_AFTER {
             return Method::Incomplete;
-        };
-        let per_digit = per_digit * (work.stiffness() / stiffness).sqrt().clamp(0.25, 4.0);
+        }
+        let per_digit = probe.iterations_per_digit * (work.stiffness() / probe.stiffness).sqrt().clamp(0.25, 4.0);
+        let SlabEffort { digits, solves } = self.effort;
         let applications = (work.slabs * work.modes) as f64;
         // With several modes each iteration also pays for a product without a matrix.
         let (product, exact_iterations) =
-            if work.modes > 1 { (1.0, per_digit.min(0.9) * self.digits) } else { (0.0, self.solves) };
-        let (factor, solve) = work.direct_costs();
+            if work.modes > 1 { (1.0, per_digit.min(0.9) * digits) } else { (0.0, solves) };
+        let DirectCosts { factor, solve } = work.direct_costs();
         let direct = factor + applications * exact_iterations * (solve + product);
-        let costs = [
-            (Method::Incomplete, 6.0 + applications * self.digits * per_digit * (1.0 + product)),
-            (Method::Multigrid, 40.0 + applications * self.digits * (0.7 + 0.3 * work.degree as f64) * (4.0 + product)),
-            (Method::Direct, if self.choice == LinearSolver::Auto { direct } else { f64::INFINITY }),
-        ];
-        costs.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(Method::Incomplete, |best| best.0)
+        let incomplete = 6.0 + applications * digits * per_digit * (1.0 + product);
+        let multigrid = 40.0 + applications * digits * (0.7 + 0.3 * work.degree as f64) * (4.0 + product);
+        if self.is_free() && direct < incomplete.min(multigrid) {
+            Method::Direct
+        } else if multigrid < incomplete {
+            Method::Multigrid
+        } else {
+            Method::Incomplete
+        }
     }
 
     /// Whether any method may be chosen.
@@ -90,17 +137,19 @@ impl Policy {
 
     pub fn observe(&mut self, method: Method, work: &Workload, iterations_per_digit: f64) {
         if method == Method::Incomplete {
-            (self.incomplete, self.since_probe) = (Some((iterations_per_digit, work.stiffness())), 0);
+            self.probe = Some(Probe { iterations_per_digit, stiffness: work.stiffness(), age: 0 });
         }
     }
 
-    pub fn observe_slab(&mut self, digits: f64, solves: usize) {
-        (self.digits, self.solves) = (digits.max(1.0), solves.max(1) as f64);
+    pub fn observe_slab(&mut self, effort: SlabEffort) {
+        if effort.solves > 0.0 {
+            self.effort = effort;
+        }
     }
 
     /// What to try after `failed` did not converge.
     pub fn fallback(&self, failed: Method, work: &Workload) -> Option<Method> {
-        let is_small = work.direct_costs().0 < 500.0;
+        let is_small = work.direct_costs().factor < 500.0;
         match (failed, self.choice) {
             (Method::Direct, _) | (Method::Multigrid, LinearSolver::Iterative) => None,
             (Method::Multigrid, _) => Some(Method::Direct),

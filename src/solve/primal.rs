@@ -2,15 +2,17 @@
 
 use std::rc::Rc;
 
+use super::divergence::{SolveError, SolveResult};
 use super::equation::initial_load;
-use super::newton::{NewtonSolver, add_checked};
+use super::finite::add_checked;
+use super::newton::{NewtonSolver, Root};
 use super::pointwise::Pointwise;
 use super::problem::Problem;
 use super::residual::Residual;
 use super::slab::{Interval, SlabMesh};
 use super::system::System;
 use super::timed::{Bases, Direction, Rule, Timed};
-use crate::case::{Initial, Newton};
+use crate::case::{Initial, NewtonSettings};
 use crate::error::Result;
 use crate::fem::{Arguments, Degrees, Form, Function, Points, Table, Transfer};
 
@@ -26,7 +28,7 @@ pub struct Primal<'a> {
 }
 
 impl<'a> Primal<'a> {
-    pub fn new(problem: &'a Problem<'a>, degrees: [usize; 2], settings: Newton) -> Self {
+    pub fn new(problem: &'a Problem<'a>, degrees: [usize; 2], settings: NewtonSettings) -> Self {
         let (bases, rule) = (Bases::all(degrees), Rule::of_solver(problem.case, degrees[0]));
         Self {
             problem,
@@ -74,15 +76,15 @@ impl<'a> Primal<'a> {
         Ok(initial)
     }
 
-    /// Solves the slab that follows the value `previous`, and counts the Newton steps; or says why
-    /// Newton's method failed. `repeats` slabs from here on have this mesh and length. Collective.
+    /// Solves the slab that follows the value `previous`.
+    /// `repeats` slabs from here on have this mesh and length. Collective.
     pub fn step(
         &mut self,
         previous: &Function,
         mesh: &Rc<SlabMesh>,
         interval: Interval,
         repeats: usize,
-    ) -> Result<Result<(Function, usize), String>> {
+    ) -> SolveResult<Root> {
         let (equation, [degree, time_degree]) = (&self.problem.equation, self.degrees);
         let (space, dirichlet) = (mesh.space(degree), mesh.dirichlet(degree));
         let transfer = Transfer::new(&previous.space.mesh, &mesh.mesh);
@@ -107,7 +109,7 @@ impl<'a> Primal<'a> {
             repeats,
         };
 
-        let wants_start = self.newton.wants_start(is_linear, [time_degree + 1, equation.fields]);
+        let wants_start = self.newton.wants_start(&system);
         let start = if wants_start {
             transfer.interpolate(previous, space)
         } else {
@@ -121,16 +123,16 @@ impl<'a> Primal<'a> {
                 solution.add_mixed(&Table::from_fn(times.len(), 1, |mode, _| times[mode] * interval.length), trend);
             }
             dirichlet.impose(&mut solution, interval)?;
-            match self.newton.solve(&system, &mut solution)? {
-                Ok(steps) => {
+            match self.newton.solve(&system, solution) {
+                Ok(root) => {
                     if !is_linear {
-                        let change = solution.at(1.0).minus(&start);
+                        let change = root.solution.at(1.0).minus(&start);
                         self.trend = Some(change.mixed(&Table::from_fn(1, 1, |_, _| 1.0 / interval.length)));
                     }
-                    return Ok(Ok((solution, steps)));
+                    return Ok(root);
                 }
-                Err(_) if trend.take().is_some() => {}
-                Err(reason) => return Ok(Err(reason)),
+                Err(SolveError::Diverged(_)) if trend.take().is_some() => {}
+                Err(error) => return Err(error),
             }
         }
     }

@@ -12,8 +12,8 @@ use super::residual::Residual;
 use super::slab::{Interval, SlabMesh};
 use super::system::System;
 use super::timed::{Bases, Direction, Rule};
-use crate::case::{Case, LinearSolver, Newton};
-use crate::error::{Error, Result};
+use crate::case::{Case, LinearSolver, NewtonSettings};
+use crate::error::Result;
 use crate::fem::{Function, Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
 use crate::parallel::Comm;
@@ -53,15 +53,15 @@ impl<'a> Problem<'a> {
         SlabMesh::new(LocalMesh::new(&self.geometry, &self.comm, partition, leaves), &self.boundary)
     }
 
-    pub fn solver(&self, settings: Newton, time_degree: usize, direction: Direction) -> NewtonSolver<'a> {
+    pub fn solver(&self, settings: NewtonSettings, time_degree: usize, direction: Direction) -> NewtonSolver<'a> {
         let jacobian =
             Jacobian::new(self.case.solver.linear, Coupling::new(time_degree, direction), self.equation.is_symmetric);
         NewtonSolver::new(self.case, settings, jacobian)
     }
 
     /// Settings for linear solves whose error no estimator accounts for.
-    pub fn tight(&self) -> Newton {
-        Newton { tolerance: 1e-10, max_steps: 10, ..self.case.solver.newton }
+    pub fn tight(&self) -> NewtonSettings {
+        NewtonSettings { tolerance: 1e-10, max_steps: 10, ..self.case.solver.newton }
     }
 
     /// The function `v` with `(capacity v, test) = load(test)`; with `is_homogeneous`, the one
@@ -69,7 +69,7 @@ impl<'a> Problem<'a> {
     pub fn project(&self, mesh: &SlabMesh, load: Function, rule: Rule, is_homogeneous: bool) -> Result<Function> {
         let (equation, degree) = (self.equation.mass_alone(), load.space.degree);
         let bases = Bases::all([degree, 0]);
-        let mut projection = load.zeros_like();
+        let start = load.zeros_like();
         let system = System {
             residual: &Residual::primal(&equation, bases, rule),
             linearized: &Residual::tangent(&equation, bases, rule),
@@ -84,10 +84,9 @@ impl<'a> Problem<'a> {
         let linear =
             if self.case.solver.linear == LinearSolver::Direct { LinearSolver::Direct } else { LinearSolver::Auto };
         let jacobian = Jacobian::new(linear, Coupling::new(0, Direction::Forward), true);
-        let outcome = NewtonSolver::new(self.case, Newton { tolerance: 1e-12, ..self.tight() }, jacobian)
-            .solve(&system, &mut projection)?;
-        outcome
-            .map(|_| projection)
-            .map_err(|reason| Error::failed(format!("a projection onto the mesh failed: {reason}")))
+        let mut solver = NewtonSolver::new(self.case, NewtonSettings { tolerance: 1e-12, ..self.tight() }, jacobian);
+        let root =
+            solver.solve(&system, start).map_err(|error| error.into_error("a projection onto the mesh failed"))?;
+        Ok(root.solution)
     }
 }

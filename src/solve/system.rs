@@ -1,10 +1,13 @@
 //! The equations of one slab, primal or adjoint, as Newton's method sees them.
 
+use std::borrow::Cow;
+
 use super::dirichlet::Dirichlet;
 use super::residual::Residual;
 use super::slab::Interval;
 use crate::fem::{Arguments, Function, Integrator};
 
+/// `load + residual(unknown) = 0` for all test functions that vanish where there are Dirichlet data.
 pub struct System<'a> {
     pub residual: &'a Residual,
     /// The residual's derivative; for the adjoint, the residual itself.
@@ -22,33 +25,72 @@ pub struct System<'a> {
     pub repeats: usize,
 }
 
+/// A guess at the solution, with what it leaves of the equations.
+pub struct Iterate {
+    pub unknown: Function,
+    pub residual: Function,
+    /// By field, the root mean square of the unknown and of the residual.
+    pub sizes: Vec<f64>,
+    pub defects: Vec<f64>,
+}
+
+impl Iterate {
+    pub fn is_finite(&self) -> bool {
+        self.defects.iter().all(|defect| defect.is_finite())
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.defects.iter().all(|&defect| defect == 0.0)
+    }
+}
+
 impl System<'_> {
     pub fn arguments<'a>(&'a self, unknown: &'a Function) -> Arguments<'a> {
         self.about.map_or(Arguments::of(unknown), |primal| Arguments::of(primal).and(unknown))
     }
 
+    /// Above dG(0) each step uses the true Jacobian, and the assembled matrix merely preconditions.
+    pub fn is_matrix_free(&self) -> bool {
+        self.load.modes > 1
+    }
+
+    /// `[local node][field]`
+    pub fn fixed_unknowns(&self) -> Cow<'_, [bool]> {
+        match self.dirichlet {
+            Some(dirichlet) => Cow::from(&dirichlet.is_fixed),
+            None => Cow::from(vec![false; self.load.space.local * self.load.fields]),
+        }
+    }
+
+    pub fn clear_fixed(&self, function: &mut Function) {
+        if let Some(dirichlet) = self.dirichlet {
+            dirichlet.clear(function);
+        }
+    }
+
     /// Completes a sum over cells, and drops the entries of fixed unknowns. Collective.
     pub fn finish(&self, mut sum: Function) -> Function {
         sum.collect_ghosts();
-        if let Some(dirichlet) = self.dirichlet {
-            dirichlet.clear(&mut sum);
-        }
+        self.clear_fixed(&mut sum);
         sum
     }
 
     /// Collective.
-    pub fn evaluate(&self, unknown: &Function, integrator: &mut Integrator) -> Function {
+    pub fn evaluate(&self, unknown: Function, integrator: &mut Integrator) -> Iterate {
+        debug_assert_eq!(unknown.values.len(), self.load.values.len(), "trial and test space are the same");
         let mut sum = self.load.clone();
         // A direct solve starts from zero, apart from the Dirichlet values.
         let may_skip = self.has_constant_jacobian && self.residual.is_homogeneous;
         integrator.moments(
             &unknown.space.mesh,
             unknown.fields,
-            (&self.residual.unknown_terms(self.interval), self.arguments(unknown)),
+            (&self.residual.unknown_terms(self.interval), self.arguments(&unknown)),
             |batch| !(may_skip && unknown.is_zero_on(batch)),
             |batch, moments| sum.scatter(batch, moments),
         );
-        self.finish(sum)
+        let residual = self.finish(sum);
+        let [sizes, defects] = sizes([&unknown, &residual]);
+        Iterate { unknown, residual, sizes, defects }
     }
 }
 

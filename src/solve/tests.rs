@@ -226,12 +226,9 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                 let (problem, degrees) = (Problem::new(&case, comm), [degree, 0]);
                 let [before, mesh] = [1, 2].map(|seed| random_mesh(&problem, seed));
                 let previous = rough(&before, degrees, 0.0);
-                let (u, steps) = Primal::new(&problem, degrees, case.solver.newton)
-                    .step(&previous, &mesh, INTERVAL, 1)
-                    .unwrap()
-                    .unwrap();
-                let z =
-                    Adjoint::new(&problem, degrees, degrees, 1.0).step(&u, None, &mesh, INTERVAL, 1).unwrap().unwrap();
+                let Root { solution: u, steps } =
+                    Primal::new(&problem, degrees, case.solver.newton).step(&previous, &mesh, INTERVAL, 1).unwrap();
+                let z = Adjoint::new(&problem, degrees, degrees, 1.0).step(&u, None, &mesh, INTERVAL, 1).unwrap();
                 let slab = |mesh, interval, u, z: Option<Function>| Slab {
                     interval,
                     primal: Versions::new(mesh, u, degrees),

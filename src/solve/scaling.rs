@@ -1,0 +1,72 @@
+//! Takes the user's units out of a Jacobian, and so out of the linear solver's norms.
+
+/// The scaled matrix is `diag(rows) A diag(columns)`, with one factor for each field. Its diagonal
+/// blocks have entries of about 1, and so do the scaled unknowns of the largest field.
+#[derive(Default)]
+pub struct Scaling {
+    pub rows: Vec<f64>,
+    pub columns: Vec<f64>,
+}
+
+/// A scaling serves until the fields' sizes have drifted apart by this factor.
+const LARGEST_DRIFT: f64 = 100.0;
+
+impl Scaling {
+    /// By field: the size of a row's entries, of the unknown, and of the residual.
+    pub fn new(stiffnesses: &[f64], sizes: &[f64], defects: &[f64]) -> Self {
+        let fields = 0..sizes.len();
+        let expected: Vec<f64> = fields.clone().map(|f| sizes[f].max(defects[f] / stiffnesses[f])).collect();
+        let largest = expected.iter().copied().fold(0.0, f64::max);
+        let columns: Vec<f64> =
+            expected.iter().map(|&size| if size > 0.0 { (size / largest).max(1e-100) } else { 1.0 }).collect();
+        Self { rows: fields.map(|f| 1.0 / (stiffnesses[f] * columns[f])).collect(), columns }
+    }
+
+    /// For each `[row field][column field]`, the factor from the residual's derivative to the scaled Jacobian.
+    pub fn block_factors(&self) -> Vec<f64> {
+        self.rows.iter().flat_map(|row| self.columns.iter().map(move |column| -row * column)).collect()
+    }
+
+    /// The factors that turn each field's residual into a change of that field, roughly.
+    pub fn compliances(&self) -> Vec<f64> {
+        self.rows.iter().zip(&self.columns).map(|(row, column)| row * column).collect()
+    }
+
+    /// The largest of the fields' sizes, once scaled.
+    pub fn largest(&self, sizes: &[f64]) -> f64 {
+        self.scaled_sizes(sizes).fold(0.0, f64::max)
+    }
+
+    /// Whether the fields' sizes stand to each other as they did when this scaling was made.
+    pub fn suits(&self, sizes: &[f64]) -> bool {
+        let smallest = self.scaled_sizes(sizes).filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min);
+        self.largest(sizes) <= LARGEST_DRIFT * smallest
+    }
+
+    fn scaled_sizes(&self, sizes: &[f64]) -> impl Iterator<Item = f64> {
+        sizes.iter().zip(&self.columns).map(|(size, column)| size / column)
+    }
+
+    /// From a residual to the scaled system's right side.
+    pub fn scale_residual(&self, values: &mut [f64]) {
+        multiply(values, &self.rows);
+    }
+
+    /// From the scaled system's unknowns to the user's.
+    pub fn restore_units(&self, values: &mut [f64]) {
+        multiply(values, &self.columns);
+    }
+}
+
+fn multiply(values: &mut [f64], factors: &[f64]) {
+    debug_assert!(values.len().is_multiple_of(factors.len()));
+    match factors {
+        [factor] if *factor == 1.0 => {}
+        [factor] => values.iter_mut().for_each(|value| *value *= factor),
+        _ => {
+            for node in values.chunks_exact_mut(factors.len()) {
+                node.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+            }
+        }
+    }
+}

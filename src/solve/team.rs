@@ -1,0 +1,102 @@
+//! PETSc's objects for one matrix, on the ranks that have cells.
+
+use super::shell::Shell;
+use crate::error::Result;
+use crate::fem::{Assembly, Function};
+use crate::parallel::Comm;
+use crate::petsc::{Iteration, Krylov, Matrix, Method, Outcome, Preconditioner, Tolerances};
+
+/// Which preconditioner a matrix has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Selection {
+    pub method: Method,
+    pub is_symmetric: bool,
+    /// Whether the program's own factorization may stand in for PETSc's.
+    pub may_be_own: bool,
+}
+
+/// How the preconditioner stands to the matrix's present values.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reuse {
+    /// It has to be set up before the next solve.
+    Due,
+    /// It was set up from these values.
+    Current,
+    /// It was set up from earlier values, and serves on.
+    Lagging,
+}
+
+/// One linear solve.
+pub struct Request<'a> {
+    pub shell: Shell<'a>,
+    pub residual: &'a Function,
+    pub selection: Selection,
+    pub reuse: Reuse,
+    pub tolerances: Tolerances,
+}
+
+/// Every method is collective on the team.
+pub struct Team {
+    krylov: Krylov,
+    preconditioner: Option<(Selection, Preconditioner)>,
+    pub matrix: Matrix,
+}
+
+impl Team {
+    pub fn new(comm: &Comm, assembly: &Assembly, unknown: &Function) -> Result<Self> {
+        let krylov = Krylov::new(comm, unknown.owned().len())?;
+        Ok(Self { krylov, preconditioner: None, matrix: assembly.create_matrix(comm)? })
+    }
+
+    /// Sets the owned part of `step`.
+    pub fn solve(&mut self, request: Request, step: &mut Function) -> Result<Outcome> {
+        let Request { shell, residual, selection, reuse, tolerances } = request;
+        // The old preconditioner goes before the new one comes.
+        let kept = self.preconditioner.take().filter(|(known, _)| *known == selection);
+        debug_assert!(kept.is_some() || reuse == Reuse::Due, "a new preconditioner has to be set up");
+        let preconditioner = match kept {
+            Some((_, kept)) => kept,
+            None => self.create(selection, step.space.mesh.dimension)?,
+        };
+        let (_, preconditioner) = self.preconditioner.insert((selection, preconditioner));
+        if reuse == Reuse::Due && !preconditioner.set_up()? {
+            return Ok(Outcome { converged: false, iterations: 0, reason: "a zero pivot".into() });
+        }
+        let mut right_side = residual.owned().to_vec();
+        shell.scaling.scale_residual(&mut right_side);
+        let outcome = if step.modes == 1 {
+            let iteration = match selection.method {
+                Method::Direct if reuse != Reuse::Lagging => Iteration::Once,
+                _ if selection.is_symmetric => Iteration::ConjugateGradients,
+                _ => Iteration::Gmres,
+            };
+            self.krylov.solve(iteration, preconditioner, &right_side, step.owned_mut(), &tolerances)?
+        } else {
+            self.krylov.solve_with(
+                &mut |input, output| {
+                    shell.multiply(input, output);
+                    Ok(())
+                },
+                &mut |input, output| shell.precondition(preconditioner, input, output),
+                &right_side,
+                step.owned_mut(),
+                &tolerances,
+            )?
+        };
+        shell.scaling.restore_units(step.owned_mut());
+        shell.system.clear_fixed(step);
+        Ok(outcome)
+    }
+
+    fn create(&self, selection: Selection, dimension: usize) -> Result<Preconditioner> {
+        let Selection { method, is_symmetric, may_be_own } = selection;
+        if may_be_own
+            && is_symmetric
+            && method == Method::Direct
+            && let Some(own) = Preconditioner::own_cholesky(&self.matrix)
+        {
+            return Ok(own);
+        }
+        Preconditioner::new(&self.matrix, method, is_symmetric, dimension)
+    }
+}

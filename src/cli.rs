@@ -12,6 +12,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::parallel::{Comm, StopSignal, install_panic_abort};
 use crate::petsc::{Environment, library_versions, unused_petsc_options};
 use crate::report::{self, Loop, Status};
+use crate::run::Destination;
 use crate::solve::Problem;
 
 const EPILOGUE: &str = "\
@@ -160,7 +161,8 @@ fn dispatch(arguments: &Arguments, comm: &Comm, stop: &StopSignal) -> Result<Exi
         }
         print(comm, &report::table_row(&goals, index, row));
     };
-    let summary = crate::run::run(&case, comm, (&folder, arguments.fresh), stop, &mut on_loop)?;
+    let destination = Destination { folder: &folder, is_fresh: arguments.fresh };
+    let summary = crate::run::run(&case, comm, destination, stop, &mut on_loop)?;
     if let Some(answer) = report::answer(&summary) {
         print(comm, &format!("\n{answer}"));
     }

@@ -21,7 +21,10 @@ mod petsc;
 mod report;
 mod run;
 mod solve;
+mod space_time;
 mod store;
+mod sweep;
+mod words;
 
 pub use case::Case;
 #[doc(hidden)]
@@ -40,7 +43,8 @@ pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path:
     if comm.size() > 1 {
         parallel::install_panic_abort(&comm);
     }
-    run::run(case, &comm, (folder.as_ref(), false), &parallel::StopSignal::never(), &mut |_, _| {})
+    let destination = run::Destination { folder: folder.as_ref(), is_fresh: false };
+    run::run(case, &comm, destination, &parallel::StopSignal::never(), &mut |_, _| {})
 }
 
 /// For the benchmarks. Not a stable interface.

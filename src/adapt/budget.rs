@@ -7,6 +7,8 @@
 
 use std::ops::RangeInclusive;
 
+use crate::space_time::SpaceTime;
+
 /// Prices and indicators are binned by their logarithms, with this many steps to a factor of two.
 const STEPS: i32 = 4;
 
@@ -23,17 +25,52 @@ const MOST_HALVINGS: i32 = 3;
 /// Coarsening counts with this much more than its predicted error, so that it is not undone.
 const CAUTION: f64 = 2.0;
 
+/// The model of how errors and cells respond to refinement.
 pub struct Budget {
     dimension: i32,
-    /// `[q, p]`
-    orders: [i32; 2],
-    /// Factors that turn indicators in time and in space into multiples of the mean indicator.
-    /// Zero for a direction that is refined by another strategy.
-    weights: [f64; 2],
+    /// `p` in space and `q` in time.
+    orders: SpaceTime<i32>,
+    /// Factors that turn indicators into multiples of the mean indicator. Zero for a direction that
+    /// is refined by another strategy.
+    weights: SpaceTime<f64>,
 }
 
-/// A slab's cells by bin: `(bin, may be coarsened, cells, sum of indicators)`.
-pub struct Histogram(Vec<(i32, bool, f64, f64)>);
+/// A cell as the budget sees it.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub indicator: f64,
+    pub may_coarsen: bool,
+}
+
+/// Some cells and their error, as they are or as predicted.
+#[derive(Clone, Copy, Default)]
+struct Stock {
+    cells: f64,
+    error: f64,
+}
+
+impl Stock {
+    fn add(&mut self, factor: f64, other: Self) {
+        self.cells += factor * other.cells;
+        self.error += factor * other.error;
+    }
+}
+
+/// The cells of a slab whose indicators are about equal.
+struct Bin {
+    step: i32,
+    may_coarsen: bool,
+    stock: Stock,
+}
+
+/// What a slab does at one price.
+#[derive(Clone, Copy)]
+pub struct Choice {
+    /// -1 to merge it with its sibling.
+    pub halvings: i32,
+    /// Its predicted error.
+    pub error: f64,
+}
 
 fn value_of(step: i32) -> f64 {
     (f64::from(step) / f64::from(STEPS)).exp2()
@@ -45,85 +82,96 @@ fn gain(order: i32, levels: i32) -> f64 {
 }
 
 impl Budget {
-    pub fn new(dimension: usize, orders: [usize; 2], weights: [f64; 2]) -> Self {
+    pub fn new(dimension: usize, orders: SpaceTime<usize>, weights: SpaceTime<f64>) -> Self {
         Self { dimension: dimension as i32, orders: orders.map(|order| order as i32), weights }
     }
 
-    fn bin(&self, indicator: f64) -> i32 {
-        (((self.weights[1] * indicator).log2() * f64::from(STEPS)).round() as i32).clamp(*BINS.start(), *BINS.end())
+    fn step_of(&self, indicator: f64) -> i32 {
+        let step = ((self.weights.space * indicator).log2() * f64::from(STEPS)).round();
+        (step as i32).clamp(*BINS.start(), *BINS.end())
     }
 
-    /// `cells` are indicators, each with whether its cell may be coarsened.
-    pub fn histogram(&self, cells: impl Iterator<Item = (f64, bool)>) -> Histogram {
-        let mut bins = vec![(0.0, 0.0); 2 * BINS.count()];
-        for (indicator, may_coarsen) in cells {
-            let bin = &mut bins[2 * (self.bin(indicator) - BINS.start()) as usize + usize::from(may_coarsen)];
-            *bin = (bin.0 + 1.0, bin.1 + self.weights[1] * indicator);
+    fn histogram(&self, cells: impl Iterator<Item = Candidate>) -> Vec<Bin> {
+        let empty = |step| [false, true].map(|may_coarsen| Bin { step, may_coarsen, stock: Stock::default() });
+        let mut bins: Vec<[Bin; 2]> = BINS.map(empty).collect();
+        for cell in cells {
+            let bin = &mut bins[(self.step_of(cell.indicator) - BINS.start()) as usize][usize::from(cell.may_coarsen)];
+            bin.stock.add(1.0, Stock { cells: 1.0, error: self.weights.space * cell.indicator });
         }
-        let filled = bins.into_iter().enumerate().filter(|(_, bin)| bin.0 > 0.0);
-        Histogram(filled.map(|(i, (cells, sum))| (i as i32 / 2 + BINS.start(), i % 2 == 1, cells, sum)).collect())
+        bins.into_iter().flatten().filter(|bin| bin.stock.cells > 0.0).collect()
     }
 
-    /// For each change of level from 0 up, the least `bin - price` from which it pays.
+    /// For each change of level from 0 up, the least `step - price` from which it pays.
     fn thresholds(&self) -> [i32; MOST_LEVELS as usize + 1] {
         std::array::from_fn(|levels| {
             let levels = levels as i32;
             let cost = 2f64.powi(self.dimension * levels) - 2f64.powi(self.dimension * (levels - 1));
-            let saved = gain(self.orders[1], levels - 1) - gain(self.orders[1], levels);
+            let saved = gain(self.orders.space, levels - 1) - gain(self.orders.space, levels);
             ((cost / saved).log2() * f64::from(STEPS)).ceil() as i32
         })
     }
 
-    /// The change of level as a function of `bin - price` and of whether the cell may be coarsened.
+    /// The change of level as a function of `step - price` and of whether the cell may be coarsened.
     fn level_rule(&self) -> impl Fn(i32, bool) -> i32 + use<> {
-        let (thresholds, is_active) = (self.thresholds(), self.weights[1] > 0.0);
+        let (thresholds, is_active) = (self.thresholds(), self.weights.space > 0.0);
         move |excess, may_coarsen| {
             let levels = thresholds.iter().filter(|&&threshold| excess >= threshold).count() as i32 - 1;
-            if is_active { levels.max(-i32::from(may_coarsen)) } else { 0 }
+            let least = if may_coarsen { -1 } else { 0 };
+            if is_active { levels.max(least) } else { 0 }
         }
     }
 
-    /// The change of level of a cell, from its indicator, on a slab that is halved so many times.
-    pub fn levels(&self, price: i32, halvings: i32) -> impl Fn(f64, bool) -> i32 {
+    /// The change of level of a cell on a slab that is halved so many times.
+    pub fn levels(&self, price: i32, halvings: i32) -> impl Fn(Candidate) -> i32 {
         let rule = self.level_rule();
-        move |indicator, may_coarsen| rule(self.bin(indicator) - (price + STEPS * halvings), may_coarsen)
+        move |cell| rule(self.step_of(cell.indicator) - (price + STEPS * halvings), cell.may_coarsen)
     }
 
-    /// A slab's predicted error in space and its cells, for each price of a cell on the whole slab.
-    fn outlook(&self, histogram: &Histogram) -> impl Fn(i32) -> (f64, f64) + use<> {
+    /// A slab's predicted cells and their error, for each price of a cell on the whole slab.
+    fn outlook(&self, histogram: &[Bin]) -> impl Fn(i32) -> Stock + use<> {
         let first = PRICES.start() - STEPS;
         let count = (PRICES.end() + STEPS * MOST_HALVINGS - first + 1) as usize;
         // A bin changes its level at three prices only, so the outlook is a sum of steps.
-        let mut steps = vec![(0.0, 0.0); count + 1];
+        let mut outlook = vec![Stock::default(); count + 1];
         let (rule, thresholds) = (self.level_rule(), self.thresholds());
-        for &(bin, may_coarsen, cells, sum) in &histogram.0 {
-            let mut before = (0.0, 0.0);
-            for price in std::iter::once(first).chain(thresholds.iter().rev().map(|threshold| bin - threshold + 1)) {
+        for bin in histogram {
+            let mut before = Stock::default();
+            let turning_points = thresholds.iter().rev().map(|threshold| bin.step - threshold + 1);
+            for price in std::iter::once(first).chain(turning_points) {
                 let index = (price - first).clamp(0, count as i32);
-                let levels = rule(bin - (first + index), may_coarsen);
-                let after = (sum * gain(self.orders[1], levels), cells * 2f64.powi(self.dimension * levels));
-                let step = &mut steps[index as usize];
-                *step = (step.0 + after.0 - before.0, step.1 + after.1 - before.1);
+                let levels = rule(bin.step - (first + index), bin.may_coarsen);
+                let after = Stock {
+                    cells: bin.stock.cells * 2f64.powi(self.dimension * levels),
+                    error: bin.stock.error * gain(self.orders.space, levels),
+                };
+                outlook[index as usize].add(1.0, after);
+                outlook[index as usize].add(-1.0, before);
                 before = after;
             }
         }
         for i in 1..count {
-            steps[i] = (steps[i].0 + steps[i - 1].0, steps[i].1 + steps[i - 1].1);
+            let below = outlook[i - 1];
+            outlook[i].add(1.0, below);
         }
-        move |price| steps[(price - first) as usize]
+        move |price| outlook[(price - first) as usize]
     }
 
-    /// For each price, how often to halve a slab (-1 to merge it) and its predicted error.
-    pub fn choices(&self, histogram: &Histogram, time_indicator: f64, may_merge: bool) -> Vec<(i32, f64)> {
-        let outlook = self.outlook(histogram);
-        let options = if self.weights[0] > 0.0 { -i32::from(may_merge)..=MOST_HALVINGS } else { 0..=0 };
+    /// What a slab does at each price.
+    pub fn choices(&self, cells: impl Iterator<Item = Candidate>, time_indicator: f64, may_merge: bool) -> Vec<Choice> {
+        let outlook = self.outlook(&self.histogram(cells));
+        let fewest = if may_merge { -1 } else { 0 };
+        let options = if self.weights.time > 0.0 { fewest..=MOST_HALVINGS } else { 0..=0 };
         let best = |price: i32| {
-            let predicted = options.clone().map(|halvings| {
-                let (error, cells) = outlook(price + STEPS * halvings);
-                let error = error + self.weights[0] * time_indicator * gain(self.orders[0], halvings);
-                (error + value_of(price + STEPS * halvings) * cells, halvings, error)
-            });
-            predicted.min_by(|a, b| a.0.total_cmp(&b.0)).map_or((0, 0.0), |(_, halvings, error)| (halvings, error))
+            let (mut best, mut least_cost) = (Choice { halvings: 0, error: 0.0 }, f64::INFINITY);
+            for halvings in options.clone() {
+                let in_space = outlook(price + STEPS * halvings);
+                let error = in_space.error + self.weights.time * time_indicator * gain(self.orders.time, halvings);
+                let cost = error + value_of(price + STEPS * halvings) * in_space.cells;
+                if cost < least_cost {
+                    (best, least_cost) = (Choice { halvings, error }, cost);
+                }
+            }
+            best
         };
         PRICES.map(best).collect()
     }
@@ -135,12 +183,13 @@ impl Budget {
     /// From all slabs' predicted errors for each price: the highest price that meets the target,
     /// or that comes close to the best one loop can do.
     pub fn price(errors: &[f64], target: f64) -> i32 {
+        debug_assert_eq!(errors.len(), Self::price_count());
         let target = target.max(2.0 * errors[0]);
         PRICES.start() + errors.iter().rposition(|&error| error <= target).unwrap_or(0) as i32
     }
 
     /// The choice for a price, out of [`Self::choices`].
-    pub fn halvings(choices: &[(i32, f64)], price: i32) -> i32 {
-        choices[(price - PRICES.start()) as usize].0
+    pub fn choice(choices: &[Choice], price: i32) -> Choice {
+        choices[(price - PRICES.start()) as usize]
     }
 }

@@ -4,4 +4,4 @@ mod budget;
 mod marking;
 mod plan;
 
-pub use plan::{Plan, SlabIndicators};
+pub use plan::{Marked, NewSlabs, Plan, SlabIndicators};

@@ -1,12 +1,17 @@
 //! From one loop's indicators to the next loop's slabs and forests.
 
-use super::budget::Budget;
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::budget::{Budget, Candidate, Choice};
 use super::marking::threshold;
-use crate::case::{Approach, Case, EstimatorForm, PartitionOfUnity, Reconstruction, Residual, Strategy};
+use crate::case::{Case, EstimatorForm, PartitionOfUnity, Reconstruction, Strategy};
+use crate::estimate::{HatShares, Scheme};
 use crate::mesh::{Forest, Refinement, Topology};
 use crate::solve::{Span, TICKS};
+use crate::space_time::SpaceTime;
 
-/// The most that one loop of `auto` tries to reduce the error by, and what it tries without a tolerance.
+/// The boldest reduction of the error that one loop of `auto` aims at, and its aim without a tolerance.
 const BOLDEST_REDUCTION: f64 = 1.0 / 16.0;
 const USUAL_REDUCTION: f64 = 1.0 / 4.0;
 
@@ -17,23 +22,39 @@ const MARGIN: f64 = 0.6;
 /// magnitudes counts at least with this weight.
 const LEAST_WEIGHT: f64 = 0.15;
 
-/// What the backward sweep found on a slab.
+/// What the adjoint sweep found on a slab.
 #[derive(Clone, Copy, Debug)]
 pub struct SlabIndicators {
     pub span: Span,
     pub cells: u64,
-    pub time_shares: [f64; 2],
+    pub time_shares: HatShares,
     /// The sum and the largest of the cell indicators.
     pub cell_sum: f64,
     pub cell_max: f64,
 }
 
+/// A slab's whole forest, with an indicator for each leaf where the plan needs them.
+pub struct Marked {
+    pub number: usize,
+    pub forest: Forest,
+    pub indicators: Vec<f64>,
+}
+
+/// A span of the next loop, cut into equal slabs on one forest.
+pub struct NewSlabs {
+    pub span: Span,
+    pub parts: u64,
+    pub forest: Rc<Forest>,
+}
+
+/// The rule that gives each slab and each cell its fate. All ranks hold the same one, so any rank
+/// can plan any slab.
 pub struct Plan<'a> {
     case: &'a Case,
     slabs: &'a [SlabIndicators],
     time_indicators: Vec<f64>,
-    /// After equilibration: `[time, space]`.
-    strategies: [Strategy; 2],
+    /// After equilibration.
+    strategies: SpaceTime<Strategy>,
     budget: Budget,
     /// The error that `auto` aims at, in the budget's units.
     target: f64,
@@ -43,39 +64,38 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// `estimate` is `[time, space]`, with its approach. Without one, refinement is uniform.
-    pub fn new(case: &'a Case, slabs: &'a [SlabIndicators], estimate: Option<([f64; 2], Approach)>) -> Self {
-        let chosen = [case.adapt.time, case.adapt.space];
-        let (parts, strategies) = match estimate {
-            Some((parts, _)) => (parts.map(f64::abs), equilibrated(case, parts.map(f64::abs))),
+    /// Without an estimate, refinement is uniform.
+    pub fn new(case: &'a Case, scheme: &Scheme, slabs: &'a [SlabIndicators], estimate: Option<SpaceTime<f64>>) -> Self {
+        let parts = estimate.unwrap_or_default().map(f64::abs);
+        let strategies = match estimate {
+            Some(_) => equilibrated(case, parts),
             None => {
-                ([0.0; 2], chosen.map(|strategy| if strategy == Strategy::None { strategy } else { Strategy::Uniform }))
+                case.adapt.strategies.map(|chosen| if chosen == Strategy::None { chosen } else { Strategy::Uniform })
             }
         };
-        let time_indicators =
-            time_indicators(case, slabs, estimate.is_some_and(|(_, approach)| approach == Approach::Enriched));
-        let sums = [time_indicators.iter().sum::<f64>(), slabs.iter().map(|slab| slab.cell_sum).sum::<f64>()];
+        let time_indicators = time_indicators(scheme, slabs);
+        let sums =
+            SpaceTime { space: slabs.iter().map(|slab| slab.cell_sum).sum(), time: time_indicators.iter().sum() };
         // A vertex's indicator enters each cell around it.
-        let shares = [1.0, 0.5f64.powi(case.mesh.dimension as i32)];
-        let weights = [0, 1].map(|i| {
-            if strategies[i] == Strategy::Auto && sums[i] > 0.0 {
-                (parts[i] / sums[i]).max(LEAST_WEIGHT * shares[i])
-            } else {
-                0.0
-            }
-        });
+        let vertex_share = 0.5f64.powi(case.mesh.dimension as i32);
+        let weights = SpaceTime {
+            space: weight(strategies.space, parts.space, sums.space, vertex_share),
+            time: weight(strategies.time, parts.time, sums.time, 1.0),
+        };
         let cells = slabs.iter().map(|slab| slab.cells as f64).sum::<f64>();
-        let mean = ((weights[0] * sums[0] + weights[1] * sums[1]) / cells).max(f64::MIN_POSITIVE);
+        let mean = ((weights.time * sums.time + weights.space * sums.space) / cells).max(f64::MIN_POSITIVE);
 
-        let (s, r) = (case.discretization.space_degree, case.discretization.time_degree);
-        let reduction = case
-            .adapt
-            .tolerance
-            .map_or(USUAL_REDUCTION, |tolerance| (MARGIN * tolerance / (parts[0] + parts[1])).max(BOLDEST_REDUCTION));
-        // The indicators of an L2 error are parts of its square.
-        let is_l2_error = case.goals[case.estimator.goal].is_l2_error;
-        let (orders, reduction) =
-            if is_l2_error { ([2 * r + 2, 2 * s + 2], reduction * reduction) } else { ([2 * r + 1, 2 * s], reduction) };
+        let mut reduction = match case.adapt.tolerance {
+            Some(tolerance) => (MARGIN * tolerance / parts.sum()).max(BOLDEST_REDUCTION),
+            None => USUAL_REDUCTION,
+        };
+        let mut orders = SpaceTime { space: 2 * scheme.nominal.space, time: 2 * scheme.nominal.time + 1 };
+        if case.driving_goal().is_l2_error {
+            // The indicators of an L2 error are parts of its square.
+            orders = scheme.nominal.map(|degree| 2 * degree + 2);
+            reduction *= reduction;
+        }
+        let largest_in_time = time_indicators.iter().copied().fold(0.0, f64::max);
         Self {
             case,
             slabs,
@@ -83,11 +103,7 @@ impl<'a> Plan<'a> {
             budget: Budget::new(case.mesh.dimension, orders, weights.map(|weight| weight / mean)),
             target: reduction * cells,
             price: 0,
-            time_threshold: threshold(
-                &time_indicators,
-                strategies[0],
-                time_indicators.iter().copied().fold(0.0, f64::max),
-            ),
+            time_threshold: threshold(&time_indicators, strategies.time, largest_in_time),
             cell_max: slabs.iter().map(|slab| slab.cell_max).fold(0.0, f64::max),
             time_indicators,
         }
@@ -95,33 +111,33 @@ impl<'a> Plan<'a> {
 
     /// Whether [`Self::set_price`] has to be called first.
     pub fn needs_price(&self) -> bool {
-        self.strategies.contains(&Strategy::Auto)
+        self.strategies.space == Strategy::Auto || self.strategies.time == Strategy::Auto
     }
 
     /// Whether slabs with equal forests get equal ones again, whatever their indicators.
     pub fn ignores_cell_indicators(&self) -> bool {
-        !self.needs_price() && matches!(self.strategies[1], Strategy::Uniform | Strategy::None)
+        !self.needs_price() && matches!(self.strategies.space, Strategy::Uniform | Strategy::None)
     }
 
     /// The slab that this one was split from and could be merged with again.
     pub fn sibling(&self, slab: usize) -> Option<usize> {
         let span = self.slabs[slab].span;
-        let other = if (span.0 / span.ticks()).is_multiple_of(2) { slab + 1 } else { slab - 1 };
-        let is_possible = self.strategies[0] == Strategy::Auto && span.ticks() < TICKS;
+        let other = if (span.start / span.ticks()).is_multiple_of(2) { slab + 1 } else { slab - 1 };
+        let is_possible = self.strategies.time == Strategy::Auto && span.ticks() < TICKS;
         (is_possible && self.slabs[other].span.ticks() == span.ticks()).then_some(other)
     }
 
-    fn choices(&self, slab: usize, forest: &Forest, indicators: &[f64]) -> Vec<(i32, f64)> {
-        let cells = indicators
-            .iter()
-            .zip(&forest.leaves)
-            .map(|(&indicator, leaf)| (indicator, leaf.level() > self.case.refine));
-        self.budget.choices(&self.budget.histogram(cells), self.time_indicators[slab], self.sibling(slab).is_some())
+    fn choices(&self, slab: &Marked) -> Vec<Choice> {
+        debug_assert_eq!(slab.indicators.len(), slab.forest.leaves.len());
+        let cells = slab.indicators.iter().zip(&slab.forest.leaves);
+        let cells =
+            cells.map(|(&indicator, leaf)| Candidate { indicator, may_coarsen: leaf.level() > self.case.refine });
+        self.budget.choices(cells, self.time_indicators[slab.number], self.sibling(slab.number).is_some())
     }
 
     /// Adds a slab's predicted error for each price; `errors` starts as [`Self::no_errors`].
-    pub fn predict(&self, slab: usize, forest: &Forest, indicators: &[f64], errors: &mut [f64]) {
-        errors.iter_mut().zip(self.choices(slab, forest, indicators)).for_each(|(sum, (_, error))| *sum += error);
+    pub fn predict(&self, slab: &Marked, errors: &mut [f64]) {
+        errors.iter_mut().zip(self.choices(slab)).for_each(|(sum, choice)| *sum += choice.error);
     }
 
     pub fn no_errors() -> Vec<f64> {
@@ -132,68 +148,113 @@ impl<'a> Plan<'a> {
         self.price = Budget::price(errors, self.target);
     }
 
+    /// The slabs that replace a group of the old ones. `marked` holds each of them, or just the
+    /// first where the plan [ignores cell indicators](Self::ignores_cell_indicators).
+    pub fn renew(&self, topology: &Topology, group: Range<usize>, marked: &[Marked]) -> Vec<NewSlabs> {
+        let new_slabs = |number: usize, halvings: i32, forest: Rc<Forest>| NewSlabs {
+            span: self.slabs[number].span,
+            parts: 1 << halvings,
+            forest,
+        };
+        if self.ignores_cell_indicators() {
+            let forest = self.refine(topology, marked, 0);
+            return group.map(|number| new_slabs(number, self.marked_halvings(number), Rc::clone(&forest))).collect();
+        }
+        let halvings: Vec<i32> = marked.iter().map(|slab| self.halvings(slab)).collect();
+        if halvings == [-1, -1] {
+            let span = Span { start: self.slabs[group.start].span.start, end: self.slabs[group.end - 1].span.end };
+            return vec![NewSlabs { span, parts: 1, forest: self.refine(topology, marked, -1) }];
+        }
+        let alone = |(slab, halvings): (&Marked, i32)| {
+            let halvings = halvings.max(0);
+            new_slabs(slab.number, halvings, self.refine(topology, std::slice::from_ref(slab), halvings))
+        };
+        marked.iter().zip(halvings).map(alone).collect()
+    }
+
     /// How often to halve a slab; -1 where it would rather be merged with its sibling.
-    pub fn halvings(&self, slab: usize, forest: &Forest, indicators: &[f64]) -> i32 {
-        match self.strategies[0] {
-            Strategy::Auto => Budget::halvings(&self.choices(slab, forest, indicators), self.price),
-            Strategy::Uniform => 1,
-            _ => i32::from(self.time_indicators[slab] >= self.time_threshold),
+    fn halvings(&self, slab: &Marked) -> i32 {
+        match self.strategies.time {
+            Strategy::Auto => Budget::choice(&self.choices(slab), self.price).halvings,
+            _ => self.marked_halvings(slab.number),
         }
     }
 
+    /// The same for a strategy without a price.
+    fn marked_halvings(&self, number: usize) -> i32 {
+        let is_marked =
+            self.strategies.time == Strategy::Uniform || self.time_indicators[number] >= self.time_threshold;
+        if is_marked { 1 } else { 0 }
+    }
+
     /// The new forest of slabs that are halved so often: of one, or of two that are merged.
-    pub fn refine(&self, topology: &Topology, slabs: &[(&Forest, &[f64])], halvings: i32) -> Forest {
+    fn refine(&self, topology: &Topology, slabs: &[Marked], halvings: i32) -> Rc<Forest> {
         let mut refinement = Refinement::new(topology);
-        let (strategy, by_price) = (self.strategies[1], self.budget.levels(self.price, halvings));
-        for &(forest, indicators) in slabs {
+        let (strategy, by_price) = (self.strategies.space, self.budget.levels(self.price, halvings));
+        for Marked { forest, indicators, .. } in slabs {
             let threshold = match strategy {
                 Strategy::FixedNumber(_) | Strategy::Bulk(_) => threshold(indicators, strategy, self.cell_max),
                 _ => f64::INFINITY,
             };
             for (index, cell) in forest.cells(topology.dimension).enumerate() {
                 let levels = match strategy {
-                    Strategy::Auto => by_price(indicators[index], cell.level > self.case.refine),
+                    Strategy::Auto => {
+                        by_price(Candidate { indicator: indicators[index], may_coarsen: cell.level > self.case.refine })
+                    }
                     Strategy::Uniform => 1,
                     Strategy::None => 0,
-                    _ => i32::from(indicators[index] >= threshold),
+                    Strategy::FixedNumber(_) | Strategy::Bulk(_) => i32::from(indicators[index] >= threshold),
                 };
                 refinement.resolve(cell, cell.level.saturating_add_signed(levels as i8));
             }
         }
-        refinement.balance()
+        Rc::new(refinement.balance())
+    }
+}
+
+/// What turns the indicators of one direction into parts of its estimate; zero unless `auto` refines it.
+fn weight(strategy: Strategy, estimate: f64, indicator_sum: f64, share: f64) -> f64 {
+    if strategy == Strategy::Auto && indicator_sum > 0.0 {
+        (estimate / indicator_sum).max(LEAST_WEIGHT * share)
+    } else {
+        0.0
     }
 }
 
 /// Switches off the direction whose error is small beside the other's.
-fn equilibrated(case: &Case, parts: [f64; 2]) -> [Strategy; 2] {
-    let (adapt, chosen) = (&case.adapt, [case.adapt.time, case.adapt.space]);
-    [0, 1].map(|i| {
-        let is_minor = case.estimator.form == EstimatorForm::Split && adapt.equilibration * parts[i] < parts[1 - i];
+fn equilibrated(case: &Case, parts: SpaceTime<f64>) -> SpaceTime<Strategy> {
+    let (adapt, chosen) = (&case.adapt, case.adapt.strategies);
+    if case.estimator.form == EstimatorForm::Joint || chosen == SpaceTime::both(Strategy::Auto) {
+        return chosen;
+    }
+    let beside = |own: Strategy, own_part: f64, other: Strategy, other_part: f64| {
+        let is_minor = adapt.equilibration * own_part < other_part;
         // Beside a fixed direction, refining is only given up once it cannot reach the tolerance.
-        let has_rival =
-            chosen[1 - i] != Strategy::None || adapt.tolerance.is_some_and(|tolerance| parts[1 - i] > tolerance);
-        let is_exempt = chosen[i] == Strategy::Uniform || chosen == [Strategy::Auto; 2];
-        if is_minor && has_rival && !is_exempt { Strategy::None } else { chosen[i] }
-    })
+        let has_rival = other != Strategy::None || adapt.tolerance.is_some_and(|tolerance| other_part > tolerance);
+        if is_minor && has_rival && own != Strategy::Uniform { Strategy::None } else { own }
+    };
+    SpaceTime {
+        space: beside(chosen.space, parts.space, chosen.time, parts.time),
+        time: beside(chosen.time, parts.time, chosen.space, parts.space),
+    }
 }
 
-fn time_indicators(case: &Case, slabs: &[SlabIndicators], is_enriched: bool) -> Vec<f64> {
-    let settings = &case.estimator;
+fn time_indicators(scheme: &Scheme, slabs: &[SlabIndicators]) -> Vec<f64> {
     let indicator = |m: usize| {
-        let mut sum = slabs[m].time_shares[0] + slabs[m].time_shares[1];
-        if settings.partition_of_unity == PartitionOfUnity::Cg1 {
-            sum += m.checked_sub(1).map_or(0.0, |earlier| slabs[earlier].time_shares[1]);
-            sum += slabs.get(m + 1).map_or(0.0, |later| later.time_shares[0]);
+        let mut sum = slabs[m].time_shares.sum();
+        if scheme.partition == PartitionOfUnity::Cg1 {
+            sum += m.checked_sub(1).map_or(0.0, |earlier| slabs[earlier].time_shares.later);
+            sum += slabs.get(m + 1).map_or(0.0, |later| later.time_shares.earlier);
         }
         sum.abs()
     };
     let mut indicators: Vec<f64> = (0..slabs.len()).map(indicator).collect();
     // This reconstruction has nothing to go on at the two ends, which are marked as their neighbors are.
-    if settings.reconstruction == Reconstruction::Neighbor && settings.form == EstimatorForm::Split && slabs.len() > 1 {
-        if settings.residual != Residual::Adjoint && !is_enriched {
+    if scheme.reconstruction == Reconstruction::Neighbor && scheme.form == EstimatorForm::Split && slabs.len() > 1 {
+        if scheme.primal_share > 0.0 && scheme.adjoint_reconstruction().is_some() {
             indicators[0] = indicators[1];
         }
-        if settings.residual != Residual::Primal {
+        if scheme.adjoint_share() > 0.0 {
             indicators[slabs.len() - 1] = indicators[slabs.len() - 2];
         }
     }
@@ -211,30 +272,31 @@ mod tests {
                     fields.u.initial = 0\ngoals.g.integrand = 'u'";
         let case = Case::from_text(text, &[]).unwrap();
         let topology = Topology::new(case.mesh.clone());
-        let (forest, quiet) = (Forest::uniform(&topology, 3), [1e-12; 64]);
-        let mut loud = quiet;
-        loud[0] = 1.0;
-        let slab = |span, size: f64| SlabIndicators {
-            span,
+        let mut marked = [0, 1, 2].map(|number| Marked {
+            number,
+            forest: Forest::uniform(&topology, 3),
+            indicators: vec![1e-12; 64],
+        });
+        marked[0].indicators[0] = 1.0;
+        let slab = |start, end, size: f64| SlabIndicators {
+            span: Span { start, end },
             cells: 64,
-            time_shares: [size, 0.0],
+            time_shares: HatShares::evenly(size, 1),
             cell_sum: size,
             cell_max: size,
         };
-        let slabs = [
-            slab(Span(0, TICKS), 1.0),
-            slab(Span(TICKS, TICKS / 2 * 3), 1e-12),
-            slab(Span(TICKS / 2 * 3, 2 * TICKS), 1e-12),
-        ];
-        let mut plan = Plan::new(&case, &slabs, Some(([1.0, 1.0], Approach::Enriched)));
-        let (cells, mut errors) = ([loud, quiet, quiet], Plan::no_errors());
-        (0..3).for_each(|slab| plan.predict(slab, &forest, &cells[slab], &mut errors));
+        let slabs = [slab(0, TICKS, 1.0), slab(TICKS, TICKS / 2 * 3, 1e-12), slab(TICKS / 2 * 3, 2 * TICKS, 1e-12)];
+        let scheme = Scheme::new(&case, SpaceTime { space: 1, time: 0 });
+        let mut plan = Plan::new(&case, &scheme, &slabs, Some(SpaceTime::both(1.0)));
+        let mut errors = Plan::no_errors();
+        marked.iter().for_each(|slab| plan.predict(slab, &mut errors));
         plan.set_price(&errors);
 
-        let halvings = [0, 1, 2].map(|slab| plan.halvings(slab, &forest, &cells[slab]));
-        assert!(halvings[0] > 0 && halvings[1..] == [-1, -1], "{halvings:?}");
-        let refined = plan.refine(&topology, &[(&forest, &loud)], halvings[0]).leaves;
-        assert!(refined[0].level() > 3 && refined.last().unwrap().level() == 2);
-        assert_eq!(plan.refine(&topology, &[(&forest, &quiet[..]); 2], -1), Forest::uniform(&topology, 2));
+        let loud = plan.renew(&topology, 0..1, &marked[..1]).remove(0);
+        let leaves = &loud.forest.leaves;
+        assert!(loud.parts > 1 && leaves[0].level() > 3 && leaves.last().unwrap().level() == 2);
+        let quiet = plan.renew(&topology, 1..3, &marked[1..]);
+        assert_eq!((quiet.len(), quiet[0].parts, quiet[0].span.ticks()), (1, 1, TICKS));
+        assert_eq!(*quiet[0].forest, Forest::uniform(&topology, 2));
     }
 }

@@ -20,7 +20,7 @@ fn within(groups: &[Group], holds: impl Fn(Label) -> bool) -> String {
 impl Case {
     /// `unknowns` are those of one slab of the first loop.
     pub(crate) fn describe(&self, is_linear: bool, unknowns: u64) -> String {
-        let (mesh, degrees) = (&self.mesh, &self.discretization);
+        let (mesh, degrees) = (&self.mesh, self.discretization.degrees);
         let cells = (mesh.cells.len() as u64) << (mesh.dimension * usize::from(self.refine));
         let mut lines = vec![
             format!("case        {}: valid, {}", self.name, if is_linear { "linear" } else { "nonlinear" }),
@@ -33,7 +33,7 @@ impl Case {
             format!("boundaries  {}", names(mesh.boundaries.iter())),
             format!("regions     {}", names(mesh.regions.iter())),
             format!("time        {} to {} in {} slabs", self.time.start, self.time.end, self.time.slabs),
-            format!("elements    cG({})dG({}), {unknowns} unknowns a slab", degrees.space_degree, degrees.time_degree),
+            format!("elements    cG({})dG({}), {unknowns} unknowns a slab", degrees.space, degrees.time),
         ];
         for field in &self.fields {
             let condition = |label: Label| &field.boundary[label as usize];

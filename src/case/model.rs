@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::expr::Expr;
 use crate::mesh::{CoarseMesh, Label};
 use crate::model::{Condition, Law};
+use crate::space_time::{Degrees, SpaceTime};
 
 /// A problem, its goals, and how to solve it.
 #[derive(Clone, Debug)]
@@ -35,6 +36,18 @@ pub struct Case {
     pub(crate) warnings: Vec<String>,
 }
 
+impl Case {
+    pub(crate) fn driving_goal(&self) -> &Goal {
+        &self.goals[self.estimator.goal]
+    }
+
+    /// Whether every cell has siblings to reconstruct on. No loop coarsens below the first mesh.
+    pub(crate) fn has_patches(&self) -> bool {
+        self.refine > 0
+    }
+}
+
+/// The time interval, and its number of slabs in the first loop.
 #[derive(Clone, Copy, Debug)]
 pub struct TimeInterval {
     pub start: f64,
@@ -55,6 +68,7 @@ pub struct Field {
     pub boundary: Vec<Condition>,
 }
 
+/// A number that the user asks for: the integral of an expression over a place and a time.
 #[derive(Clone, Debug)]
 pub struct Goal {
     pub name: String,
@@ -87,10 +101,10 @@ pub enum When {
     End,
 }
 
+/// The section `[discretization]`.
 #[derive(Clone, Copy, Debug)]
 pub struct Discretization {
-    pub space_degree: usize,
-    pub time_degree: usize,
+    pub degrees: Degrees,
     pub space_points: Option<usize>,
     pub time_rule: TimeRule,
     pub initial: Initial,
@@ -109,13 +123,14 @@ pub enum Initial {
     Interpolate,
 }
 
+/// The section `[estimator]`, as written.
 #[derive(Clone, Copy, Debug)]
 pub struct EstimatorSettings {
     /// The index of the goal that drives refinement.
     pub goal: usize,
     pub approach: Approach,
     pub form: EstimatorForm,
-    pub residual: Residual,
+    pub residual: ResidualChoice,
     pub reconstruction: Reconstruction,
     pub partition_of_unity: PartitionOfUnity,
     pub data_terms: bool,
@@ -138,7 +153,7 @@ pub enum EstimatorForm {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Residual {
+pub enum ResidualChoice {
     Primal,
     Adjoint,
     Full,
@@ -157,13 +172,13 @@ pub enum PartitionOfUnity {
     Cg1,
 }
 
+/// The section `[adapt]`.
 #[derive(Clone, Copy, Debug)]
 pub struct Adapt {
     pub loops: usize,
     pub tolerance: Option<f64>,
     pub equilibration: f64,
-    pub time: Strategy,
-    pub space: Strategy,
+    pub strategies: SpaceTime<Strategy>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -175,6 +190,7 @@ pub enum Strategy {
     None,
 }
 
+/// The section `[solver]`.
 #[derive(Clone, Copy, Debug)]
 pub struct SolverSettings {
     pub linear: LinearSolver,
@@ -188,6 +204,7 @@ pub enum LinearSolver {
     Iterative,
 }
 
+/// The section `[solver.newton]`.
 #[derive(Clone, Copy, Debug)]
 pub struct NewtonSettings {
     /// The error left in each field, relative to that field's size.

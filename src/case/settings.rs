@@ -5,6 +5,7 @@ use super::entry::{Entry, suggestion};
 use super::model::*;
 use super::scope::Scope;
 use crate::error::Result;
+use crate::space_time::{Degrees, SpaceTime};
 
 pub const MOST_POINTS: usize = 12;
 
@@ -30,15 +31,17 @@ impl Approach {
 pub fn discretization(section: &Entry, scope: &Scope) -> Result<Discretization> {
     let [space_degree, time_degree, space_points, time_rule, initial] =
         section.keys(["space_degree", "time_degree", "space_points", "time_rule", "initial"])?;
-    let space_degree = scope.count(&space_degree, Some(1), 1..=4)?;
+    let degrees = Degrees {
+        space: scope.count(&space_degree, Some(1), 1..=4)?,
+        time: scope.count(&time_degree, Some(0), 0..=3)?,
+    };
     let discretization = Discretization {
-        space_degree,
-        time_degree: scope.count(&time_degree, Some(0), 0..=3)?,
+        degrees,
         space_points: space_points.optional(|points| scope.count(points, None, 1..=MOST_POINTS))?,
         time_rule: time_rule.choice(&TIME_RULES)?,
         initial: initial.choice(&[("project", Initial::Project), ("interpolate", Initial::Interpolate)])?,
     };
-    if discretization.time_degree > 0 && discretization.time_rule != TimeRule::Gauss {
+    if discretization.degrees.time > 0 && discretization.time_rule != TimeRule::Gauss {
         return Err(time_rule.error("a rule with one point suits time_degree = 0 only; use `gauss`"));
     }
     Ok(discretization)
@@ -68,9 +71,9 @@ pub fn estimator(
         approach: chosen,
         form: form.choice(&[("split", EstimatorForm::Split), ("joint", EstimatorForm::Joint)])?,
         residual: residual.choice(&[
-            ("primal", Residual::Primal),
-            ("adjoint", Residual::Adjoint),
-            ("full", Residual::Full),
+            ("primal", ResidualChoice::Primal),
+            ("adjoint", ResidualChoice::Adjoint),
+            ("full", ResidualChoice::Full),
         ])?,
         reconstruction: reconstruction
             .choice(&[("radau", Reconstruction::Radau), ("neighbor", Reconstruction::Neighbor)])?,
@@ -78,7 +81,7 @@ pub fn estimator(
         data_terms: data_terms.flag(true)?,
     };
     if estimator.reconstruction == Reconstruction::Neighbor
-        && discretization.time_degree > 0
+        && discretization.degrees.time > 0
         && chosen != Approach::None
     {
         return Err(reconstruction.error(
@@ -87,7 +90,7 @@ pub fn estimator(
     }
     let reconstructs = match chosen {
         Approach::EqualLow => true,
-        Approach::Mixed | Approach::Enriched => estimator.residual != Residual::Primal,
+        Approach::Mixed | Approach::Enriched => estimator.residual != ResidualChoice::Primal,
         _ => false,
     };
     if reconstructs && refine == 0 {
@@ -114,12 +117,15 @@ pub fn adapt(section: &Entry, scope: &Scope, approach: Approach) -> Result<Adapt
         } else {
             scope.real(&equilibration, Some(5.0), "at least 1", |factor| factor >= 1.0)?
         },
-        time: strategy(&time, scope)?,
-        space: strategy(&space, scope)?,
+        strategies: SpaceTime { time: strategy(&time, scope)?, space: strategy(&space, scope)? },
     };
     if approach == Approach::None {
         let marks = |strategy| adapt.loops > 1 && matches!(strategy, Strategy::FixedNumber(_) | Strategy::Bulk(_));
-        let needs = [(limit.is_some(), &tolerance), (marks(adapt.time), &time), (marks(adapt.space), &space)];
+        let needs = [
+            (limit.is_some(), &tolerance),
+            (marks(adapt.strategies.time), &time),
+            (marks(adapt.strategies.space), &space),
+        ];
         if let Some((_, entry)) = needs.into_iter().find(|need| need.0) {
             return Err(entry.error("needs an error estimate, but estimator.approach is `none`"));
         }

@@ -70,7 +70,7 @@ fn overrides_reach_into_tables_and_are_blamed_themselves() {
     )
     .unwrap();
     assert_eq!(
-        (case.adapt.time, case.adapt.space, case.solver.newton.damping),
+        (case.adapt.strategies.time, case.adapt.strategies.space, case.solver.newton.damping),
         (Strategy::Uniform, Strategy::FixedNumber(0.3), 0.5)
     );
     assert_eq!(Case::from_text(&case.resolved, &[]).unwrap().identity, case.identity);

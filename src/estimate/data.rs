@@ -1,164 +1,186 @@
 //! The data terms: the errors that the residuals of the weights are blind to.
 
-use super::estimator::primal_share;
+use super::contributions::Contributions;
 use super::localize::{Localizer, Weight};
-use super::weights::{Side, TimeWeight, Window};
-use crate::case::Approach;
+use super::scheme::Scheme;
+use super::weights::Weights;
+use super::window::{Side, Window};
 use crate::error::Result;
-use crate::fem::{Arguments, Batch, Form, Function, Points, Projected};
+use crate::fem::{Arguments, Batch, Form, Function, Points, Projected, Term};
 use crate::solve::goal::Functional;
 use crate::solve::{Bases, Problem, Residual, Rule, Timed, initial_load};
+use crate::space_time::SpaceTime;
 
+/// The forms behind the terms for quadrature, Newton's method, the initial value and Dirichlet data.
 pub struct DataForms<'a> {
     problem: &'a Problem<'a>,
-    /// The primal residual in the primal space with the solver's rule in time and accurate points
+    scheme: Scheme,
+    /// The primal residual in the nominal space with the solver's rule in time and accurate points
     /// in space; and with the solver's own rule, unless the solver worked in another space.
     accurate_in_space: Residual,
     of_solver: Option<Residual>,
-    /// `capacity initial test` for the estimator's test functions and for the primal space's.
-    initial: [Timed; 2],
+    /// `(capacity initial, v)` for `v` in the nominal space, and for a weight times a hat.
+    initial_plain: Timed,
+    initial_weighted: Timed,
     /// The adjoint residual at `z~`, and the goal's derivative.
-    adjoint: (Residual, Functional),
+    adjoint: Residual,
+    goal: Functional,
 }
 
 impl<'a> DataForms<'a> {
-    pub fn new(
-        problem: &'a Problem<'a>,
-        approach: Approach,
-        [s, r]: [usize; 2],
-        test: [usize; 2],
-        accurate: Rule,
-    ) -> Self {
+    pub fn new(problem: &'a Problem<'a>, scheme: Scheme, scale: f64) -> Self {
         let (case, equation) = (problem.case, &problem.equation);
-        let solver = Rule::of_solver(case, s);
-        let (plain, richest) = (Bases::all([s, r]), Bases::new([s, r], [s + 1, r + 1], test));
+        let solver = scheme.rules.of_solver(scheme.nominal.space);
+        let accurate = scheme.rules.accurate(scheme.primal.space);
+        let plain = Bases::all(scheme.nominal);
+        let richest = Bases::new(scheme.nominal, scheme.nominal.enriched(), scheme.test_degrees());
         // The initial value is often rough, and it is integrated only once.
         let points = Points::UpTo(accurate.space_points + 4);
-        let initial = [richest, plain].map(|bases| {
+        let initial = |bases: Bases| {
             Timed::instants(Form::new(initial_load(case), equation.dimension, bases.space, points), bases.time)
-        });
+        };
         Self {
             problem,
+            scheme,
             accurate_in_space: Residual::primal(
                 equation,
                 plain,
                 Rule { space_points: accurate.space_points, ..solver },
             ),
-            of_solver: (approach != Approach::EqualHigh).then(|| Residual::primal(equation, plain, solver)),
-            initial,
-            adjoint: (Residual::adjoint(equation, richest, accurate), Functional::derivative(case, richest, accurate)),
+            of_solver: scheme.is_galerkin().then(|| Residual::primal(equation, plain, solver)),
+            initial_plain: initial(plain),
+            initial_weighted: initial(richest),
+            adjoint: Residual::adjoint(equation, richest, accurate),
+            goal: Functional::derivative(case, richest, accurate, scale),
         }
     }
 
-    /// The parts of `rho(z_kh)` that come from quadrature in space, localized, and from stopping
-    /// Newton's method. The rest comes from quadrature in time. Collective.
-    pub fn solver_errors(&self, window: &Window, localizer: &mut Localizer) -> [f64; 2] {
-        let (primal, adjoint, interval) = (window.slab.primal.low(), window.adjoint().low(), window.slab.interval);
-        let previous = window.earlier.primal.low().at(1.0);
-        let mut projected: Option<(usize, Projected)> = None;
-        let mut evaluate = |residual: &Residual| {
-            let points = residual.jump_points;
-            projected.take_if(|(known, _)| *known != points);
-            let (_, previous) =
-                projected.get_or_insert_with(|| (points, window.transfer(Side::Earlier).project(&previous, points)));
+    /// `sums` holds all of `rho(z_kh)` as quadrature in time. This takes out of it the part from
+    /// quadrature in space, which it localizes, and the part from stopping Newton's method. Collective.
+    pub fn split_discrete_residual(&self, window: &Window, localizer: &mut Localizer, sums: &mut Contributions) {
+        let (primal, adjoint) = (window.slab.primal.low(), window.adjoint().low());
+        let previous = window.previous_value();
+        let project = |residual: &Residual| window.transfer(Side::Earlier).project(&previous, residual.jump_points);
+        let mut evaluate = |residual: &Residual, previous: &Projected| {
             let mut sum = primal.zeros_like();
-            localizer.integrator().add_to(
-                &mut sum,
-                &residual.all_terms(interval),
-                Arguments { neighbor: Some(previous), ..Arguments::of(primal) },
-            );
+            let arguments = Arguments { neighbor: Some(previous), ..Arguments::of(primal) };
+            localizer.integrator().add_to(&mut sum, &residual.all_terms(window.slab.interval), arguments);
             sum
         };
-        let accurate = evaluate(&self.accurate_in_space);
-        let left = self.of_solver.as_ref().map_or_else(|| primal.zeros_like(), evaluate);
-        let newton = left.values.iter().zip(&adjoint.values).map(|(residual, z)| residual * z).sum();
-        [localizer.apply_nodewise(accurate.minus(&left), adjoint), newton]
+        let projected = project(&self.accurate_in_space);
+        let accurate = evaluate(&self.accurate_in_space, &projected);
+        let unsolved = match &self.of_solver {
+            Some(own) if own.jump_points == self.accurate_in_space.jump_points => evaluate(own, &projected),
+            Some(own) => evaluate(own, &project(own)),
+            None => primal.zeros_like(),
+        };
+        sums.newton = unsolved.values.iter().zip(&adjoint.values).map(|(residual, z)| residual * z).sum();
+        sums.quadrature.space = localizer.apply_nodewise(accurate.minus(&unsolved), adjoint);
+        sums.quadrature.time -= sums.quadrature.space + sums.newton;
     }
 
-    /// `(capacity (u_0 - u_kh,0), z)` on the first slab. The part `z - z_kh`, given as `weights`,
-    /// belongs with the primal residual and counts with its share. Collective.
-    pub fn initial(&self, window: &Window, localizer: &mut Localizer, rich: &Residual, weights: &[Weight]) -> f64 {
-        let (interval, discrete) = (window.slab.interval, window.earlier.primal.low());
-        let defect = |index: usize, residual| {
-            let mut jump = Residual::jump_term(residual, interval);
-            jump.times.iter_mut().flat_map(|point| &mut point.test).for_each(|weight| *weight = -*weight);
-            (
-                [self.initial[index].at(interval, 0.0, 1.0), jump],
-                window.transfer(Side::Earlier).project(discrete, residual.jump_points),
-            )
-        };
-        let (terms, projected) = defect(1, &self.accurate_in_space);
-        let mut sum = window.adjoint().low().zeros_like();
-        localizer.integrator().add_to(
-            &mut sum,
-            &terms,
-            Arguments { neighbor: Some(&projected), ..Arguments::default() },
-        );
-        let mut total = localizer.apply_nodewise(sum, window.adjoint().low());
-        let share = primal_share(self.problem.case.estimator.residual);
+    /// `(capacity (u_0 - u_kh,0), z)` on the first slab. The part with `z - z_kh` belongs with the
+    /// `weighted` primal residual, and counts with its share. Collective.
+    pub fn initial(&self, window: &Window, weights: &Weights, weighted: &Residual, localizer: &mut Localizer) -> f64 {
+        let adjoint = window.adjoint().low();
+        let defect = InitialDefect::new(window, &self.initial_plain, &self.accurate_in_space);
+        let mut moments = adjoint.zeros_like();
+        localizer.integrator().add_to(&mut moments, &defect.terms, defect.arguments());
+        let mut total = localizer.apply_nodewise(moments, adjoint);
+
+        let share = self.scheme.primal_share;
         if share > 0.0 {
-            let (terms, projected) = defect(0, rich);
-            let totals = localizer.apply(
-                (&terms, Arguments { neighbor: Some(&projected), ..Arguments::default() }),
-                weights,
-                |_| true,
-            );
-            total += share * totals.iter().flatten().sum::<f64>();
+            let defect = InitialDefect::new(window, &self.initial_weighted, weighted);
+            let tested = [Some(Weight::in_time(&weights.time, share)), Some(Weight::of(&weights.space, share))];
+            let [time, space] = localizer.apply((&defect.terms, defect.arguments()), tested, |_| true);
+            total += share * (time.sum() + space.sum());
         }
         total
     }
 
-    /// `J'(g - g_kh) - A'(g - g_kh, z~)`, with `g` lifted into the richer space, in its parts from
-    /// time and from space. `factors` are theirs in the nodal indicators. Collective.
-    pub fn dirichlet(
+    /// `J'(g - g_kh) - A'(g - g_kh, z~)`, with `g` lifted into the richer space. Collective.
+    pub fn add_dirichlet(
         &self,
         window: &Window,
+        weights: &Weights,
         localizer: &mut Localizer,
-        time_weight: &TimeWeight,
-        factors: [f64; 2],
-        scale: f64,
-    ) -> Result<Vec<[f64; 2]>> {
+        sums: &mut Contributions,
+    ) -> Result<()> {
         if self.problem.boundary.is_constant {
-            return Ok(vec![[0.0; 2]; 2]);
+            return Ok(());
         }
         let (primal, interval, rich) = (window.slab.primal.low(), window.slab.interval, window.adjoint().rich());
-        let dirichlet = window.slab.primal.mesh.dirichlet(rich.space.degree);
-        let mut richest = time_weight.expanded();
+        let mut richest = weights.time.expanded();
         richest.add(1.0, rich);
-        let [mut plain, mut richer] = [rich, &richest].map(Function::zeros_like);
-        dirichlet.impose(&mut plain, interval)?;
-        dirichlet.impose(&mut richer, interval)?;
-        let in_time = richer.minus(&plain);
-        let in_space = dirichlet.boundary_part(plain.minus(&primal.in_space(&rich.space)));
+        let errors = dirichlet_errors(window, &richest)?;
+        let adjoint = self.as_seen(richest, window.adjoint().low());
 
-        // Each residual is completed with the adjoint that it has seen: `z~` or `z_kh`.
-        let share = primal_share(self.problem.case.estimator.residual);
-        let blended = |richest: Function, low: &Function| {
-            if share == 1.0 {
-                return richest;
-            }
-            let mut blend = richest.zeros_like();
-            blend.add(share, &richest);
-            blend.add(1.0 - share, &low.in_space(&richest.space));
-            blend
-        };
-        let adjoint = blended(richest, window.adjoint().low());
-        let (residual, goal) = &self.adjoint;
-        let later = window.later.and_then(|later| later.adjoint.as_ref());
-        let later = later.map(|later| blended(later.enriched().unwrap_or(later.rich()).at(0.0), &later.low().at(0.0)));
-        let projected = later.map(|later| window.transfer(Side::Later).project(&later, residual.jump_points));
-        let mut terms = residual.unknown_terms(interval);
-        terms.extend(goal.term(interval, scale));
-        terms.extend(projected.is_some().then(|| residual.jump_term(interval)));
+        let mut terms = self.adjoint.unknown_terms(interval);
+        terms.extend(self.goal.term(interval));
+        let mut projected = None;
+        if let Some(later) = window.later_adjoint() {
+            let later = self.as_seen(later.enriched().unwrap_or(later.rich()).at(0.0), &later.low().at(0.0));
+            projected = Some(window.transfer(Side::Later).project(&later, self.adjoint.jump_points));
+            terms.push(self.adjoint.jump_term(interval));
+        }
         let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal).and(&adjoint) };
+        let dirichlet = window.mesh().dirichlet(rich.space.degree);
         let is_fixed =
             |&node: &u32| dirichlet.is_fixed[node as usize * primal.fields..][..primal.fields].contains(&true);
         let has_data =
             |batch: &Batch| batch.cells.iter().any(|&cell| rich.space.nodes_of(cell as usize).iter().any(is_fixed));
-        Ok(localizer.apply(
-            (&terms, arguments),
-            &[Weight::of(&in_time, factors[0]), Weight::of(&in_space, factors[1])],
-            has_data,
-        ))
+        let tested =
+            [Some(Weight::of(&errors.time, self.scheme.placed_in_space(1.0))), Some(Weight::of(&errors.space, 1.0))];
+        let [time, space] = localizer.apply((&terms, arguments), tested, has_data);
+        sums.dirichlet = SpaceTime { space: space.sum(), time: time.sum() };
+        sums.time_shares.add(1.0, time);
+        Ok(())
+    }
+
+    /// Each residual is completed with the adjoint that it has seen: the primal one with `z~`, and
+    /// the adjoint one with `z_kh`.
+    fn as_seen(&self, richest: Function, low: &Function) -> Function {
+        if self.scheme.adjoint_share() == 0.0 {
+            return richest;
+        }
+        let mut blend = richest.zeros_like();
+        blend.add(self.scheme.primal_share, &richest);
+        blend.add(self.scheme.adjoint_share(), &low.in_space(&richest.space));
+        blend
+    }
+}
+
+/// `g - g_kh` on the Dirichlet boundary, in the space of `richest`, and zero at all other nodes. Collective.
+fn dirichlet_errors(window: &Window, richest: &Function) -> Result<SpaceTime<Function>> {
+    let primal = window.slab.primal.low();
+    let dirichlet = window.mesh().dirichlet(richest.space.degree);
+    let mut richer_in_space = Function::zeros(&richest.space, primal.modes, primal.fields);
+    let mut richer_in_both = richest.zeros_like();
+    dirichlet.impose(&mut richer_in_space, window.slab.interval)?;
+    dirichlet.impose(&mut richer_in_both, window.slab.interval)?;
+    Ok(SpaceTime {
+        time: richer_in_both.minus(&richer_in_space),
+        space: dirichlet.boundary_part(richer_in_space.minus(&primal.in_space(&richest.space))),
+    })
+}
+
+/// `(capacity (u_0 - u_kh,0), v)` for one test basis.
+struct InitialDefect<'a> {
+    terms: [Term<'a>; 2],
+    discrete: Projected,
+}
+
+impl<'a> InitialDefect<'a> {
+    /// Collective.
+    fn new(window: &Window, load: &'a Timed, residual: &'a Residual) -> Self {
+        let interval = window.slab.interval;
+        Self {
+            terms: [load.at(interval, 0.0, 1.0), residual.jump_term(interval).negated()],
+            discrete: window.transfer(Side::Earlier).project(window.earlier.primal.low(), residual.jump_points),
+        }
+    }
+
+    fn arguments(&self) -> Arguments<'_> {
+        Arguments { neighbor: Some(&self.discrete), ..Arguments::default() }
     }
 }

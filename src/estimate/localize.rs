@@ -6,20 +6,13 @@
 
 use std::rc::Rc;
 
+use super::contributions::HatShares;
+use super::scheme::Scheme;
 use super::weights::TimeWeight;
-use crate::case::PartitionOfUnity;
 use crate::fem::{Arguments, Batch, Function, Integrator, Lagrange, Space, Table, Tensor, Term, room};
+use crate::space_time::Degrees;
 
-/// The degrees of a weight times a hat, from those of the primal space.
-pub fn test_degrees([s, r]: [usize; 2], partition: PartitionOfUnity) -> [usize; 2] {
-    [s + 2, r + hats(partition)]
-}
-
-/// The functions of the partition of unity in time on a slab.
-fn hats(partition: PartitionOfUnity) -> usize {
-    if partition == PartitionOfUnity::Cg1 { 2 } else { 1 }
-}
-
+/// A function that a residual is applied to.
 #[derive(Clone, Copy)]
 pub struct Weight<'a> {
     function: &'a Function,
@@ -48,87 +41,115 @@ impl<'a> Weight<'a> {
     }
 }
 
+/// A weight at the nodes of the test basis, in space and in time.
+struct SampledWeight<'a> {
+    weight: Weight<'a>,
+    in_space: Table,
+    /// For each hat, `[test node in time][mode of the weight]`: the hat times the mode's function of time.
+    in_time: Vec<Table>,
+}
+
+impl<'a> SampledWeight<'a> {
+    fn new(weight: Weight<'a>, test: Degrees, hats: usize) -> Self {
+        let times = &Lagrange::in_time(test.time).nodes;
+        let modes = weight.time_factors(times);
+        let hat = |index: usize, time: f64| if hats == 1 { 1.0 } else { [1.0 - time, time][index] };
+        let times_hat =
+            |index| Table::from_fn(times.len(), modes.columns(), |i, j| hat(index, times[i]) * modes.at(i, j));
+        let in_space = weight.function.space.basis().values(&Lagrange::in_space(test.space).nodes);
+        Self { weight, in_space, in_time: (0..hats).map(times_hat).collect() }
+    }
+}
+
+/// The arrays in which one batch's moments become its vertices' shares.
+#[derive(Default)]
+struct Workspace {
+    tensor: Tensor,
+    gathered: Vec<f64>,
+    evaluated: Vec<f64>,
+    products: Vec<f64>,
+    shares: Vec<f64>,
+}
+
+impl Workspace {
+    /// `[hat][vertex][lane]`. `to_vertices` holds the hats in space at the test nodes.
+    fn shares(&mut self, batch: &Batch, moments: &[f64], sampled: &SampledWeight, to_vertices: &Table) -> &mut [f64] {
+        let (weight, hats, width) = (sampled.weight.function, sampled.in_time.len(), batch.width);
+        let (dimension, fields) = (weight.space.mesh.dimension, weight.fields);
+        let block = to_vertices.columns().pow(dimension as u32) * width;
+        let (evaluated, products) = (room(&mut self.evaluated, block), room(&mut self.products, hats * block));
+        products.fill(0.0);
+        let components = weight.gather(batch, &mut self.gathered).chunks(weight.space.nodes_per_cell * width);
+        for (component, nodal) in components.enumerate() {
+            let (mode, field) = (component / fields, component % fields);
+            self.tensor.apply_all(&sampled.in_space, dimension, width, nodal, evaluated);
+            for (in_time, products) in sampled.in_time.iter().zip(products.chunks_mut(block)) {
+                for node in (0..in_time.rows()).filter(|&node| in_time.at(node, mode) != 0.0) {
+                    let moments = &moments[(node * fields + field) * block..][..block];
+                    self.tensor.add_product(in_time.at(node, mode), evaluated, moments, products);
+                }
+            }
+        }
+        let shares = room(&mut self.shares, (hats * width) << dimension);
+        for (products, shares) in products.chunks(block).zip(shares.chunks_mut(width << dimension)) {
+            self.tensor.apply_all(to_vertices, dimension, width, products, shares);
+        }
+        shares
+    }
+}
+
+/// The sums over all of a slab's nodal indicators.
+pub struct NodalTotals {
+    pub signed: HatShares,
+    pub magnitude: f64,
+}
+
 /// Sums a slab's nodal indicators.
 pub struct Localizer<'a> {
-    test: [usize; 2],
+    test: Degrees,
     integrator: &'a mut Integrator,
     /// One mode for each hat in time: the earlier and the later one, or just 1.
     nodal: Function,
 }
 
 impl<'a> Localizer<'a> {
-    pub fn new(
-        vertices: &Rc<Space>,
-        test: [usize; 2],
-        partition: PartitionOfUnity,
-        integrator: &'a mut Integrator,
-    ) -> Self {
-        Self { test, integrator, nodal: Function::zeros(vertices, hats(partition), 1) }
+    pub fn new(vertices: &Rc<Space>, scheme: &Scheme, integrator: &'a mut Integrator) -> Self {
+        debug_assert_eq!(vertices.degree, 1);
+        Self { test: scheme.test_degrees(), integrator, nodal: Function::zeros(vertices, scheme.hats(), 1) }
     }
 
     pub fn integrator(&mut self) -> &mut Integrator {
         self.integrator
     }
 
-    /// This rank's share of the residual of each weight, for each hat in time.
-    pub fn apply(
+    /// This rank's share of the residual of each weight; zero for one that is absent. The first is present.
+    pub fn apply<const N: usize>(
         &mut self,
         form: (&[Term], Arguments),
-        weights: &[Weight],
+        weights: [Option<Weight>; N],
         filter: impl Fn(&Batch) -> bool,
-    ) -> Vec<[f64; 2]> {
+    ) -> [HatShares; N] {
         let mesh = Rc::clone(&self.nodal.space.mesh);
-        let (dimension, hats, fields) = (mesh.dimension, self.nodal.modes, weights[0].function.fields);
-        let (points, times) = (&Lagrange::in_space(self.test[0]).nodes, &Lagrange::in_time(self.test[1]).nodes);
-        let to_vertices = Lagrange::in_space(1).values(points).transposed();
-        let tables: Vec<_> = weights
-            .iter()
-            .map(|weight| (weight.function.space.basis().values(points), weight.time_factors(times)))
-            .collect();
-        let hat = |index: usize, time: f64| if hats == 1 { 1.0 } else { [1.0 - time, time][index] };
-        let mut totals = vec![[0.0; 2]; weights.len()];
-        let mut tensor = Tensor::default();
-        let [mut gathered, mut evaluated, mut products, mut shares] = Default::default();
+        let fields = weights[0].map_or(0, |weight| weight.function.fields);
+        let to_vertices = Lagrange::in_space(1).values(&Lagrange::in_space(self.test.space).nodes).transposed();
+        let weights = weights.map(|weight| Some(SampledWeight::new(weight?, self.test, self.nodal.modes)));
+        let mut totals = [[0.0; 2]; N];
+        let mut workspace = Workspace::default();
         self.integrator.moments(&mesh, fields, form, filter, |batch, moments| {
-            let (width, block) = (batch.width, points.len().pow(dimension as u32) * batch.width);
-            for ((&Weight { function: weight, factor, .. }, (in_space, in_time)), total) in
-                weights.iter().zip(&tables).zip(&mut totals)
-            {
-                let (evaluated, products) = (room(&mut evaluated, block), room(&mut products, hats * block));
-                products.fill(0.0);
-                for (component, nodal) in
-                    weight.gather(batch, &mut gathered).chunks(weight.space.nodes_per_cell * width).enumerate()
-                {
-                    tensor.apply_all(in_space, dimension, width, nodal, evaluated);
-                    for (index, products) in products.chunks_mut(block).enumerate() {
-                        for (node, &time) in times.iter().enumerate() {
-                            let coefficient = hat(index, time) * in_time.at(node, component / fields);
-                            if coefficient != 0.0 {
-                                tensor.add_product(
-                                    coefficient,
-                                    evaluated,
-                                    &moments[(node * fields + component % fields) * block..][..block],
-                                    products,
-                                );
-                            }
-                        }
-                    }
+            for (sampled, total) in weights.iter().zip(&mut totals) {
+                let Some(sampled) = sampled else { continue };
+                let shares = workspace.shares(batch, moments, sampled, &to_vertices);
+                for (of_hat, total) in shares.chunks(batch.width << mesh.dimension).zip(total) {
+                    let on_cells = |lanes: &[f64]| lanes[..batch.cells.len()].iter().sum::<f64>();
+                    *total += of_hat.chunks(batch.width).map(on_cells).sum::<f64>();
                 }
-                let shares = room(&mut shares, (hats * width) << dimension);
-                for ((products, shares), total) in
-                    products.chunks(block).zip(shares.chunks_mut(width << dimension)).zip(total)
-                {
-                    tensor.apply_all(&to_vertices, dimension, width, products, shares);
-                    let on_cells = |vertex: usize| shares[vertex * width..][..batch.cells.len()].iter().sum::<f64>();
-                    *total += (0..1 << dimension).map(on_cells).sum::<f64>();
-                }
-                if factor != 0.0 {
-                    shares.iter_mut().for_each(|share| *share *= factor);
+                if sampled.weight.factor != 0.0 {
+                    shares.iter_mut().for_each(|share| *share *= sampled.weight.factor);
                     self.nodal.scatter(batch, shares);
                 }
             }
         });
-        totals
+        totals.map(HatShares::from)
     }
 
     /// Applies a residual, summed over this rank's cells, to a function of its own test space.
@@ -175,10 +196,19 @@ impl<'a> Localizer<'a> {
     }
 
     /// The nodal indicators. Collective.
-    pub fn finish(mut self) -> Function {
+    pub fn finish(mut self) -> (Function, NodalTotals) {
         self.nodal.collect_ghosts();
         self.nodal.update_ghosts();
-        self.nodal
+        let (mut by_hat, mut magnitude) = ([0.0; 2], 0.0);
+        for shares in self.nodal.owned().chunks(self.nodal.modes) {
+            by_hat.iter_mut().zip(shares).for_each(|(sum, share)| *sum += share);
+            magnitude += shares.iter().sum::<f64>().abs();
+        }
+        let [earlier, later] = by_hat;
+        let mut sums = [earlier, later, magnitude];
+        self.nodal.space.mesh.comm.sum(&mut sums);
+        let [earlier, later, magnitude] = sums;
+        (self.nodal, NodalTotals { signed: HatShares { earlier, later }, magnitude })
     }
 }
 

@@ -1,12 +1,15 @@
-//! The dual-weighted residual estimator. Its variants differ in their weights alone.
+//! The dual-weighted residual estimator. A [`Scheme`] says which variant; one code serves them all.
 
-mod approach;
+mod contributions;
 mod data;
 mod estimator;
 mod localize;
+mod scheme;
 mod weights;
+mod window;
 
-pub use approach::{LARGEST_GROWTH, adjoint_degrees, growth, has_patches, is_hopeless, preferred, primal_degrees};
-pub use estimator::{Contributions, Estimator};
+pub use contributions::{Contributions, HatShares};
+pub use estimator::Estimator;
 pub use localize::cell_indicators;
-pub use weights::{Slab, Versions, Window};
+pub use scheme::Scheme;
+pub use window::{Side, Slab, Versions, Window};

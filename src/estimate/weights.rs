@@ -1,65 +1,52 @@
-//! The weights of the estimator: differences between three versions of the primal or the adjoint.
-//!
-//! `z_kh` lies in the primal space, `z_k` is richer in space, and `z~` in time too. What was not
-//! solved for is interpolated or reconstructed.
+//! The weights of the estimator: the differences between a solution's three versions.
 
-use std::cell::OnceCell;
-use std::rc::Rc;
-
+use super::scheme::Scheme;
+use super::window::{Side, Versions, Window};
 use crate::case::Reconstruction;
-use crate::fem::{Function, Lagrange, Table, Transfer};
-use crate::solve::{Interval, SlabMesh};
+use crate::fem::{Function, Lagrange, Table};
 
-/// A solution on one slab, with its versions. Every method is collective.
-pub struct Versions {
-    pub mesh: Rc<SlabMesh>,
-    /// The degrees of the primal space.
-    degrees: [usize; 2],
-    pub solved: Function,
-    /// `solved` in dG(r), where it has a higher degree.
-    reduced: Option<Function>,
-    other: OnceCell<Function>,
+/// `z~ - z_kh` in its two parts, or the same of `u`.
+pub struct Weights {
+    /// `z~ - z_k`
+    pub time: TimeWeight,
+    /// `z_k - z_kh`
+    pub space: Function,
 }
 
-impl Versions {
-    pub fn new(mesh: &Rc<SlabMesh>, solved: Function, degrees: [usize; 2]) -> Self {
-        // Interpolation at the Gauss points is the L2 projection from the next degree.
-        let reduced = (solved.modes > degrees[1] + 1).then(|| {
-            let gauss = Lagrange::on_gauss_points(degrees[1] + 1);
-            let at_gauss_points = solved.mixed(&solved.time_basis().values(&gauss.nodes));
-            at_gauss_points.mixed(&gauss.values(&Lagrange::in_time(degrees[1]).nodes))
-        });
-        Self { mesh: Rc::clone(mesh), degrees, solved, reduced, other: OnceCell::new() }
+impl Weights {
+    /// Collective.
+    pub fn of_adjoint(window: &Window, scheme: &Scheme) -> Self {
+        let own = window.adjoint();
+        let time = match scheme.adjoint_reconstruction() {
+            None => {
+                let agreeing = &Lagrange::on_gauss_points(own.rich().modes).nodes;
+                TimeWeight::new(own.solved.at(1.0).minus(&own.rich().at(1.0)), agreeing, 1.0)
+            }
+            Some(Reconstruction::Neighbor) => lifted_jump(window, own, window.earlier.adjoint.as_ref(), Side::Earlier),
+            Some(Reconstruction::Radau) => {
+                lifted_jump(window, own, window.later_adjoint().or(window.terminal.as_ref()), Side::Later)
+            }
+        };
+        Self { time, space: space_weight(own) }
     }
 
-    fn in_degree(&self, degree: usize) -> &Function {
-        let own = self.reduced.as_ref().unwrap_or(&self.solved);
-        if own.space.degree == degree {
-            return own;
+    /// Collective.
+    pub fn of_primal(window: &Window, scheme: &Scheme) -> Self {
+        let own = &window.slab.primal;
+        let time = match scheme.reconstruction {
+            Reconstruction::Neighbor => {
+                lifted_jump(window, own, window.later.as_ref().map(|later| &later.primal), Side::Later)
+            }
+            Reconstruction::Radau => lifted_jump(window, own, Some(&window.earlier.primal), Side::Earlier),
+        };
+        let mut weights = Self { time, space: space_weight(own) };
+        if scheme.has_data_terms {
+            // The error on the Dirichlet boundary has a term of its own.
+            let dirichlet = window.mesh().dirichlet(weights.space.space.degree);
+            dirichlet.clear(&mut weights.time.in_space);
+            dirichlet.clear(&mut weights.space);
         }
-        self.other.get_or_init(|| {
-            if own.space.degree < degree { self.mesh.reconstruct(own) } else { own.in_space(self.mesh.space(degree)) }
-        })
-    }
-
-    /// `z_kh`
-    pub fn low(&self) -> &Function {
-        self.in_degree(self.degrees[0])
-    }
-
-    /// `z_k`
-    pub fn rich(&self) -> &Function {
-        self.in_degree(self.degrees[0] + 1)
-    }
-
-    /// `z~`, where it was solved for.
-    pub fn enriched(&self) -> Option<&Function> {
-        self.reduced.as_ref().map(|_| &self.solved)
-    }
-
-    /// `z_k - z_kh`
-    pub fn space_weight(&self) -> Function {
-        self.rich().clone().minus(&self.low().in_space(&self.rich().space))
+        weights
     }
 }
 
@@ -73,6 +60,7 @@ pub struct TimeWeight {
 impl TimeWeight {
     /// With the polynomial that has these roots, and is 1 at `end`.
     fn new(in_space: Function, roots: &[f64], end: f64) -> Self {
+        debug_assert_eq!(in_space.modes, 1);
         let times = &Lagrange::in_time(roots.len()).nodes;
         let value = |mode: usize, _| roots.iter().map(|root| (times[mode] - root) / (end - root)).product();
         Self { in_space, profile: Table::from_fn(times.len(), 1, value) }
@@ -83,89 +71,21 @@ impl TimeWeight {
     }
 }
 
-/// A slab, or the initial value as a slab of no length.
-pub struct Slab {
-    pub interval: Interval,
-    pub primal: Versions,
-    /// Nothing until the backward sweep gets here.
-    pub adjoint: Option<Versions>,
+fn space_weight(own: &Versions) -> Function {
+    own.rich().clone().minus(&own.low().in_space(&own.rich().space))
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Side {
-    Earlier,
-    Later,
-}
-
-impl Side {
-    /// The end of the reference slab on this side.
-    fn end(self) -> f64 {
-        if self == Self::Earlier { 0.0 } else { 1.0 }
-    }
-
-    fn opposite(self) -> Self {
-        if self == Self::Earlier { Self::Later } else { Self::Earlier }
-    }
-}
-
-/// A slab between its neighbors.
-pub struct Window<'a> {
-    pub slab: &'a Slab,
-    pub earlier: &'a Slab,
-    pub later: Option<&'a Slab>,
-    /// The adjoint after the last slab, where the weights need it.
-    pub terminal: Option<&'a Versions>,
-    pub transfers: [OnceCell<Transfer>; 2],
-}
-
-impl Window<'_> {
-    /// Collective.
-    pub fn transfer(&self, side: Side) -> &Transfer {
-        let neighbor = if side == Side::Earlier { self.earlier } else { self.later.unwrap_or(self.slab) };
-        self.transfers[side as usize]
-            .get_or_init(|| Transfer::new(&neighbor.primal.mesh.mesh, &self.slab.primal.mesh.mesh))
-    }
-
-    pub fn adjoint(&self) -> &Versions {
-        self.slab.adjoint.as_ref().expect("a slab is estimated after its adjoint is solved")
-    }
-
-    /// `z~ - z_k`. Collective.
-    pub fn adjoint_time_weight(&self, reconstruction: Reconstruction) -> TimeWeight {
-        let own = self.adjoint();
-        if let Some(enriched) = own.enriched() {
-            let agreeing = &Lagrange::on_gauss_points(own.rich().modes).nodes;
-            return TimeWeight::new(enriched.at(1.0).minus(&own.rich().at(1.0)), agreeing, 1.0);
+/// The jump to a neighbor, times the polynomial of degree r + 1 that is 1 at that end and 0 at
+/// the Radau points of the other end. Without a neighbor there is no jump.
+fn lifted_jump(window: &Window, own: &Versions, neighbor: Option<&Versions>, side: Side) -> TimeWeight {
+    let own = own.rich();
+    let jump = match neighbor {
+        Some(neighbor) => {
+            let across = window.transfer(side).interpolate(&neighbor.rich().at(side.opposite().end()), &own.space);
+            across.minus(&own.at(side.end()))
         }
-        match reconstruction {
-            Reconstruction::Neighbor => self.lifted_jump(own, self.earlier.adjoint.as_ref(), Side::Earlier),
-            Reconstruction::Radau => {
-                self.lifted_jump(own, self.later.map_or(self.terminal, |later| later.adjoint.as_ref()), Side::Later)
-            }
-        }
-    }
-
-    /// `u~ - u_k`. Collective.
-    pub fn primal_time_weight(&self, reconstruction: Reconstruction) -> TimeWeight {
-        let own = &self.slab.primal;
-        match reconstruction {
-            Reconstruction::Neighbor => self.lifted_jump(own, self.later.map(|later| &later.primal), Side::Later),
-            Reconstruction::Radau => self.lifted_jump(own, Some(&self.earlier.primal), Side::Earlier),
-        }
-    }
-
-    /// The jump to a neighbor, times the polynomial of degree r + 1 that is 1 at that end and 0 at
-    /// the Radau points of the other end. Without a neighbor there is no jump.
-    fn lifted_jump(&self, own: &Versions, neighbor: Option<&Versions>, side: Side) -> TimeWeight {
-        let own = own.rich();
-        let jump = neighbor.map_or_else(
-            || Function::zeros(&own.space, 1, own.fields),
-            |neighbor| {
-                let across = self.transfer(side).interpolate(&neighbor.rich().at(side.opposite().end()), &own.space);
-                across.minus(&own.at(side.end()))
-            },
-        );
-        let roots: Vec<f64> = own.time_basis().nodes.iter().map(|node| (node - side.end()).abs()).collect();
-        TimeWeight::new(jump, &roots, side.end())
-    }
+        None => Function::zeros(&own.space, 1, own.fields),
+    };
+    let roots: Vec<f64> = own.time_basis().nodes.iter().map(|node| (node - side.end()).abs()).collect();
+    TimeWeight::new(jump, &roots, side.end())
 }

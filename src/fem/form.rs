@@ -11,13 +11,13 @@ use crate::expr::{Expr, Program};
 
 /// Polynomial degrees, in space or in time, of the functions in a form.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Degrees {
+pub struct RoleDegrees {
     pub primal: usize,
     pub linear: usize,
     pub test: usize,
 }
 
-impl Degrees {
+impl RoleDegrees {
     pub fn all(degree: usize) -> Self {
         Self { primal: degree, linear: degree, test: degree }
     }
@@ -97,7 +97,7 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub fn new(rules: &[Quadrature], shape: Shape, degrees: Degrees) -> Self {
+    pub fn new(rules: &[Quadrature], shape: Shape, degrees: RoleDegrees) -> Self {
         let (test, linear) = (Lagrange::in_space(degrees.test), Lagrange::in_space(degrees.linear));
         let weighted = |rule: &Quadrature, slope: bool| integration(test, rule, slope);
         let pair = |rule: &Quadrature, test_slope: bool, slope: bool| {
@@ -118,7 +118,7 @@ impl Tables {
     /// For coefficients that are constant on a cell. The points are the nodes of the function in
     /// `role`, and the pairs are the one-dimensional mass and stiffness matrices, which lead from
     /// there to the moments in one step.
-    fn on_nodes(rules: &[Quadrature], shape: Shape, degrees: Degrees, role: Role) -> Self {
+    fn on_nodes(rules: &[Quadrature], shape: Shape, degrees: RoleDegrees, role: Role) -> Self {
         let (test, trial) = (Lagrange::in_space(degrees.test), Lagrange::in_space(degrees.of(role)));
         let pair = |rule: &Quadrature, test_slope: bool, slope: bool| {
             let (left, right) = (integration(test, rule, test_slope), evaluation(trial, rule, slope));
@@ -155,7 +155,7 @@ pub type Output = (Component, Option<Component>);
 
 pub struct Form {
     pub weak: Weak,
-    pub degrees: Degrees,
+    pub degrees: RoleDegrees,
     dimension: usize,
     points: Points,
     /// Compiled on first use.
@@ -166,7 +166,7 @@ pub struct Form {
 const PLACES: usize = 7;
 
 impl Form {
-    pub fn new(weak: Weak, dimension: usize, degrees: Degrees, points: Points) -> Self {
+    pub fn new(weak: Weak, dimension: usize, degrees: RoleDegrees, points: Points) -> Self {
         let kernels = (0..weak.integrands.len() * Shape::COUNT * PLACES * 2).map(|_| OnceCell::new()).collect();
         Self { weak, degrees, dimension, points, kernels }
     }

@@ -6,6 +6,7 @@ use super::basis::{Lagrange, Table};
 use super::geometry::Batch;
 use super::space::Space;
 use super::tensor::{Tensor, room};
+use crate::space_time::Degrees;
 
 /// More than the nodes of any cell.
 const MOST_NODES: usize = 216;
@@ -33,6 +34,10 @@ impl Function {
     /// The values per node.
     pub fn components(&self) -> usize {
         self.modes * self.fields
+    }
+
+    pub fn degrees(&self) -> Degrees {
+        Degrees { space: self.space.degree, time: self.modes - 1 }
     }
 
     pub fn time_basis(&self) -> &'static Lagrange {

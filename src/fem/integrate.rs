@@ -30,6 +30,13 @@ pub struct Term<'a> {
     pub times: Vec<TimePoint>,
 }
 
+impl Term<'_> {
+    pub fn negated(mut self) -> Self {
+        self.times.iter_mut().flat_map(|point| &mut point.test).for_each(|weight| *weight = -*weight);
+        self
+    }
+}
+
 /// The functions that the forms act on.
 #[derive(Clone, Copy, Default)]
 pub struct Arguments<'a> {

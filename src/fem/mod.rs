@@ -23,7 +23,7 @@ mod weak;
 
 pub use assembly::Assembly;
 pub use basis::{Lagrange, Table, gauss, grid_index, grid_point, integral};
-pub use form::{Degrees, Form, Points, Product};
+pub use form::{Form, Points, Product, RoleDegrees};
 pub use function::Function;
 pub use geometry::{Batch, Geometry};
 pub use integrate::{Arguments, Integrator, NotFinite, Term, TimePoint};

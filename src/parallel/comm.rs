@@ -114,9 +114,28 @@ impl Comm {
         keys.iter_mut().for_each(flip);
     }
 
+    /// The sum of one number from each rank. Collective.
+    pub fn sum_of(&self, mut value: f64) -> f64 {
+        self.sum(std::slice::from_mut(&mut value));
+        value
+    }
+
+    /// The largest of one number from each rank. Collective.
+    pub fn max_of(&self, mut value: f64) -> f64 {
+        self.max(std::slice::from_mut(&mut value));
+        value
+    }
+
     /// Whether `flag` holds on some rank. Collective.
     pub fn any(&self, flag: bool) -> bool {
         self.lowest_rank_with(flag).is_some()
+    }
+
+    /// [`Self::any`] for several flags at the price of one. Collective.
+    pub fn any_of<const N: usize>(&self, flags: [bool; N]) -> [bool; N] {
+        let mut counts = flags.map(u64::from);
+        self.sum_counts(&mut counts);
+        counts.map(|count| count > 0)
     }
 
     /// Gives every rank the error of the lowest rank that has one. Collective.

@@ -111,7 +111,7 @@ fn pictures(pictures: &[Picture]) -> String {
     let Some(first) = pictures.first() else { return String::new() };
     let gradient = COLORS.map(|[red, green, blue]| format!("rgb({red},{green},{blue})")).join(",");
     let figure = |picture: &Picture, index: usize| {
-        let (image, time) = (&picture.images[index], crate::solve::short(picture.time));
+        let (image, time) = (&picture.images[index], crate::words::short(picture.time));
         let [low, high] = image.range;
         let legend = if index + 1 == picture.images.len() {
             format!("levels {low:.0} to {high:.0}")

@@ -53,7 +53,7 @@ fn draw(svg: &mut String, axes: [Axis; 2], lines: &[Vec<(f64, f64)>]) -> Result<
         move |value: &f64| match is_log {
             true if (value - value.round()).abs() < 1e-6 => format!("1e{}", value.round() + 0.0),
             true => String::new(),
-            false => crate::solve::short(if value.abs() < 1e-300 { 0.0 } else { *value }),
+            false => crate::words::short(if value.abs() < 1e-300 { 0.0 } else { *value }),
         }
     };
     let area = SVGBackend::with_string(svg, (500, 310)).into_drawing_area();

@@ -6,73 +6,75 @@ use super::divergence::SolveResult;
 use super::equation::adjoint_magnitude;
 use super::finite::add_checked;
 use super::goal::Functional;
+use super::jacobian::Counts;
 use super::newton::NewtonSolver;
 use super::problem::Problem;
 use super::residual::Residual;
-use super::slab::{Interval, SlabMesh};
+use super::rules::{Rule, Rules};
+use super::slab::Interval;
+use super::slab_mesh::SlabMesh;
 use super::system::System;
-use super::timed::{Bases, Direction, Rule, Timed};
+use super::timed::{Bases, Direction, Timed};
 use crate::case::When;
 use crate::error::Result;
 use crate::fem::{Arguments, Function, Transfer};
+use crate::space_time::Degrees;
 
+/// The adjoint at the start of the next slab, and the way from that slab's mesh to this one's.
+pub struct Later<'a> {
+    pub value: Function,
+    pub transfer: &'a Transfer,
+}
+
+/// Finds `z` with `A'(u)(v, z) = J'(u)(v)` for all `v`, and zero Dirichlet data.
 pub struct Adjoint<'a> {
     problem: &'a Problem<'a>,
-    /// In space and in time.
-    degrees: [usize; 2],
-    primal_degrees: [usize; 2],
+    degrees: Degrees,
+    /// The degrees of `u`.
+    about: Degrees,
     rule: Rule,
     residual: Residual,
     goal: Functional,
-    /// The factor of the goal's derivative.
-    scale: f64,
     magnitude: Timed,
-    pub newton: NewtonSolver<'a>,
+    newton: NewtonSolver<'a>,
 }
 
 impl<'a> Adjoint<'a> {
-    pub fn new(problem: &'a Problem<'a>, primal_degrees: [usize; 2], degrees: [usize; 2], scale: f64) -> Self {
+    /// `scale` is the factor of the goal's derivative.
+    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rules: Rules, scale: f64) -> Self {
         let case = problem.case;
-        let (bases, rule) = (Bases::new(primal_degrees, degrees, degrees), Rule::accurate(case, primal_degrees[0]));
-        let rough = Rule { space_points: degrees[0] + 1, solution_points: degrees[1] + 1, ..rule };
+        let (bases, rule) = (Bases::new(about, degrees, degrees), rules.accurate(about.space));
+        let rough = Rule { space_points: degrees.space + 1, solution_points: degrees.modes(), ..rule };
+        let untested = Bases::new(about, degrees, Degrees::both(0));
         Self {
             problem,
             degrees,
-            primal_degrees,
+            about,
             rule,
             residual: Residual::adjoint(&problem.equation, bases, rule),
-            goal: Functional::derivative(case, bases, rule),
-            scale,
-            magnitude: Timed::integral(
-                adjoint_magnitude(case),
-                case.mesh.dimension,
-                Bases::new(primal_degrees, degrees, [0, 0]),
-                rough,
-            ),
-            newton: problem.solver(problem.tight(), degrees[1], Direction::Backward),
+            goal: Functional::derivative(case, bases, rule, scale),
+            magnitude: Timed::integral(adjoint_magnitude(case), case.mesh.dimension, untested, rough),
+            newton: problem.solver(problem.tight(), degrees.time, Direction::Backward),
         }
     }
 
-    /// Solves the slab with the solution `primal`, which precedes the slab with the adjoint
-    /// `later`. Collective.
+    pub fn take_counts(&mut self) -> Counts {
+        self.newton.take_counts()
+    }
+
+    /// Solves the slab that has the solution `primal`. `repeats` slabs from here back have this
+    /// mesh and length. Collective.
     pub fn step(
         &mut self,
         primal: &Function,
-        later: Option<&Function>,
+        later: Option<Later>,
         mesh: &Rc<SlabMesh>,
         interval: Interval,
         repeats: usize,
     ) -> SolveResult<Function> {
-        let (equation, [degree, time_degree]) = (&self.problem.equation, self.degrees);
-        let (space, dirichlet) = (mesh.space(degree), mesh.dirichlet(degree));
-        let mut load = Function::zeros(space, time_degree + 1, equation.fields);
-        let mut terms = Vec::from_iter(self.goal.term(interval, self.scale));
-        let later = later.map(|later| (later.at(0.0), Transfer::new(&later.space.mesh, &mesh.mesh)));
-        let projected = later.as_ref().map(|(later, transfer)| transfer.project(later, self.residual.jump_points));
-        terms.extend(later.is_some().then(|| self.residual.jump_term(interval)));
-        let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal) };
-        add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;
-        drop(projected);
+        debug_assert_eq!(primal.degrees(), self.about);
+        let (space, dirichlet) = (mesh.space(self.degrees.space), mesh.dirichlet(self.degrees.space));
+        let load = self.load(primal, later.as_ref(), mesh, interval)?;
         let system = System {
             residual: &self.residual,
             linearized: &self.residual,
@@ -81,29 +83,52 @@ impl<'a> Adjoint<'a> {
             about: Some(primal),
             dirichlet: Some(dirichlet),
             is_linear: true,
-            has_constant_jacobian: equation.has_constant_jacobian,
+            has_constant_jacobian: self.problem.equation.has_constant_jacobian,
             repeats,
         };
-        let mut start = system.load.zeros_like();
-        if let Some((later, transfer)) = later.filter(|_| self.newton.wants_start(&system)) {
-            start = transfer.interpolate(&later, space).with_time_degree(time_degree);
-            dirichlet.clear(&mut start);
-        }
+        let start = match later {
+            Some(later) if self.newton.wants_start(&system) => {
+                let mut start = later.transfer.interpolate(&later.value, space).with_time_degree(self.degrees.time);
+                dirichlet.clear(&mut start);
+                start
+            }
+            _ => system.load.zeros_like(),
+        };
         Ok(self.newton.solve(&system, start)?.solution)
+    }
+
+    /// The goal's derivative and the later slab's part of the jump. Collective.
+    fn load(
+        &mut self,
+        primal: &Function,
+        later: Option<&Later>,
+        mesh: &SlabMesh,
+        interval: Interval,
+    ) -> Result<Function> {
+        let mut terms = Vec::from_iter(self.goal.term(interval));
+        let mut projected = None;
+        if let Some(later) = later {
+            projected = Some(later.transfer.project(&later.value, self.residual.jump_points));
+            terms.push(self.residual.jump_term(interval));
+        }
+        let mut load = Function::zeros(mesh.space(self.degrees.space), self.degrees.modes(), primal.fields);
+        let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal) };
+        add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;
+        Ok(load)
     }
 
     /// The adjoint's value after the last slab, which has the solution `primal`. Collective.
     pub fn terminal(&mut self, primal: &Function, mesh: &SlabMesh, interval: Interval) -> Result<Function> {
         let case = self.problem.case;
-        let mut load = Function::zeros(mesh.space(self.degrees[0]), 1, primal.fields);
-        if case.goals[case.estimator.goal].when != When::End {
+        let mut load = Function::zeros(mesh.space(self.degrees.space), 1, primal.fields);
+        if case.driving_goal().when != When::End {
             return Ok(load);
         }
-        let degrees = [self.degrees[0], 0];
-        let goal = Functional::derivative(case, Bases::new(self.primal_degrees, degrees, degrees), self.rule);
-        let terms = Vec::from_iter(goal.term(interval, self.scale));
+        let degrees = self.degrees.at_instant();
+        let goal = Functional::derivative(case, Bases::new(self.about, degrees, degrees), self.rule, self.goal.factor);
+        let terms = Vec::from_iter(goal.term(interval));
         add_checked(case, &mut self.newton.integrator, &mut load, &terms, Arguments::of(primal))?;
-        self.problem.project(mesh, load, self.rule, true)
+        self.problem.project(load, self.rule, Some(mesh.dirichlet(degrees.space)))
     }
 
     /// Each field's L1 norm over the slab. Collective.

@@ -11,6 +11,7 @@ use nalgebra::{Complex, DMatrix, DVector};
 use super::timed::{Direction, rate};
 use crate::fem::{Lagrange, Table, integral};
 
+/// The change of basis in time, and the blocks that stand in for `T^-1 D` there.
 pub struct Coupling {
     pub shift: f64,
     /// From a residual's modes to the eigenbasis, and from there to the solution's modes.

@@ -41,8 +41,13 @@ impl BoundaryData {
 }
 
 /// Local nodes, and where they lie.
-type Nodes = (Vec<usize>, Vec<[f64; 3]>);
+#[derive(Default)]
+struct Nodes {
+    numbers: Vec<usize>,
+    points: Vec<[f64; 3]>,
+}
 
+/// The unknowns of one space that Dirichlet data fix.
 pub struct Dirichlet {
     data: Rc<BoundaryData>,
     /// `[local node][field]`
@@ -81,8 +86,8 @@ impl Dirichlet {
                 }
                 for field in (0..fields).filter(|field| is_fixed[node * fields + field]) {
                     let group = groups.entry((field, labels[node * fields + field] as usize)).or_default();
-                    group.0.push(node);
-                    group.1.push(space.position(cell, i));
+                    group.numbers.push(node);
+                    group.points.push(space.position(cell, i));
                 }
             }
         }
@@ -92,10 +97,10 @@ impl Dirichlet {
     /// Sets the function to the data at its nodes in time. Collective.
     pub fn impose(&self, function: &mut Function, interval: Interval) -> Result<()> {
         let (modes, fields, times) = (function.modes, function.fields, &function.time_basis().nodes);
-        let outcome = self.groups.iter().try_for_each(|(&(field, label), (nodes, points))| {
+        let outcome = self.groups.iter().try_for_each(|(&(field, label), Nodes { numbers, points })| {
             let Some(data) = &self.data.values[field][label] else { return Ok(()) };
             for (mode, &time) in times.iter().enumerate() {
-                for (node, value) in nodes.iter().zip(data.evaluate(points, interval.at(time))?) {
+                for (node, value) in numbers.iter().zip(data.evaluate(points, interval.at(time))?) {
                     function.values[(node * modes + mode) * fields + field] = value;
                 }
             }
@@ -109,8 +114,8 @@ impl Dirichlet {
     /// Sets the function to zero where there are data.
     pub fn clear(&self, function: &mut Function) {
         let (modes, fields) = (function.modes, function.fields);
-        for (&(field, _), (nodes, _)) in &self.groups {
-            for node in nodes {
+        for (&(field, _), nodes) in &self.groups {
+            for node in &nodes.numbers {
                 (0..modes).for_each(|mode| function.values[(node * modes + mode) * fields + field] = 0.0);
             }
         }

@@ -7,6 +7,7 @@ use crate::expr::Expr;
 use crate::fem::{Arguments, Domain, Form, Function, Integrator, Points, Role, Symbol, Weak};
 use crate::model::Law;
 use crate::parallel::Comm;
+use crate::space_time::Degrees;
 
 /// Keeps each field's largest `|velocity| h / (2 diffusion)`, at the centers of all cells and slabs
 /// that it is shown, where `h` is the mean distance between nodes.
@@ -19,8 +20,8 @@ pub struct PecletWatch<'a> {
 }
 
 impl<'a> PecletWatch<'a> {
-    pub fn new(case: &'a Case, degrees: [usize; 2]) -> Self {
-        let (dimension, bases) = (case.mesh.dimension, Bases::new(degrees, [0, 0], [0, 0]));
+    pub fn new(case: &'a Case, degrees: Degrees) -> Self {
+        let (dimension, bases) = (case.mesh.dimension, Bases::new(degrees, Degrees::both(0), Degrees::both(0)));
         let is_at_rest = case.fields.iter().flat_map(|field| &field.laws).all(|law| law.velocity.is_zero());
         let along = |axis: usize| {
             let in_region = |region| case.fields.iter().map(|field| cell_number(&field.laws[region], axis)).sum();

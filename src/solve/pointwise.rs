@@ -4,7 +4,9 @@ use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::expr::{Expr, Program, Scratch, Variable};
 use crate::fem::{LANES, NotFinite};
+use crate::words::{place, short};
 
+/// An expression without fields, and the key that messages call it by.
 pub struct Pointwise {
     key: String,
     dimension: usize,
@@ -36,15 +38,7 @@ impl Pointwise {
 }
 
 fn not_finite(key: &str, point: &[f64], time: f64) -> String {
-    let place: Vec<String> =
-        ["x", "y", "z"].iter().zip(point).map(|(name, value)| format!("{name} = {}", short(*value))).collect();
-    format!("{key} is not a finite number (NaN or infinite) at {}, t = {}", place.join(", "), short(time))
-}
-
-/// At most six significant digits.
-pub fn short(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+    format!("{key} is not a finite number (NaN or infinite) at {}, t = {}", place(point), short(time))
 }
 
 pub fn describe(case: &Case, found: &NotFinite) -> String {

@@ -4,20 +4,23 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::coupling::Coupling;
-use super::dirichlet::BoundaryData;
+use super::dirichlet::{BoundaryData, Dirichlet};
 use super::equation::{Equation, MappingDegrees};
 use super::jacobian::Jacobian;
 use super::newton::NewtonSolver;
 use super::residual::Residual;
-use super::slab::{Interval, SlabMesh};
+use super::rules::Rule;
+use super::slab::Interval;
+use super::slab_mesh::SlabMesh;
 use super::system::System;
-use super::timed::{Bases, Direction, Rule};
+use super::timed::{Bases, Direction};
 use crate::case::{Case, LinearSolver, NewtonSettings};
 use crate::error::Result;
 use crate::fem::{Function, Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
 use crate::parallel::Comm;
 
+/// The same on all ranks, and in all loops.
 pub struct Problem<'a> {
     pub case: &'a Case,
     pub comm: Comm,
@@ -28,7 +31,7 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(case: &'a Case, comm: &Comm) -> Self {
-        let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.space_degree);
+        let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.degrees.space);
         let shape = geometry.worst_shape();
         let mapping =
             MappingDegrees { coordinates: shape.basis().degree(), volume: shape.volume_degree(geometry.dimension) };
@@ -43,9 +46,9 @@ impl<'a> Problem<'a> {
 
     /// The unknowns of one slab of the first loop.
     pub fn first_unknowns(&self) -> u64 {
-        let (case, degrees) = (self.case, &self.case.discretization);
-        self.geometry.topology.uniform_nodes((degrees.space_degree as u64) << case.refine)
-            * (case.fields.len() * (degrees.time_degree + 1)) as u64
+        let (case, degrees) = (self.case, self.case.discretization.degrees);
+        self.geometry.topology.uniform_nodes((degrees.space as u64) << case.refine)
+            * (case.fields.len() * degrees.modes()) as u64
     }
 
     /// Collective.
@@ -64,11 +67,11 @@ impl<'a> Problem<'a> {
         NewtonSettings { tolerance: 1e-10, max_steps: 10, ..self.case.solver.newton }
     }
 
-    /// The function `v` with `(capacity v, test) = load(test)`; with `is_homogeneous`, the one
-    /// that vanishes on the Dirichlet boundary. Collective.
-    pub fn project(&self, mesh: &SlabMesh, load: Function, rule: Rule, is_homogeneous: bool) -> Result<Function> {
-        let (equation, degree) = (self.equation.mass_alone(), load.space.degree);
-        let bases = Bases::all([degree, 0]);
+    /// The function `v` with `(capacity v, test) = load(test)`; with `dirichlet`, the one
+    /// that vanishes on that boundary. Collective.
+    pub fn project(&self, load: Function, rule: Rule, dirichlet: Option<&Dirichlet>) -> Result<Function> {
+        let equation = self.equation.mass_alone();
+        let bases = Bases::all(load.degrees());
         let start = load.zeros_like();
         let system = System {
             residual: &Residual::primal(&equation, bases, rule),
@@ -76,7 +79,7 @@ impl<'a> Problem<'a> {
             interval: Interval::instant(self.case.time.start),
             load,
             about: None,
-            dirichlet: is_homogeneous.then(|| mesh.dirichlet(degree)),
+            dirichlet,
             is_linear: true,
             has_constant_jacobian: true,
             repeats: 1,

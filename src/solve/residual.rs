@@ -2,13 +2,21 @@
 //! adjoint one without the goal. The solver and all estimators share it.
 
 use super::equation::Equation;
+use super::rules::Rule;
 use super::slab::Interval;
-use super::timed::{Bases, Direction, Rule, Timed};
+use super::timed::{Bases, Direction, Timed};
 use crate::fem::{Form, Points, Role, Term, TimePoint, Weak};
 
+/// With the slab `I`, the value `u-` that the slab before left, and test functions `v`:
+///
+/// ```text
+/// int_I (data + operator(u))(v) dt - int_I (d/dt storage(u), v) dt - (storage(u) - storage(u-), v) at the start
+/// ```
+///
+/// `mass` holds the time derivative with the slab's own part of the jump, and `jump` the neighbor's part.
 pub struct Residual {
-    pub bases: Bases,
-    pub direction: Direction,
+    bases: Bases,
+    direction: Direction,
     /// The Gauss points per direction at which the neighboring slab enters the jump.
     pub jump_points: usize,
     /// Whether the terms in the unknown are zero wherever it is.

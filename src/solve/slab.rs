@@ -1,36 +1,59 @@
-//! Slabs: their exact places in time, and the spaces on their meshes.
-
-use std::cell::OnceCell;
-use std::rc::Rc;
+//! Slabs: their exact places in time.
 
 use serde::{Deserialize, Serialize};
 
-use super::dirichlet::{BoundaryData, Dirichlet};
 use crate::case::TimeInterval;
-use crate::fem::{Function, LocalMesh, Patches, Space};
+use crate::words::short;
 
 /// The ticks in a slab of the first loop. Whole ticks keep split slabs exactly equal in length.
 pub const TICKS: u64 = 1 << 36;
 
-/// A slab's extent in ticks.
+/// A slab's extent in ticks. Its length is a power of two that divides its start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Span(pub u64, pub u64);
+#[serde(from = "[u64; 2]", into = "[u64; 2]")]
+pub struct Span {
+    pub start: u64,
+    pub end: u64,
+}
+
+impl From<[u64; 2]> for Span {
+    fn from([start, end]: [u64; 2]) -> Self {
+        Self { start, end }
+    }
+}
+
+impl From<Span> for [u64; 2] {
+    fn from(span: Span) -> Self {
+        [span.start, span.end]
+    }
+}
 
 impl Span {
     pub fn ticks(self) -> u64 {
-        self.1 - self.0
+        self.end - self.start
     }
 
     /// As many equal parts as asked for, a power of two, or as the ticks allow.
     pub fn split(self, parts: u64) -> impl DoubleEndedIterator<Item = Self> {
         let length = (self.ticks() / parts).max(1);
-        (0..self.ticks() / length).map(move |i| Self(self.0 + i * length, self.0 + (i + 1) * length))
+        (0..self.ticks() / length)
+            .map(move |i| Self { start: self.start + i * length, end: self.start + (i + 1) * length })
+    }
+
+    /// The longest part that starts at a tick and that halving this slab can give.
+    pub fn longest_part_from(self, tick: u64) -> Self {
+        debug_assert!((self.start..self.end).contains(&tick) && self.ticks().is_power_of_two());
+        Self { start: tick, end: tick + (1 << ((tick - self.start) | self.ticks()).trailing_zeros()) }
     }
 
     pub fn interval(self, time: &TimeInterval) -> Interval {
         let total = time.slabs as u64 * TICKS;
         let duration = |ticks: u64| (time.end - time.start) * (ticks as f64 / total as f64);
-        Interval { start: time.start + duration(self.0), length: duration(self.ticks()), is_last: self.1 == total }
+        Interval {
+            start: time.start + duration(self.start),
+            length: duration(self.ticks()),
+            is_last: self.end == total,
+        }
     }
 }
 
@@ -53,35 +76,8 @@ impl Interval {
     }
 }
 
-/// One more than the highest degree in space, that of the richer space over cG(4).
-const DEGREES: usize = 6;
-
-/// A mesh with what is built on it, each on first use. Every method is collective.
-pub struct SlabMesh {
-    pub mesh: Rc<LocalMesh>,
-    boundary: Rc<BoundaryData>,
-    spaces: [OnceCell<Rc<Space>>; DEGREES],
-    dirichlet: [OnceCell<Dirichlet>; DEGREES],
-    patches: OnceCell<Patches>,
-}
-
-impl SlabMesh {
-    pub fn new(mesh: LocalMesh, boundary: &Rc<BoundaryData>) -> Rc<Self> {
-        let (spaces, dirichlet, patches) = Default::default();
-        Rc::new(Self { mesh: Rc::new(mesh), boundary: Rc::clone(boundary), spaces, dirichlet, patches })
-    }
-
-    pub fn space(&self, degree: usize) -> &Rc<Space> {
-        self.spaces[degree].get_or_init(|| Space::new(&self.mesh, degree))
-    }
-
-    pub fn dirichlet(&self, degree: usize) -> &Dirichlet {
-        self.dirichlet[degree].get_or_init(|| Dirichlet::new(self.space(degree), &self.boundary))
-    }
-
-    /// A function one degree richer in space. All calls pass functions of the same degree.
-    pub fn reconstruct(&self, function: &Function) -> Function {
-        let patches = self.patches.get_or_init(|| Patches::new(&function.space));
-        patches.reconstruct(function, self.space(function.space.degree + 1))
+impl std::fmt::Display for Interval {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "the slab from t = {} of length {}", short(self.start), short(self.length))
     }
 }

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::coupling::Coupling;
 use super::timed::{Direction, rate};
 use super::*;
-use crate::case::{Approach, Case};
-use crate::estimate::{Estimator, Slab, Versions, Window};
+use crate::case::Case;
+use crate::estimate::{Estimator, Scheme, Slab, Versions, Window};
 use crate::fem::{Arguments, Function, Integrator, Lagrange, Term, Transfer, grid_point};
 use crate::mesh::samples::{Random, scrambled};
 use crate::mesh::{Cell, Forest, Partition, Refinement, Topology};
 use crate::parallel::Comm;
 use crate::parallel::testing::on_ranks;
+use crate::space_time::Degrees;
 
 const INTERVAL: Interval = Interval { start: 0.2, length: 0.3, is_last: false };
 
@@ -48,9 +49,9 @@ fn random_mesh(problem: &Problem, seed: u64) -> Rc<SlabMesh> {
     problem.mesh(partition, &leaves)
 }
 
-fn interpolant(mesh: &SlabMesh, [degree, time_degree]: [usize; 2], value: impl Fn([f64; 3], usize) -> f64) -> Function {
-    let space = mesh.space(degree);
-    let mut function = Function::zeros(space, time_degree + 1, 2);
+fn interpolant(mesh: &SlabMesh, degrees: Degrees, value: impl Fn([f64; 3], usize) -> f64) -> Function {
+    let space = mesh.space(degrees.space);
+    let mut function = Function::zeros(space, degrees.modes(), 2);
     let components = function.components();
     for cell in 0..mesh.mesh.cells.len() {
         for (i, &node) in space.nodes_of(cell).iter().enumerate() {
@@ -62,7 +63,7 @@ fn interpolant(mesh: &SlabMesh, [degree, time_degree]: [usize; 2], value: impl F
     function
 }
 
-fn rough(mesh: &SlabMesh, degrees: [usize; 2], phase: f64) -> Function {
+fn rough(mesh: &SlabMesh, degrees: Degrees, phase: f64) -> Function {
     interpolant(mesh, degrees, |[x, y, z], c| 0.5 * (phase + c as f64 + 31.0 * x + 17.0 * y * y + 23.0 * z).sin())
 }
 
@@ -81,13 +82,13 @@ fn assert_close(a: f64, b: f64, relative: f64) {
 }
 
 /// Every dimension and degree, with a seed.
-fn each_setting(mut check: impl FnMut(usize, [usize; 2], u64)) {
-    for (seed, (dimension, degrees)) in
+fn each_setting(mut check: impl FnMut(usize, Degrees, u64)) {
+    for (seed, (dimension, [space, time])) in
         [(2, [1, 0]), (2, [2, 1]), (2, [3, 2]), (2, [4, 3]), (3, [1, 1]), (3, [2, 0]), (3, [3, 0]), (3, [4, 0])]
             .into_iter()
             .enumerate()
     {
-        check(dimension, degrees, seed as u64);
+        check(dimension, Degrees { space, time }, seed as u64);
     }
 }
 
@@ -121,9 +122,11 @@ fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
                 let case = case(dimension, seed, &[]);
                 let problem = Problem::new(&case, comm);
                 let [first, second] = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
-                let exact = |[x, y, z]: [f64; 3], c: usize| (c as f64 + x - 0.7 * y + 0.4 * z).powi(degrees[0] as i32);
+                let exact =
+                    |[x, y, z]: [f64; 3], c: usize| (c as f64 + x - 0.7 * y + 0.4 * z).powi(degrees.space as i32);
                 let function = interpolant(&first, degrees, exact);
-                let moved = Transfer::new(&first.mesh, &second.mesh).interpolate(&function, second.space(degrees[0]));
+                let moved =
+                    Transfer::new(&first.mesh, &second.mesh).interpolate(&function, second.space(degrees.space));
                 for function in [&function, &moved, &second.reconstruct(&moved)] {
                     let (mesh, points) = (&function.space.mesh, [0.0, 0.3, 1.0]);
                     function.evaluate(&points, |batch, values| {
@@ -153,11 +156,16 @@ fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
 #[test]
 fn the_jump_is_exact_across_a_change_of_mesh() {
     on_ranks(&[1, 4], concat!(module_path!(), "::the_jump_is_exact_across_a_change_of_mesh"), |comm| {
-        each_setting(|dimension, [degree, _], seed| {
+        each_setting(|dimension, degrees, seed| {
+            let degrees = degrees.at_instant();
             let case = case(dimension, seed, &[]);
             let problem = Problem::new(&case, comm);
             let meshes = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
-            let residual = Residual::primal(&problem.equation, Bases::all([degree, 0]), Rule::of_solver(&case, degree));
+            let residual = Residual::primal(
+                &problem.equation,
+                Bases::all(degrees),
+                Rules::new(&case, degrees).of_solver(degrees.space),
+            );
             let jump = |from: &Function, to: &Function| {
                 let projected = Transfer::new(&from.space.mesh, &to.space.mesh).project(from, residual.jump_points);
                 tested(
@@ -166,8 +174,8 @@ fn the_jump_is_exact_across_a_change_of_mesh() {
                     to,
                 )
             };
-            let [u, z] = [0, 1].map(|i| rough(&meshes[i], [degree, 0], i as f64));
-            let ones = meshes.each_ref().map(|mesh| interpolant(mesh, [degree, 0], |_, _| 1.0));
+            let [u, z] = [0, 1].map(|i| rough(&meshes[i], degrees, i as f64));
+            let ones = meshes.each_ref().map(|mesh| interpolant(mesh, degrees, |_, _| 1.0));
             assert_close(jump(&u, &z), jump(&z, &u), 1e-11);
             assert_close(jump(&u, &ones[1]), tested(&[residual.mass_term(1.0)], Arguments::of(&u), &ones[0]), 1e-11);
         });
@@ -176,13 +184,19 @@ fn the_jump_is_exact_across_a_change_of_mesh() {
 
 #[test]
 fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
+    let name = concat!(module_path!(), "::the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose");
+    on_ranks(&[1, 3], name, check_tangent_and_adjoint);
+}
+
+fn check_tangent_and_adjoint(comm: &Comm) {
     each_setting(|dimension, degrees, seed| {
-        let case = case(dimension, seed, &[&format!("discretization.time_degree={}", degrees[1])]);
-        let problem = Problem::new(&case, &Comm::solo());
+        let case = case(dimension, seed, &[]);
+        let problem = Problem::new(&case, comm);
         let mesh = random_mesh(&problem, seed);
         let [u, direction, z] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
-        let [primal, tangent, adjoint] = [Residual::primal, Residual::tangent, Residual::adjoint]
-            .map(|new| new(&problem.equation, Bases::all(degrees), Rule::of_solver(&case, degrees[0])));
+        let [primal, tangent, adjoint] = [Residual::primal, Residual::tangent, Residual::adjoint].map(|new| {
+            new(&problem.equation, Bases::all(degrees), Rules::new(&case, degrees).of_solver(degrees.space))
+        });
         let shifted = |step: f64| {
             let mut u = u.clone();
             u.add(step, &direction);
@@ -223,20 +237,25 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                 ];
                 let case =
                     case(dimension, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
-                let (problem, degrees) = (Problem::new(&case, comm), [degree, 0]);
+                let (problem, degrees) = (Problem::new(&case, comm), Degrees { space: degree, time: 0 });
+                let scheme = Scheme::new(&case, degrees).with_plain_adjoint();
                 let [before, mesh] = [1, 2].map(|seed| random_mesh(&problem, seed));
                 let previous = rough(&before, degrees, 0.0);
-                let Root { solution: u, steps } =
-                    Primal::new(&problem, degrees, case.solver.newton).step(&previous, &mesh, INTERVAL, 1).unwrap();
-                let z = Adjoint::new(&problem, degrees, degrees, 1.0).step(&u, None, &mesh, INTERVAL, 1).unwrap();
+                let Root { solution: u, steps } = Primal::new(&problem, degrees, scheme.rules, case.solver.newton)
+                    .step(&previous, &mesh, INTERVAL, 1)
+                    .unwrap();
+                let z = Adjoint::new(&problem, degrees, degrees, scheme.rules, 1.0)
+                    .step(&u, None, &mesh, INTERVAL, 1)
+                    .unwrap();
                 let slab = |mesh, interval, u, z: Option<Function>| Slab {
                     interval,
                     primal: Versions::new(mesh, u, degrees),
                     adjoint: z.map(|z| Versions::new(mesh, z, degrees)),
                 };
-                let (earlier, slab) = (&slab(&before, INTERVAL, previous, None), &slab(&mesh, INTERVAL, u, Some(z)));
-                let window = Window { slab, earlier, later: None, terminal: None, transfers: Default::default() };
-                let (sums, nodal) = Estimator::new(&problem, Approach::EqualLow, 1.0).estimate(&window).unwrap();
+                let window =
+                    Window::new(1, slab(&before, INTERVAL, previous, None), slab(&mesh, INTERVAL, u, Some(z)), None);
+                let estimate = Estimator::new(&problem, scheme, 1.0).estimate(&window).unwrap();
+                let (sums, nodal) = (estimate.sums, estimate.nodal);
                 let mut total = [nodal.owned().iter().sum()];
                 comm.sum(&mut total);
                 assert!(
@@ -244,7 +263,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                     "{steps} steps leave {}",
                     sums.newton
                 );
-                assert_close(total[0], sums.chosen(case.estimator.residual).iter().sum(), 1e-10);
+                assert_close(total[0], sums.estimate(&scheme).sum(), 1e-10);
             }
         },
     );

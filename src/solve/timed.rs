@@ -1,68 +1,34 @@
 //! Forms with their rules in time.
 
+use std::ops::Range;
+
+use super::rules::Rule;
 use super::slab::Interval;
-use crate::case::{Case, TimeRule};
-use crate::fem::{Degrees, Form, Lagrange, Points, Role, Symbol, Term, TimePoint, Weak, gauss, integral};
+use crate::case::TimeRule;
+use crate::fem::{Form, Lagrange, Points, Role, RoleDegrees, Symbol, Term, TimePoint, Weak, gauss, integral};
+use crate::space_time::Degrees;
 
 /// The degrees of a form's functions.
 #[derive(Clone, Copy, Debug)]
 pub struct Bases {
-    pub space: Degrees,
-    pub time: Degrees,
+    pub space: RoleDegrees,
+    pub time: RoleDegrees,
 }
 
 impl Bases {
-    /// From the degrees `[space, time]` of each role.
-    pub fn new(primal: [usize; 2], linear: [usize; 2], test: [usize; 2]) -> Self {
-        let [space, time] = [0, 1].map(|i| Degrees { primal: primal[i], linear: linear[i], test: test[i] });
-        Self { space, time }
+    pub fn new(primal: Degrees, linear: Degrees, test: Degrees) -> Self {
+        Self {
+            space: RoleDegrees { primal: primal.space, linear: linear.space, test: test.space },
+            time: RoleDegrees { primal: primal.time, linear: linear.time, test: test.time },
+        }
     }
 
-    pub fn all(degrees: [usize; 2]) -> Self {
+    pub fn all(degrees: Degrees) -> Self {
         Self::new(degrees, degrees, degrees)
     }
 }
 
-/// The most Gauss points spent on an integrand that is no polynomial.
-#[derive(Clone, Copy, Debug)]
-pub struct Rule {
-    pub space_points: usize,
-    /// For integrands in which `t` appears.
-    pub time_rule: TimeRule,
-    pub time_points: usize,
-    /// For integrands that vary in time through the solution alone.
-    pub solution_points: usize,
-}
-
-impl Rule {
-    /// The rule of the primal solve in the space of the given degree.
-    pub fn of_solver(case: &Case, degree: usize) -> Self {
-        let discretization = &case.discretization;
-        Self {
-            space_points: discretization.space_points.map_or(degree + 2, |points| points.max(degree + 1)),
-            time_rule: discretization.time_rule,
-            time_points: discretization.time_degree + 3,
-            solution_points: discretization.time_degree + 2,
-        }
-    }
-
-    /// The rule of the adjoint and the estimator. With data terms it beats the solver's, whose
-    /// error it has to see.
-    pub fn accurate(case: &Case, degree: usize) -> Self {
-        let (solver, more) = (Self::of_solver(case, degree), usize::from(case.estimator.data_terms));
-        let time_points = match solver.time_rule {
-            TimeRule::Gauss => solver.time_points,
-            TimeRule::Midpoint | TimeRule::Right => 2,
-        };
-        Self {
-            space_points: (solver.space_points + more).max(case.discretization.space_degree + 3),
-            time_rule: TimeRule::Gauss,
-            time_points: time_points + more,
-            solution_points: solver.solution_points + more,
-        }
-    }
-}
-
+/// The way that a sweep runs through time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
     Forward,
@@ -81,7 +47,7 @@ pub fn rate(direction: Direction, (test, i): (&Lagrange, usize), (trial, j): (&L
 /// then integrated exactly. One point serves what is constant in time, whatever the test degree.
 pub struct Timed {
     pub form: Form,
-    degrees: Degrees,
+    degrees: RoleDegrees,
     points: Lagrange,
     /// On the reference slab.
     whole: Vec<TimePoint>,
@@ -110,7 +76,7 @@ impl Timed {
     }
 
     /// The mass form as a time derivative of the function in `role`.
-    pub fn derivative(form: Form, degrees: Degrees, role: Role, direction: Direction) -> Self {
+    pub fn derivative(form: Form, degrees: RoleDegrees, role: Role, direction: Direction) -> Self {
         let (points, test) = (Lagrange::in_time(degrees.of(role)).clone(), Lagrange::in_time(degrees.test));
         let point = |j: usize| {
             time_point(
@@ -123,7 +89,7 @@ impl Timed {
     }
 
     /// A form that is only ever taken at instants.
-    pub fn instants(form: Form, degrees: Degrees) -> Self {
+    pub fn instants(form: Form, degrees: RoleDegrees) -> Self {
         Self { form, degrees, points: Lagrange::in_time(0).clone(), whole: Vec::new() }
     }
 
@@ -153,11 +119,11 @@ impl Timed {
     }
 
     /// `factor` times the integral over a part of the reference slab.
-    pub fn within(&self, interval: Interval, [from, to]: [f64; 2], factor: f64) -> Term<'_> {
-        if [from, to] == [0.0, 1.0] {
+    pub fn within(&self, interval: Interval, part: Range<f64>, factor: f64) -> Term<'_> {
+        if part == (0.0..1.0) {
             self.over(interval, factor)
         } else {
-            self.term(self.points_within(from, to), interval, factor)
+            self.term(self.points_within(part.start, part.end), interval, factor)
         }
     }
 
@@ -168,7 +134,7 @@ impl Timed {
     }
 }
 
-fn time_point(degrees: Degrees, time: f64, test: Vec<f64>) -> TimePoint {
+fn time_point(degrees: RoleDegrees, time: f64, test: Vec<f64>) -> TimePoint {
     let [primal, linear] = [degrees.primal, degrees.linear].map(|degree| Lagrange::in_time(degree).values_at(time));
     TimePoint { time, primal, linear, test }
 }

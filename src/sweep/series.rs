@@ -1,7 +1,6 @@
 //! A growing list of entries, each some numbers and some arrays, stored in consecutive segments.
 
 use std::ops::Range;
-use std::rc::Rc;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -11,12 +10,33 @@ use super::job::{Attempt, Boundary, Job, Setback};
 use crate::error::Result;
 use crate::fem::{Function, Space};
 use crate::report::Seconds;
+use crate::solve::SlabMesh;
+use crate::space_time::Degrees;
 use crate::store::{Loaded, Segment, SegmentWriter, Value};
+
+/// An array's place in a segment's values.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(from = "[u64; 2]", into = "[u64; 2]")]
+struct Extent {
+    offset: u64,
+    length: u64,
+}
+
+impl From<[u64; 2]> for Extent {
+    fn from([offset, length]: [u64; 2]) -> Self {
+        Self { offset, length }
+    }
+}
+
+impl From<Extent> for [u64; 2] {
+    fn from(extent: Extent) -> Self {
+        [extent.offset, extent.length]
+    }
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Entry<R> {
-    /// The offset and the length of each array in the segment's values.
-    arrays: Vec<[u64; 2]>,
+    arrays: Vec<Extent>,
     record: R,
 }
 
@@ -32,6 +52,7 @@ struct Header<Entries> {
 /// Roughly what an entry adds to a header.
 const ENTRY_BYTES: u64 = 1024;
 
+/// Entries with records `R` and arrays of `T`. All ranks hold the records; arrays are fetched from the store.
 pub struct Series<'a, T: Value, R> {
     job: &'a Job<'a>,
     prefix: String,
@@ -40,7 +61,7 @@ pub struct Series<'a, T: Value, R> {
     ends: Vec<usize>,
     writer: SegmentWriter<T>,
     /// The arrays of the entry that is being added.
-    pending: Vec<[u64; 2]>,
+    pending: Vec<Extent>,
     /// The segment read last.
     loaded: Option<(usize, Segment<T>)>,
 }
@@ -111,13 +132,13 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
 
     /// The length of an entry's array; zero where it has none.
     pub fn length(&self, entry: usize, array: usize) -> u64 {
-        self.entries[entry].arrays.get(array).map_or(0, |array| array[1])
+        self.entries[entry].arrays.get(array).map_or(0, |array| array.length)
     }
 
     /// Adds an array to the next entry. Each rank gives its ranges of it.
     pub fn add_array(&mut self, length: u64, ranges: &[Range<u64>], values: &[T]) {
         let _phase = self.job.clock.enter(Phase::Store);
-        self.pending.push([self.writer.append(length, ranges, values), length]);
+        self.pending.push(Extent { offset: self.writer.append(length, ranges, values), length });
     }
 
     pub fn add_entry(&mut self, record: R) {
@@ -158,7 +179,7 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
                 }
             },
         };
-        let offset = self.entries[entry].arrays[array][0];
+        let offset = self.entries[entry].arrays[array].offset;
         Ok(segment.fetch(&ranges.iter().map(|range| offset + range.start..offset + range.end).collect::<Vec<_>>()))
     }
 
@@ -193,16 +214,18 @@ impl<R: Serialize + DeserializeOwned> Series<'_, f64, R> {
         &mut self,
         entry: usize,
         array: usize,
-        space: &Rc<Space>,
-        [modes, fields]: [usize; 2],
+        mesh: &SlabMesh,
+        degrees: Degrees,
+        fields: usize,
     ) -> Attempt<Function> {
+        let (space, modes) = (mesh.space(degrees.space), degrees.modes());
         let components = (modes * fields) as u64;
         if self.length(entry, array) != space.global * components {
             return Err(self.discard());
         }
         let mut values = self.fetch(entry, array, &stored_ranges(space, components))?;
         values.resize(space.local * modes * fields, 0.0);
-        let mut function = Function { space: Rc::clone(space), modes, fields, values };
+        let mut function = Function { space: space.clone(), modes, fields, values };
         function.update_ghosts();
         Ok(function)
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use super::clock::Phase;
-use super::job::{Attempt, Job, loop_prefix};
+use super::job::{Attempt, Job, Setback, loop_prefix};
 use super::series::Series;
 use crate::error::Result;
 use crate::mesh::{Forest, Leaf, Partition};
@@ -20,9 +20,23 @@ pub struct Planned {
     pub checksum: u64,
 }
 
+/// A slab with the number of its mesh.
+#[derive(Clone, Copy)]
+pub struct Placed {
+    pub span: Span,
+    pub mesh: usize,
+}
+
+/// For each slab, how many from it on have its mesh and its length.
+pub fn repeats(slabs: &[Placed]) -> Vec<usize> {
+    let equal = slabs.chunk_by(|a, b| a.span.ticks() == b.span.ticks() && a.mesh == b.mesh);
+    equal.flat_map(|group| (1..=group.len()).rev()).collect()
+}
+
+/// The journal of a loop's planning: slabs that follow each other from the start, without gaps.
 pub struct Meshes<'a> {
     job: &'a Job<'a>,
-    pub series: Series<'a, u16, Planned>,
+    series: Series<'a, u16, Planned>,
     /// The entries that hold a forest; a mesh's number is its place here.
     forests: Vec<usize>,
     /// Each rank partitions one of as many consecutive meshes as there are ranks: the first of
@@ -40,7 +54,7 @@ impl<'a> Meshes<'a> {
     }
 
     pub fn planned_until(&self) -> u64 {
-        self.series.records().next_back().map_or(0, |planned| planned.span.1)
+        self.series.records().next_back().map_or(0, |planned| planned.span.end)
     }
 
     pub fn is_complete(&self) -> bool {
@@ -49,6 +63,7 @@ impl<'a> Meshes<'a> {
 
     /// Appends slabs, whose forest one rank passes.
     pub fn add(&mut self, planned: Planned, forest: Option<&Forest>) {
+        debug_assert_eq!(planned.span.start, self.planned_until());
         if self
             .series
             .records()
@@ -66,12 +81,24 @@ impl<'a> Meshes<'a> {
         self.series.add_entry(planned);
     }
 
-    /// Every planned slab with the number of its mesh.
-    pub fn slabs(&self) -> Vec<(Span, usize)> {
+    /// Stores what was added, if that is due. Fails if the job is to stop. Collective.
+    pub fn checkpoint(&mut self) -> Result<()> {
+        let boundary = self.series.boundary(self.is_complete());
+        self.series.pass(boundary)
+    }
+
+    /// Deletes the plan, for a caller that finds it unfit. Collective.
+    pub fn discard(&self) -> Setback {
+        self.series.discard()
+    }
+
+    pub fn slabs(&self) -> Vec<Placed> {
         let mesh = |entry: usize| self.forests.partition_point(|&first| first <= entry) - 1;
         let entries = self.series.records().enumerate();
         entries
-            .flat_map(|(entry, planned)| planned.span.split(planned.slabs).map(move |span| (span, mesh(entry))))
+            .flat_map(|(entry, planned)| {
+                planned.span.split(planned.slabs).map(move |span| Placed { span, mesh: mesh(entry) })
+            })
             .collect()
     }
 
@@ -79,11 +106,11 @@ impl<'a> Meshes<'a> {
         self.series.record(self.forests[mesh]).cells
     }
 
-    /// A checksum of slabs, each with the number of its mesh.
-    pub fn checksum(&self, slabs: impl Iterator<Item = (Span, usize)>) -> u64 {
+    /// Equal for equal slabs on equal forests.
+    pub fn checksum(&self, slabs: impl Iterator<Item = Placed>) -> u64 {
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
-        for (span, mesh) in slabs {
-            hasher.update(bytemuck::bytes_of(&[span.1, self.series.record(self.forests[mesh]).checksum]));
+        for Placed { span, mesh } in slabs {
+            hasher.update(bytemuck::bytes_of(&[span.end, self.series.record(self.forests[mesh]).checksum]));
         }
         hasher.digest()
     }

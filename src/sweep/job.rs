@@ -43,6 +43,7 @@ impl Boundary {
     }
 }
 
+/// What every stage of a run works with.
 pub struct Job<'a> {
     pub problem: &'a Problem<'a>,
     pub store: Store,
@@ -74,14 +75,16 @@ impl<'a> Job<'a> {
         let reason = self.stop.reason(step);
         let is_overdue =
             (self.last_checkpoint.get().elapsed() + step).as_secs_f64() >= self.problem.case.checkpoint_seconds;
-        let mut flags = [reason.is_some(), is_overdue].map(|flag| f64::from(u8::from(flag)));
-        comm.max(&mut flags);
-        let stop = (flags[0] > 0.0).then(|| comm.agree(reason.map_or(Ok(()), |reason| Err(Error::stopped(reason)))));
-        let writes = is_last || flags != [0.0; 2] || unwritten >= SEGMENT_BYTES * comm.size() as u64;
+        let [stops, is_overdue] = comm.any_of([reason.is_some(), is_overdue]);
+        let mut stop = None;
+        if stops {
+            stop = comm.agree(reason.map_or(Ok(()), |reason| Err(Error::stopped(reason)))).err();
+        }
+        let writes = is_last || stops || is_overdue || unwritten >= SEGMENT_BYTES * comm.size() as u64;
         if writes {
             self.last_checkpoint.set(Instant::now());
         }
-        Boundary { writes, stop: stop.and_then(Result::err).map(|error| error.to_string()) }
+        Boundary { writes, stop: stop.map(|error| error.to_string()) }
     }
 
     pub fn progress(&self, label: String, total: u64, done: u64) -> Progress {

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use crate::report::Seconds;
 
+/// A part of [`Seconds`].
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
     Plan,
@@ -15,17 +16,21 @@ pub enum Phase {
     Other,
 }
 
+/// Books the time since the latest switch to the phase that was running.
 pub struct Clock {
     seconds: Cell<Seconds>,
     current: Cell<(Phase, Instant)>,
 }
 
 /// Returns to the outer phase when dropped.
-pub struct InPhase<'a>(&'a Clock, Phase);
+pub struct InPhase<'a> {
+    clock: &'a Clock,
+    outer: Phase,
+}
 
 impl Drop for InPhase<'_> {
     fn drop(&mut self) {
-        self.0.switch(self.1);
+        self.clock.switch(self.outer);
     }
 }
 
@@ -36,7 +41,7 @@ impl Clock {
 
     /// Time spent in an inner phase does not count for the outer one.
     pub fn enter(&self, phase: Phase) -> InPhase<'_> {
-        InPhase(self, self.switch(phase))
+        InPhase { clock: self, outer: self.switch(phase) }
     }
 
     fn switch(&self, phase: Phase) -> Phase {

@@ -1,0 +1,141 @@
+//! The estimator's settings, resolved once into spaces, a point of linearization and weights.
+//!
+//! No other file asks which approach it serves.
+
+use crate::case::{Approach, Case, EstimatorForm, PartitionOfUnity, Reconstruction, ResidualChoice};
+use crate::solve::Rules;
+use crate::space_time::Degrees;
+
+/// The function that the adjoint is linearized about.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Linearization {
+    /// The primal solution in the space that it was solved in.
+    Solved,
+    /// Its interpolant `u_kh`, which an L2 error is measured on.
+    Interpolant,
+}
+
+/// How one loop solves and estimates.
+#[derive(Clone, Copy, Debug)]
+pub struct Scheme {
+    /// Never `Auto`.
+    approach: Approach,
+    /// The space of `u_kh` and `z_kh`, and of the goals.
+    pub nominal: Degrees,
+    /// The spaces that are solved in.
+    pub primal: Degrees,
+    pub adjoint: Degrees,
+    pub linearization: Linearization,
+    pub rules: Rules,
+    /// The primal residual's part in the estimate; the rest is the adjoint residual's.
+    pub primal_share: f64,
+    pub form: EstimatorForm,
+    pub reconstruction: Reconstruction,
+    pub partition: PartitionOfUnity,
+    pub has_data_terms: bool,
+}
+
+impl Scheme {
+    pub fn new(case: &Case, nominal: Degrees) -> Self {
+        let settings = &case.estimator;
+        let approach = match settings.approach {
+            // The adjoint residual needs a richer primal solution, which without patches only a solve can give.
+            Approach::Auto if settings.residual != ResidualChoice::Primal && !case.has_patches() => Approach::EqualHigh,
+            Approach::Auto => Approach::Enriched,
+            named => named,
+        };
+        let richer_in_space = Degrees { space: nominal.space + 1, ..nominal };
+        let (primal, adjoint) = match approach {
+            Approach::EqualLow | Approach::None => (nominal, nominal),
+            Approach::Mixed => (nominal, richer_in_space),
+            Approach::EqualHigh => (richer_in_space, richer_in_space),
+            Approach::Enriched | Approach::Auto => (nominal, nominal.enriched()),
+        };
+        let is_l2_error = case.goals[settings.goal].is_l2_error;
+        Self {
+            approach,
+            nominal,
+            primal,
+            adjoint,
+            linearization: if is_l2_error { Linearization::Interpolant } else { Linearization::Solved },
+            rules: Rules::new(case, nominal),
+            primal_share: match settings.residual {
+                ResidualChoice::Primal => 1.0,
+                ResidualChoice::Adjoint => 0.0,
+                ResidualChoice::Full => 0.5,
+            },
+            form: settings.form,
+            reconstruction: settings.reconstruction,
+            partition: settings.partition_of_unity,
+            has_data_terms: settings.data_terms,
+        }
+    }
+
+    /// The same, with the adjoint in the nominal space.
+    pub fn with_plain_adjoint(self) -> Self {
+        Self { approach: Approach::EqualLow, adjoint: self.nominal, ..self }
+    }
+
+    /// As spelt in a case file.
+    pub fn name(&self) -> &'static str {
+        self.approach.name()
+    }
+
+    pub fn estimates(&self) -> bool {
+        self.approach != Approach::None
+    }
+
+    pub fn has_richer_adjoint(&self) -> bool {
+        self.adjoint != self.nominal
+    }
+
+    /// Whether `u_kh` solves the discrete equations, and is no interpolant of a richer solution.
+    pub fn is_galerkin(&self) -> bool {
+        self.primal == self.nominal
+    }
+
+    /// The space of the function that the adjoint is linearized about.
+    pub fn linearized_degrees(&self) -> Degrees {
+        match self.linearization {
+            Linearization::Solved => self.primal,
+            Linearization::Interpolant => self.nominal,
+        }
+    }
+
+    pub fn adjoint_share(&self) -> f64 {
+        1.0 - self.primal_share
+    }
+
+    /// Whether `z~ - z_kh` is needed.
+    pub fn has_adjoint_weights(&self) -> bool {
+        self.primal_share > 0.0 || self.has_data_terms
+    }
+
+    /// How `z~ - z_k` comes from the neighboring slabs, if it is needed and not solved for.
+    pub fn adjoint_reconstruction(&self) -> Option<Reconstruction> {
+        let is_solved_for = self.adjoint.time > self.nominal.time;
+        if is_solved_for || !self.has_adjoint_weights() { None } else { Some(self.reconstruction) }
+    }
+
+    /// The functions of the partition of unity in time on a slab.
+    pub fn hats(&self) -> usize {
+        match self.partition {
+            PartitionOfUnity::Dg0 => 1,
+            PartitionOfUnity::Cg1 => 2,
+        }
+    }
+
+    /// The degrees of a weight times a hat.
+    pub fn test_degrees(&self) -> Degrees {
+        Degrees { space: self.nominal.space + 2, time: self.nominal.time + self.hats() }
+    }
+
+    /// The factor in the nodal indicators of a weight in time that has this share in the estimate.
+    /// Only the joint form places such weights in space.
+    pub fn placed_in_space(&self, share: f64) -> f64 {
+        match self.form {
+            EstimatorForm::Joint => share,
+            EstimatorForm::Split => 0.0,
+        }
+    }
+}

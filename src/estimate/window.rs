@@ -1,0 +1,152 @@
+//! A slab between its neighbors, each with the versions of its primal and adjoint solution.
+//!
+//! `z_kh` lies in the nominal space, `z_k` is richer in space, and `z~` in time too; likewise for
+//! `u`. What was not solved for is interpolated or reconstructed.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use super::scheme::Linearization;
+use crate::fem::{Function, Lagrange, Transfer};
+use crate::solve::{Interval, SlabMesh};
+use crate::space_time::Degrees;
+
+/// A solution on one slab, with its versions. Every method is collective.
+pub struct Versions {
+    pub mesh: Rc<SlabMesh>,
+    nominal: Degrees,
+    pub solved: Function,
+    /// `solved` in dG(r), where it has a higher degree.
+    reduced: Option<Function>,
+    /// Whichever of `z_kh` and `z_k` was not solved for.
+    other: OnceCell<Function>,
+}
+
+impl Versions {
+    pub fn new(mesh: &Rc<SlabMesh>, solved: Function, nominal: Degrees) -> Self {
+        debug_assert!(Rc::ptr_eq(&mesh.mesh, &solved.space.mesh) && solved.modes <= nominal.modes() + 1);
+        // Interpolation at the Gauss points is the L2 projection from the next degree.
+        let reduced = (solved.modes > nominal.modes()).then(|| {
+            let gauss = Lagrange::on_gauss_points(nominal.modes());
+            let at_gauss_points = solved.mixed(&solved.time_basis().values(&gauss.nodes));
+            at_gauss_points.mixed(&gauss.values(&Lagrange::in_time(nominal.time).nodes))
+        });
+        Self { mesh: Rc::clone(mesh), nominal, solved, reduced, other: OnceCell::new() }
+    }
+
+    fn in_degree(&self, degree: usize) -> &Function {
+        let own = self.reduced.as_ref().unwrap_or(&self.solved);
+        if own.space.degree == degree {
+            return own;
+        }
+        self.other.get_or_init(|| {
+            if own.space.degree < degree { self.mesh.reconstruct(own) } else { own.in_space(self.mesh.space(degree)) }
+        })
+    }
+
+    /// `z_kh`
+    pub fn low(&self) -> &Function {
+        self.in_degree(self.nominal.space)
+    }
+
+    /// `z_k`
+    pub fn rich(&self) -> &Function {
+        self.in_degree(self.nominal.space + 1)
+    }
+
+    /// `z~`, where it was solved for.
+    pub fn enriched(&self) -> Option<&Function> {
+        self.reduced.as_ref().map(|_| &self.solved)
+    }
+
+    /// The version that an adjoint is linearized about.
+    pub fn about(&self, linearization: Linearization) -> &Function {
+        match linearization {
+            Linearization::Solved => &self.solved,
+            Linearization::Interpolant => self.low(),
+        }
+    }
+}
+
+/// A slab, or the initial value as a slab of no length.
+pub struct Slab {
+    pub interval: Interval,
+    pub primal: Versions,
+    /// Nothing until the adjoint sweep gets here.
+    pub adjoint: Option<Versions>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Earlier,
+    Later,
+}
+
+impl Side {
+    /// The end of the reference slab on this side.
+    pub fn end(self) -> f64 {
+        if self == Self::Earlier { 0.0 } else { 1.0 }
+    }
+
+    pub fn opposite(self) -> Self {
+        if self == Self::Earlier { Self::Later } else { Self::Earlier }
+    }
+}
+
+/// All that the estimate of one slab reads.
+pub struct Window {
+    /// The slab's place in time, from 0.
+    pub number: usize,
+    pub earlier: Slab,
+    pub slab: Slab,
+    pub later: Option<Slab>,
+    /// The adjoint after the last slab, where the weights need it.
+    pub terminal: Option<Versions>,
+    from_earlier: OnceCell<Transfer>,
+    from_later: OnceCell<Transfer>,
+}
+
+impl Window {
+    pub fn new(number: usize, earlier: Slab, slab: Slab, later: Option<Slab>) -> Self {
+        debug_assert!(later.as_ref().is_none_or(|later| later.adjoint.is_some()), "the adjoint runs backwards");
+        Self {
+            number,
+            earlier,
+            slab,
+            later,
+            terminal: None,
+            from_earlier: OnceCell::new(),
+            from_later: OnceCell::new(),
+        }
+    }
+
+    pub fn is_first(&self) -> bool {
+        self.number == 0
+    }
+
+    pub fn mesh(&self) -> &Rc<SlabMesh> {
+        &self.slab.primal.mesh
+    }
+
+    /// From a neighbor's mesh to the slab's. Collective.
+    pub fn transfer(&self, side: Side) -> &Transfer {
+        let (transfer, neighbor) = match side {
+            Side::Earlier => (&self.from_earlier, &self.earlier),
+            Side::Later => (&self.from_later, self.later.as_ref().unwrap_or(&self.slab)),
+        };
+        transfer.get_or_init(|| Transfer::new(&neighbor.primal.mesh.mesh, &self.mesh().mesh))
+    }
+
+    /// `u_kh` at the end of the earlier slab. Collective.
+    pub fn previous_value(&self) -> Function {
+        self.earlier.primal.low().at(1.0)
+    }
+
+    pub fn adjoint(&self) -> &Versions {
+        self.slab.adjoint.as_ref().expect("a slab is estimated after its adjoint is solved")
+    }
+
+    pub fn later_adjoint(&self) -> Option<&Versions> {
+        self.later.as_ref()?.adjoint.as_ref()
+    }
+}

@@ -1,0 +1,221 @@
+//! What an adjoint sweep has finished, and what it stores.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::clock::Phase;
+use super::job::{Attempt, Job, loop_prefix};
+use super::primal_journal::PrimalJournal;
+use super::series::Series;
+use super::snapshots;
+use crate::error::Result;
+use crate::estimate::{Contributions, Scheme, Slab, Versions, Window, cell_indicators};
+use crate::fem::{Function, Table, Transfer};
+use crate::solve::{Counts, SlabMesh};
+use crate::space_time::Degrees;
+
+/// The arrays of an entry. The adjoint is kept for frames and at the end of a segment; the
+/// earlier hat's nodal indicators there too, under the cG(1) partition of unity.
+const INDICATORS: usize = 0;
+const ADJOINT: usize = 1;
+const EARLIER_HAT: usize = 2;
+
+/// An estimated slab.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Estimated {
+    pub sums: Contributions,
+    /// The sum and the largest of the cell indicators.
+    pub cell_sum: f64,
+    pub cell_max: f64,
+    /// The adjoint's L1 norm from this slab to the end, by field; for nonlinear problems.
+    pub norms: Vec<f64>,
+    pub counts: Counts,
+    /// Marks the entry that ends a sweep whose adjoint blew up.
+    pub is_abandoned: bool,
+}
+
+/// A slab's results on their way to the store.
+struct Finding {
+    number: usize,
+    estimated: Estimated,
+    /// The nodal indicators, with the shares of neighbors joined so far.
+    nodal: Option<Function>,
+    earlier_hat: Option<Function>,
+}
+
+/// A loop's estimate as far as it is known: entries run from the last slab towards the first.
+pub struct AdjointJournal<'a> {
+    job: &'a Job<'a>,
+    pub scheme: Scheme,
+    series: Series<'a, f64, Estimated>,
+    /// Of the whole loop.
+    slabs: usize,
+    /// The slabs whose adjoint a frame shows, in order.
+    shown: Vec<usize>,
+    /// Under the cG(1) partition of unity a hat in time spans two slabs, and each gets both shares
+    /// of it. So a slab waits for the earlier one, and hands it the share of their common hat.
+    waiting: Option<Finding>,
+    handed_on: Option<Function>,
+}
+
+/// The windows of the slabs that are still to do, last slab first.
+pub struct Backwards {
+    remaining: usize,
+    /// The slab after the remaining ones, until the first window takes it.
+    resumed: Option<Slab>,
+    window: Option<Window>,
+}
+
+impl Backwards {
+    pub fn remaining(&self) -> usize {
+        self.remaining
+    }
+
+    /// Collective.
+    pub fn next(&mut self, solution: &mut PrimalJournal) -> Attempt<Option<&mut Window>> {
+        let Some(number) = self.remaining.checked_sub(1) else { return Ok(None) };
+        self.remaining = number;
+        let (slab, later) = match self.window.take() {
+            Some(Window { earlier, slab, .. }) => (earlier, Some(slab)),
+            None => (solution.load(number)?, self.resumed.take()),
+        };
+        Ok(Some(self.window.insert(Window::new(number, solution.load_before(number)?, slab, later))))
+    }
+}
+
+impl<'a> AdjointJournal<'a> {
+    /// Collective.
+    pub fn open(solution: &PrimalJournal<'a>, scheme: Scheme) -> Result<Self> {
+        debug_assert!(solution.is_complete());
+        let job = solution.job;
+        let series = Series::open(job, format!("{}adjoint-{}-", loop_prefix(solution.index), scheme.name()))?;
+        let shown = snapshots::frames(solution).iter().map(|frame| frame.slab).collect();
+        Ok(Self { job, scheme, series, slabs: solution.len(), shown, waiting: None, handed_on: None })
+    }
+
+    /// Takes the sweep up after the latest stored slab. Collective.
+    pub fn remaining_backwards(&mut self, solution: &mut PrimalJournal) -> Attempt<Backwards> {
+        let is_abandoned = self.latest().is_some_and(|latest| latest.is_abandoned);
+        let remaining = if is_abandoned { 0 } else { self.slabs.saturating_sub(self.series.len()) };
+        let mut slabs = Backwards { remaining, resumed: None, window: None };
+        if remaining == 0 || remaining == self.slabs {
+            return Ok(slabs);
+        }
+        let mut slab = solution.load(remaining)?;
+        let mesh = &slab.primal.mesh;
+        let adjoint = self.adjoint(remaining, mesh)?;
+        if self.scheme.hats() > 1 {
+            let vertices = Degrees { space: 1, time: 0 };
+            self.handed_on = Some(self.series.fetch_function(self.entry(remaining), EARLIER_HAT, mesh, vertices, 1)?);
+        }
+        self.series.unload();
+        slab.adjoint = Some(Versions::new(mesh, adjoint, self.scheme.nominal));
+        slabs.resumed = Some(slab);
+        Ok(slabs)
+    }
+
+    /// Adds the window's slab, with its nodal indicators if it has any. Fails if the job is to stop. Collective.
+    pub fn record(&mut self, window: &Window, estimated: Estimated, nodal: Option<Function>) -> Result<()> {
+        let mut finding = Finding { number: window.number, estimated, nodal, earlier_hat: None };
+        let Some(by_hat) = finding.nodal.take_if(|nodal| nodal.modes > 1) else {
+            return self.store(finding, &window.slab);
+        };
+        self.join_hats(&by_hat, &mut finding);
+        if let (Some(waiting), Some(later)) = (self.waiting.take(), &window.later) {
+            self.store(waiting, later)?;
+        }
+        if window.is_first() {
+            return self.store(finding, &window.slab);
+        }
+        self.waiting = Some(finding);
+        Ok(())
+    }
+
+    /// Ends a sweep whose adjoint blew up. Collective.
+    pub fn abandon(&mut self, norms: Vec<f64>) -> Result<()> {
+        self.series.add_entry(Estimated { is_abandoned: true, norms, ..Estimated::default() });
+        let boundary = self.series.boundary(true);
+        self.series.pass(boundary)
+    }
+
+    /// Exchanges the shares of their common hat between a slab and the later one. Collective.
+    fn join_hats(&mut self, by_hat: &Function, finding: &mut Finding) {
+        let _phase = self.job.clock.enter(Phase::Estimate);
+        let [earlier_hat, later_hat] =
+            [0, 1].map(|hat| by_hat.mixed(&Table::from_fn(1, 2, |_, mode| if mode == hat { 1.0 } else { 0.0 })));
+        let add = |share: &Function, to: &mut Function| {
+            to.add(1.0, &Transfer::new(&share.space.mesh, &to.space.mesh).interpolate(share, &to.space))
+        };
+        if let Some(Finding { nodal: Some(later), .. }) = &mut self.waiting {
+            add(&later_hat, later);
+        }
+        let mut joined = later_hat;
+        joined.add(1.0, &earlier_hat);
+        if let Some(share) = self.handed_on.replace(earlier_hat.clone()) {
+            add(&share, &mut joined);
+        }
+        finding.nodal = Some(joined);
+        finding.earlier_hat = Some(earlier_hat);
+    }
+
+    /// Collective.
+    fn store(&mut self, mut finding: Finding, slab: &Slab) -> Result<()> {
+        debug_assert_eq!(self.entry(finding.number), self.series.len());
+        let mesh = &slab.primal.mesh.mesh;
+        if let Some(nodal) = &finding.nodal {
+            let _phase = self.job.clock.enter(Phase::Estimate);
+            let indicators = cell_indicators(nodal);
+            finding.estimated.cell_sum = mesh.comm.sum_of(indicators.iter().sum());
+            finding.estimated.cell_max = mesh.comm.max_of(indicators.iter().copied().fold(0.0, f64::max));
+            self.series.add_array(mesh.partition.leaves(), &mesh.partition.leaves_of(mesh.comm.rank()), &indicators);
+        } else {
+            self.series.add_array(0, &[], &[]);
+        }
+        let boundary = self.series.boundary(finding.number == 0);
+        if boundary.writes || self.shown.binary_search(&finding.number).is_ok() {
+            for function in slab.adjoint.iter().map(|adjoint| &adjoint.solved).chain(&finding.earlier_hat) {
+                self.series.add_function(function);
+            }
+        }
+        self.series.add_entry(finding.estimated);
+        self.series.pass(boundary)
+    }
+
+    fn entry(&self, number: usize) -> usize {
+        self.slabs - 1 - number
+    }
+
+    pub fn slab(&self, number: usize) -> &Estimated {
+        self.series.record(self.entry(number))
+    }
+
+    /// The entry that was added last.
+    pub fn latest(&self) -> Option<&Estimated> {
+        self.series.records().next_back()
+    }
+
+    pub fn sums(&self) -> Contributions {
+        self.series.records().map(|estimated| estimated.sums).sum()
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.series.records().fold(Counts::default(), |sum, estimated| sum + estimated.counts)
+    }
+
+    /// A sweep that was stored for other frames may lack this adjoint, and is then done again. Collective.
+    pub fn adjoint(&mut self, number: usize, mesh: &SlabMesh) -> Attempt<Function> {
+        let fields = self.job.problem.case.fields.len();
+        self.series.fetch_function(self.entry(number), ADJOINT, mesh, self.scheme.adjoint, fields)
+    }
+
+    /// The indicators of this rank's ranges of leaves. Collective.
+    pub fn indicators(&mut self, number: usize, leaves: &[Range<u64>]) -> Attempt<Vec<f64>> {
+        self.series.fetch(self.entry(number), INDICATORS, leaves)
+    }
+
+    /// A slab's indicators on rank `reader`, and nothing on the others. Collective.
+    pub fn indicators_on(&mut self, reader: usize, number: usize) -> Attempt<Vec<f64>> {
+        self.series.fetch_on(reader, self.entry(number), INDICATORS)
+    }
+}

@@ -1,0 +1,21 @@
+//! The two passes over a loop's slabs, and the journals that let each go on where it stopped.
+
+mod adjoint;
+mod adjoint_journal;
+mod clock;
+mod growth;
+mod job;
+mod meshes;
+mod primal;
+mod primal_journal;
+mod series;
+mod snapshots;
+
+pub use adjoint_journal::AdjointJournal;
+pub use clock::Phase;
+pub use growth::estimate;
+pub use job::{Attempt, Job, Setback, loop_prefix};
+pub use meshes::{Meshes, Planned};
+pub use primal::solve;
+pub use primal_journal::PrimalJournal;
+pub use snapshots::{Snapshot, evenly_spaced, frames};

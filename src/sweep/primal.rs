@@ -1,0 +1,125 @@
+//! The primal sweep: solves slab after slab, and integrates the goals.
+
+use std::rc::Rc;
+
+use super::clock::Phase;
+use super::job::Attempt;
+use super::meshes::{Placed, repeats};
+use super::primal_journal::{PrimalJournal, Solved};
+use crate::case::NewtonSettings;
+use crate::error::{Error, Result};
+use crate::fem::Function;
+use crate::report::Distribution;
+use crate::solve::goal::Goals;
+use crate::solve::{PecletWatch, Primal, Problem, Root, SlabMesh, SolveError, Span};
+
+/// A slab on which Newton's method fails is halved, at most this many times.
+const MOST_SPLITS: u32 = 10;
+
+/// Finishes the sweep from where the journal has it. Collective.
+pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()> {
+    if journal.is_complete() {
+        return Ok(());
+    }
+    let (job, scheme, number) = (journal.job, journal.scheme, journal.index + 1);
+    let _phase = job.clock.enter(Phase::Primal);
+    let mut march = March::new(job.problem, Primal::new(job.problem, scheme.primal, scheme.rules, newton));
+    let mut goals = Goals::new(job.problem.case, scheme.rules, scheme.primal.space);
+    let mut peclet = PecletWatch::new(job.problem.case, scheme.nominal);
+    let mut previous = match journal.latest_value()? {
+        Some(value) => value,
+        None => march.primal.initial(&*journal.meshes.load(0)?)?,
+    };
+    let planned = journal.meshes.slabs();
+    let done = planned.partition_point(|slab| slab.span.end <= journal.reached());
+    let cells = |slabs: &[Placed]| slabs.iter().map(|slab| journal.meshes.cells(slab.mesh)).sum();
+    let mut progress = job.progress(format!("loop {number} primal"), cells(&planned), cells(&planned[..done]));
+
+    for (slab, repeats) in planned.iter().zip(repeats(&planned)).skip(done) {
+        let mesh = journal.meshes.load(slab.mesh)?;
+        while journal.reached() < slab.span.end {
+            let (span, root) = march.advance(&previous, &mesh, slab.span, journal.reached(), repeats)?;
+            let interval = span.interval(&job.problem.case.time);
+            let nominal = root.solution.in_space(mesh.space(scheme.nominal.space));
+            peclet.observe(&nominal, interval);
+            let solved = Solved {
+                span,
+                mesh: slab.mesh,
+                integrals: goals.integrate(&nominal, interval)?,
+                unknowns: nominal.space.global * nominal.components() as u64,
+                ranks: mesh.mesh.ranks_used(),
+                distribution: distribution(&nominal),
+                newton_steps: root.steps as u64,
+                counts: march.primal.take_counts(),
+            };
+            journal.record(solved, &root.solution, &previous)?;
+            previous = root.solution.at(1.0);
+        }
+        progress.advance(journal.meshes.cells(slab.mesh));
+    }
+    drop(progress);
+    if march.splits > 0 {
+        log::info!("loop {number}: slabs were split {} times where Newton's method failed", march.splits);
+    }
+    for warning in peclet.warnings(&job.problem.comm) {
+        job.warn(format!("loop {number}: {warning}"));
+    }
+    Ok(())
+}
+
+/// Steps through planned slabs, and halves those on which Newton's method fails.
+pub(super) struct March<'a> {
+    problem: &'a Problem<'a>,
+    pub primal: Primal<'a>,
+    splits: usize,
+}
+
+impl<'a> March<'a> {
+    pub fn new(problem: &'a Problem<'a>, primal: Primal<'a>) -> Self {
+        Self { problem, primal, splits: 0 }
+    }
+
+    /// Solves as much of the `planned` slab as it can, from the value `previous` at the tick `from`. Collective.
+    pub fn advance(
+        &mut self,
+        previous: &Function,
+        mesh: &Rc<SlabMesh>,
+        planned: Span,
+        from: u64,
+        repeats: usize,
+    ) -> Result<(Span, Root)> {
+        let mut span = planned.longest_part_from(from);
+        loop {
+            let interval = span.interval(&self.problem.case.time);
+            let reason = match self.primal.step(previous, mesh, interval, repeats) {
+                Ok(root) => return Ok((span, root)),
+                Err(SolveError::Diverged(reason)) => format!("{reason}, on {interval}"),
+                Err(SolveError::Fatal(error)) => return Err(error),
+            };
+            // A linear problem's coefficients are no better on a shorter slab.
+            if self.problem.equation.is_linear {
+                return Err(Error::failed(reason));
+            }
+            if span.ticks() <= (planned.ticks() >> MOST_SPLITS).max(1) {
+                return Err(Error::failed(format!("{reason}, although the slab was halved {MOST_SPLITS} times")));
+            }
+            log::debug!("{reason}; it is split");
+            span.end = span.start + span.ticks() / 2;
+            self.splits += 1;
+        }
+    }
+}
+
+/// Collective.
+fn distribution(function: &Function) -> Distribution {
+    let space = &function.space;
+    let ghosts = space.local - space.owned;
+    let mut neighbors: Vec<usize> = space.owners.iter().chain(&space.users).map(|&(rank, _)| rank).collect();
+    neighbors.sort_unstable();
+    neighbors.dedup();
+    let bytes = size_of::<f64>() * ghosts * function.components();
+    let mut most = [space.mesh.cells.len(), ghosts, neighbors.len(), bytes].map(|count| count as f64);
+    space.mesh.comm.max(&mut most);
+    let [cells, ghost_nodes, neighbors, exchange_bytes] = most.map(|count| count as u64);
+    Distribution { cells, ghost_nodes, neighbors, exchange_bytes }
+}

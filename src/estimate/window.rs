@@ -76,6 +76,7 @@ pub struct Slab {
     pub adjoint: Option<Versions>,
 }
 
+/// Where a neighbor lies in time.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
     Earlier,

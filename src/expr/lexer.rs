@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::parser::ParseError;
+use super::parse_error::ParseError;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token<'a> {

@@ -5,6 +5,7 @@ mod derivative;
 mod lexer;
 mod machine;
 mod operation;
+mod parse_error;
 mod parser;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ mod vector_math;
 
 pub use compile::{Program, Scalars};
 pub use machine::Scratch;
-pub use parser::{ParseErrorKind, is_name, is_reserved, names_in, parse};
+pub use parse_error::ParseErrorKind;
+pub use parser::{is_name, is_reserved, names_in, parse};
 pub use tree::{Expr, Variable};
 pub use vector_math::multiply_add;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::lexer::{Token, continues_name, starts_name, tokens};
 use super::operation::{FUNCTIONS, Operation};
+use super::parse_error::{ParseError, ParseErrorKind};
 use super::tree::Expr;
 
 const MOST_BYTES: usize = 1 << 20;
@@ -11,28 +12,6 @@ const MOST_NESTING: usize = 200;
 /// Distinct operations, and operations once all definitions are written out.
 const MOST_NODES: usize = 100_000;
 const MOST_EXPANDED_NODES: u64 = 10_000_000;
-
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum ParseErrorKind {
-    #[error("unknown name `{0}`")]
-    UnknownName(String),
-    #[error("{0}")]
-    Invalid(String),
-}
-
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{kind}")]
-pub struct ParseError {
-    /// In bytes of the text.
-    pub span: Range<usize>,
-    pub kind: ParseErrorKind,
-}
-
-impl ParseError {
-    pub(super) fn new(span: Range<usize>, message: impl Into<String>) -> Self {
-        Self { span, kind: ParseErrorKind::Invalid(message.into()) }
-    }
-}
 
 pub fn is_name(text: &str) -> bool {
     text.starts_with(starts_name) && text.chars().all(continues_name)

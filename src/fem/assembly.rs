@@ -3,9 +3,10 @@
 use std::rc::Rc;
 
 use super::basis::grid_index;
-use super::integrate::{Arguments, Integrator, Term};
+use super::integrate::Integrator;
 use super::space::Space;
 use super::sparsity::{Rows, Sparsity};
+use super::term::{Arguments, Term};
 use crate::error::Result;
 use crate::parallel::Comm;
 use crate::petsc::Matrix;

@@ -3,9 +3,10 @@
 
 use super::form::{Form, Kernel, Tables};
 use super::geometry::Batch;
-use super::integrate::{NotFinite, TimePoint, fill_steady};
+use super::inputs::fill_steady;
 use super::symbol::{Role, Symbol};
 use super::tensor::{Tensor, Write, room};
+use super::term::TimePoint;
 
 /// What the loop does with a program's results.
 pub trait Consumer {
@@ -115,6 +116,17 @@ impl<Sink: FnMut(&Batch, [usize; 2], &mut [f64])> Consumer for Matrices<'_, Sink
             (self.sink)(batch, pair, &mut self.blocks[index * self.length..][..self.length]);
         }
     }
+}
+
+/// Where a form is not a finite number.
+#[derive(Clone, Debug)]
+pub struct NotFinite {
+    pub key: String,
+    pub field: usize,
+    pub point: [f64; 3],
+    pub time: f64,
+    /// The fields that the form reads there.
+    pub fields: Vec<(usize, f64)>,
 }
 
 pub struct Search(pub Option<NotFinite>);

@@ -1,70 +1,18 @@
 //! The one loop behind every residual, matrix, goal and estimate: evaluate functions at quadrature
 //! points, run a form's program, and integrate against the test functions.
 
-use super::consumers::{Call, Consumer, Matrices, Moments, Search};
-use super::form::{Form, Kernel, Product, Tables};
+use super::consumers::{Call, Consumer, Matrices, Moments, NotFinite, Search};
+use super::form::{Kernel, Product, Tables};
 use super::function::Function;
 use super::geometry::Batch;
+use super::inputs::fill_steady;
 use super::local_mesh::LocalMesh;
 use super::quadrature::Quadrature;
 use super::symbol::{Role, Symbol};
 use super::tensor::{Tensor, Write, room};
-use super::transfer::Projected;
+use super::term::{Arguments, Term};
 use super::weak::Domain;
 use crate::expr::{Scalars, Scratch};
-
-/// A point of a rule in time.
-#[derive(Clone, Debug)]
-pub struct TimePoint {
-    pub time: f64,
-    /// The bases in time of [`Role::Primal`] and [`Role::Linear`] at this point.
-    pub primal: Vec<f64>,
-    pub linear: Vec<f64>,
-    /// The point's weight for each test mode.
-    pub test: Vec<f64>,
-}
-
-/// A form with its rule in time on one slab.
-pub struct Term<'a> {
-    pub form: &'a Form,
-    pub times: Vec<TimePoint>,
-}
-
-impl Term<'_> {
-    pub fn negated(mut self) -> Self {
-        self.times.iter_mut().flat_map(|point| &mut point.test).for_each(|weight| *weight = -*weight);
-        self
-    }
-}
-
-/// The functions that the forms act on.
-#[derive(Clone, Copy, Default)]
-pub struct Arguments<'a> {
-    pub primal: Option<&'a Function>,
-    pub linear: Option<&'a Function>,
-    pub neighbor: Option<&'a Projected>,
-}
-
-impl<'a> Arguments<'a> {
-    pub fn of(primal: &'a Function) -> Self {
-        Self { primal: Some(primal), ..Self::default() }
-    }
-
-    pub fn and(self, linear: &'a Function) -> Self {
-        Self { linear: Some(linear), ..self }
-    }
-}
-
-/// Where a form is not a finite number.
-#[derive(Clone, Debug)]
-pub struct NotFinite {
-    pub key: String,
-    pub field: usize,
-    pub point: [f64; 3],
-    pub time: f64,
-    /// The fields that the form reads there.
-    pub fields: Vec<(usize, f64)>,
-}
 
 /// The arrays that the loop works in, kept from call to call.
 #[derive(Default)]
@@ -277,26 +225,4 @@ fn only_mode(factors: &[f64]) -> Option<usize> {
 
 fn hoist(kernel: &Kernel, term: &Term) -> Vec<Scalars> {
     term.times.iter().map(|point| kernel.program.at_time(point.time)).collect()
-}
-
-/// Evaluates an input that is the same at all times of a slab.
-pub fn fill_steady(
-    symbol: Symbol,
-    (batch, tables, dimension): (&Batch, &Tables, usize),
-    neighbor: Option<&Projected>,
-    tensor: &mut Tensor,
-    input: &mut [f64],
-) {
-    let mut mapped = |i: usize, derivative: Option<usize>| {
-        tensor.apply(&tables.mapping.tables(derivative)[..dimension], batch.width, batch.nodes(i), input, Write::Set);
-    };
-    match symbol {
-        Symbol::Coordinate(i) => mapped(i, None),
-        Symbol::Jacobian(i, a) => mapped(i, Some(a)),
-        Symbol::Function(_, component) => {
-            let values = neighbor.expect("the caller passes every function of a form").on_batch(batch);
-            input.copy_from_slice(&values[component.field * input.len()..][..input.len()]);
-        }
-        _ => tensor.repeat(batch.constant(symbol), input),
-    }
 }

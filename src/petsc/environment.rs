@@ -1,18 +1,17 @@
 //! Starts and ends MPI and PETSc.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::ffi::{CString, c_int};
 use std::ptr::{null, null_mut};
 
 use mpi::ffi::MPI_Comm;
 
 use super::object::{check, record_error};
-use super::{Index, ffi, options};
+use super::{Index, ffi, options, session};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Mpi};
 
 thread_local! {
-    static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
     /// Each communicator seen so far, with PETSc's private duplicate of it.
     static COMMUNICATORS: RefCell<Vec<(MPI_Comm, MPI_Comm)>> = const { RefCell::new(Vec::new()) };
 }
@@ -40,14 +39,14 @@ impl Environment {
         words.push(null_mut());
 
         let mpi = Mpi::start()?;
-        options::set_given(petsc_options.to_vec());
+        session::set_given_options(petsc_options.to_vec());
         // SAFETY: MPI runs, and the arguments are leaked because PETSc keeps them.
         let started = unsafe {
             check(ffi::PetscPushErrorHandler(Some(record_error), null_mut()))
                 .and_then(|()| check(ffi::PetscInitialize(&mut count, &mut words.leak().as_mut_ptr(), null(), null())))
         };
         mpi.world().agree(started)?;
-        IS_RUNNING.set(true);
+        session::set_running(true);
         options::note_given();
         Ok(Self { mpi })
     }
@@ -60,7 +59,7 @@ impl Environment {
 
 impl Drop for Environment {
     fn drop(&mut self) {
-        IS_RUNNING.set(false);
+        session::set_running(false);
         if std::thread::panicking() {
             return;
         }
@@ -76,13 +75,9 @@ impl Drop for Environment {
     }
 }
 
-pub(super) fn is_running() -> bool {
-    IS_RUNNING.get()
-}
-
 /// The communicator to create an object on. Collective.
 pub(super) fn communicator(comm: &Comm) -> Result<MPI_Comm> {
-    if !is_running() {
+    if !session::is_running() {
         return Err(Error::failed("PETSc is not running on this thread"));
     }
     let raw = comm.raw();

@@ -6,7 +6,7 @@ use super::environment::communicator;
 use super::object::{Object, check, text};
 use super::shell::{Operator, Shell};
 use super::vector::Views;
-use super::{Index, Preconditioner, ffi, options};
+use super::{Index, Preconditioner, ffi, options, session};
 use crate::error::Result;
 use crate::parallel::Comm;
 
@@ -123,7 +123,7 @@ impl Solvers {
             check(ffi::KSPSetPC(object.raw(), self.idle.raw()))?;
             check(ffi::KSPSetType(object.raw(), kind.as_ptr()))?;
             // Looking for every option takes longer than a small solve.
-            if options::is_any_given() {
+            if session::has_given_options() {
                 check(ffi::KSPSetSkipPCSetFromOptions(object.raw(), true.into()))?;
                 check(ffi::KSPSetFromOptions(object.raw()))?;
             }

@@ -12,6 +12,7 @@ mod method;
 mod object;
 mod options;
 mod preconditioner;
+mod session;
 mod shell;
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,7 @@ use std::ptr::null_mut;
 
 use mpi::ffi::MPI_Comm;
 
-use super::{environment, ffi, options};
+use super::{ffi, session};
 use crate::error::{Error, Result};
 
 /// The program's own calls do not cause these, so the user's options are to blame if there are any.
@@ -49,7 +49,7 @@ pub fn check(code: ffi::PetscErrorCode) -> Result<()> {
     if code == 0 {
         return Ok(());
     }
-    let (message, given) = (MESSAGE.take(), options::given().join(" "));
+    let (message, given) = (MESSAGE.take(), session::given_options().join(" "));
     Err(if code == ffi::PUDWR_ERROR_MEMORY {
         Error::failed(format!("PETSc is out of memory: {message}"))
     } else if OPTION_ERRORS.contains(&code) && !given.is_empty() {
@@ -93,7 +93,7 @@ impl<T> Object<T> {
 impl<T> Drop for Object<T> {
     fn drop(&mut self) {
         // Destruction is collective, and the other ranks do not unwind with this one.
-        if environment::is_running() && !std::thread::panicking() {
+        if session::is_running() && !std::thread::panicking() {
             // SAFETY: the reference is owned and released once. A failure only leaks the object.
             unsafe { (self.destroy)(&mut self.raw) };
         }

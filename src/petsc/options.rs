@@ -1,33 +1,15 @@
 //! PETSc's options database: what the user gave, and the program's defaults beneath that.
 
-use std::cell::RefCell;
 use std::ffi::{CStr, CString};
 use std::ptr::{null, null_mut};
 
 use super::object::{check, text};
-use super::{environment, ffi};
+use super::{ffi, session};
 use crate::error::Result;
-
-thread_local! {
-    /// The user's names and values, from the command line, `PETSC_OPTIONS` and option files.
-    static GIVEN: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
-}
-
-pub(super) fn given() -> Vec<String> {
-    GIVEN.with_borrow(Vec::clone)
-}
-
-pub(super) fn set_given(words: Vec<String>) {
-    GIVEN.set(words);
-}
 
 /// Notes the options that PETSc has left for the solvers when it has started.
 pub(super) fn note_given() {
-    set_given(unread().into_iter().flatten().filter(|word| !word.is_empty()).collect());
-}
-
-pub(super) fn is_any_given() -> bool {
-    GIVEN.with_borrow(|words| !words.is_empty())
+    session::set_given_options(unread().into_iter().flatten().filter(|word| !word.is_empty()).collect());
 }
 
 /// The options that nothing on this rank has read so far, such as misspelt ones.
@@ -45,8 +27,7 @@ fn unread() -> Vec<[String; 2]> {
     let (mut count, mut names, mut values) = (0, null_mut(), null_mut());
     // SAFETY: PETSc runs, and lends two lists of `count` strings until they are restored.
     unsafe {
-        if !environment::is_running() || ffi::PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values) != 0
-        {
+        if !session::is_running() || ffi::PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values) != 0 {
             return Vec::new();
         }
         let options =

@@ -9,7 +9,7 @@ use super::matrix::{Matrix, Shared};
 use super::method::{Method, Recipe};
 use super::object::{Object, check};
 use super::vector::Views;
-use super::{ffi, options, shell};
+use super::{ffi, options, session, shell};
 use crate::cholesky::Cholesky;
 use crate::error::{Error, Result};
 
@@ -40,7 +40,8 @@ impl Preconditioner {
     /// small enough, and no PETSc option speaks of preconditioners.
     pub fn own_cholesky(matrix: &Matrix) -> Option<Self> {
         let matrix = matrix.shared.clone();
-        let is_overridden = options::given().iter().any(|word| word.starts_with("-pc_") || word.starts_with("-mat_"));
+        let is_overridden =
+            session::given_options().iter().any(|word| word.starts_with("-pc_") || word.starts_with("-mat_"));
         if matrix.comm.size() > 1 || is_overridden {
             return None;
         }

@@ -11,6 +11,7 @@ pub enum SolveError {
     Fatal(Error),
 }
 
+/// The outcome of a slab's solve.
 pub type SolveResult<T> = Result<T, SolveError>;
 
 impl From<Error> for SolveError {

@@ -26,6 +26,7 @@ impl From<Error> for Setback {
     }
 }
 
+/// The outcome of a stage that reads stored segments.
 pub type Attempt<T> = Result<T, Setback>;
 
 /// What all ranks have agreed on at a slab boundary.

@@ -34,12 +34,14 @@ impl From<Extent> for [u64; 2] {
     }
 }
 
+/// One step of a sweep.
 #[derive(Clone, Serialize, Deserialize)]
 struct Entry<R> {
     arrays: Vec<Extent>,
     record: R,
 }
 
+/// All of a segment but its values.
 #[derive(Serialize, Deserialize)]
 struct Header<Entries> {
     /// The entries in all earlier segments.

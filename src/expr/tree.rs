@@ -258,11 +258,15 @@ impl Expr {
     }
 
     /// A bound on the degree when each variable has the given one; nothing for no polynomial.
+    ///
+    /// This is the one test of linearity. A derivative is none: that of `max(u, 0)` or `u > 1` has a
+    /// second derivative of zero.
     pub fn polynomial_degree(&self, of_variable: impl Fn(Variable) -> u32) -> Option<u32> {
         self.fold(|node, degrees: &[Option<u32>]| match node.kind() {
             Kind::Variable(variable) => Some(of_variable(variable)),
             Kind::Apply(Operation::Add) => Some(degrees[0]?.max(degrees[1]?)),
             Kind::Apply(Operation::Multiply) => Some(degrees[0]?.saturating_add(degrees[1]?)),
+            Kind::Apply(Operation::If) if degrees[0] == Some(0) => Some(degrees[1]?.max(degrees[2]?)),
             _ => degrees.iter().all(|&degree| degree == Some(0)).then_some(0),
         })
     }

@@ -103,6 +103,21 @@ impl Assembly {
         (0..block).map(sum_of).collect()
     }
 
+    /// `left . (matrix right)`, on one rank.
+    #[cfg(test)]
+    pub fn bilinear_form(&self, left: &[f64], right: &[f64]) -> f64 {
+        let (rows, fields, mut sum) = (&self.sparsity.diagonal, self.fields, 0.0);
+        for row in 0..self.space.owned {
+            for entry in rows.starts[row]..rows.starts[row + 1] {
+                for (pair, value) in self.values[entry * fields * fields..][..fields * fields].iter().enumerate() {
+                    let column = rows.columns[entry] as usize;
+                    sum += left[row * fields + pair / fields] * value * right[column * fields + pair % fields];
+                }
+            }
+        }
+        sum
+    }
+
     /// Copies the sums into the matrix, with one factor for each pair of fields.
     pub fn fill(&self, matrix: &mut Matrix, factors: &[f64]) -> Result<()> {
         let fields = self.fields;

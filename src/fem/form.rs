@@ -262,8 +262,12 @@ fn nodal_outputs(tested: &[(Component, Expr)]) -> Option<(Role, Vec<(Output, Exp
         [Role::Primal, Role::Linear].into_iter().find(|&role| tested.iter().any(|pair| involves(&pair.1, role)))?;
     let pairs = paired(tested, role);
     let varies = |variable| matches!(Symbol::of(variable), Symbol::Function(..) | Symbol::Coordinate(_));
-    let is_linear =
-        pairs.iter().all(|pair| !pair.1.depends_on(varies)) && tested.iter().all(|pair| vanishes_with(&pair.1, role));
+    let is_proportional = |factor: &Expr| {
+        let degree = degree(factor, |symbol| usize::from(symbol.role().is_some()));
+        degree.is_some_and(|degree| degree <= 1) && vanishes_with(factor, role)
+    };
+    let is_linear = tested.iter().all(|(_, factor)| is_proportional(factor))
+        && pairs.iter().all(|(_, coefficient)| !coefficient.depends_on(varies));
     if !is_linear || pairs.len() > 2 * tested.len() {
         return None;
     }

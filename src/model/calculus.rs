@@ -41,6 +41,10 @@ pub fn has_fields(expr: &Expr) -> bool {
     expr.depends_on(|variable| variable.field().is_some())
 }
 
+pub fn is_affine_in_fields(expr: &Expr) -> bool {
+    expr.polynomial_degree(|variable| u32::from(variable.field().is_some())).is_some_and(|degree| degree <= 1)
+}
+
 pub fn dot(a: &Vector, b: &Vector) -> Expr {
     debug_assert_eq!(a.dimension(), b.dimension());
     a.components().zip(b.components()).map(|(a, b)| a * b).sum()

@@ -1,6 +1,6 @@
 //! The balance law of one field, and what follows from it.
 
-use super::calculus::{Vector, div, dot, field, grad, has_fields, with_fields};
+use super::calculus::{Vector, div, dot, field, grad, is_affine_in_fields, with_fields};
 use crate::expr::{Expr, Variable};
 
 /// `d/dt storage + div flux + velocity . grad u = source`, for one field `u` in one region.
@@ -100,11 +100,6 @@ impl Condition {
             Self::Inflow(inflow) => reads_only(inflow, field),
         }
     }
-}
-
-fn is_affine_in_fields(term: &Expr) -> bool {
-    let mut unknowns = term.variables().into_iter().filter(|variable| variable.field().is_some());
-    unknowns.all(|unknown| !has_fields(&term.derivative(unknown)))
 }
 
 fn reads_only(term: &Expr, field: usize) -> bool {

@@ -1,5 +1,7 @@
 //! What holds by construction, on random meshes with hanging nodes in cells of any orientation.
 
+mod shortcuts;
+
 use std::rc::Rc;
 use std::sync::Arc;
 

@@ -4,6 +4,9 @@ use pudwr_hpc::Loop;
 
 use crate::support::{Job, distorted_mesh};
 
+/// How far a fitted rate may be from theory.
+const ALLOWED: f64 = 0.1;
+
 fn manufactured(dimension: usize, is_distorted: bool, exact: &str) -> Job {
     let mesh = if is_distorted {
         "file = 'cube.msh'".into()
@@ -20,6 +23,7 @@ fn manufactured(dimension: usize, is_distorted: bool, exact: &str) -> Job {
 
 /// The least-squares slope over the loops, each of which halves the cells or the slabs.
 fn fitted_rate(loops: &[Loop]) -> f64 {
+    assert!(loops.len() >= 3, "two points fit any line");
     let offsets = || (0..loops.len()).map(|i| i as f64 - (loops.len() - 1) as f64 / 2.0);
     -offsets().zip(loops).map(|(x, row)| x * row.goals["l2"].log2()).sum::<f64>()
         / offsets().map(|x| x * x).sum::<f64>()
@@ -29,14 +33,14 @@ fn check(dimension: usize) {
     let z = if dimension == 3 { " + z" } else { "" };
     for is_distorted in [false, true] {
         for s in 1..=4 {
-            let (refine, loops) = [(1, 3), (usize::from(s < 4), 2)][dimension - 2];
+            // In 3D the higher degrees are close to their order on the coarsest mesh, and dear on finer ones.
+            let refine = if dimension == 3 && s > 1 { 0 } else { 1 };
             let job = manufactured(dimension, is_distorted, &format!("sin(2*x + 1.5*y{z})"));
-            let settings = format!(
-                "discretization.space_degree={s} mesh.refine={refine} time.end=0.01 adapt={{loops={loops},time='none'}}"
-            );
+            let settings =
+                format!("discretization.space_degree={s} mesh.refine={refine} adapt={{loops=3,time='none'}}");
             let rate = fitted_rate(&job.set(&settings).loops());
             println!("{dimension}D, distorted {is_distorted}, s = {s}: {rate:.3}");
-            assert!((rate - f64::from(s + 1)).abs() < 0.2, "s = {s}: {rate}");
+            assert!((rate - f64::from(s + 1)).abs() < ALLOWED, "s = {s}: {rate}");
         }
         for r in 0..=3 {
             let job = manufactured(dimension, is_distorted, &format!("sin(3*t) * (1 + x + y{z})"));
@@ -47,7 +51,7 @@ fn check(dimension: usize) {
                 .loops(),
             );
             println!("{dimension}D, distorted {is_distorted}, r = {r}: {rate:.3}");
-            assert!((rate - f64::from(r + 1)).abs() < 0.2, "r = {r}: {rate}");
+            assert!((rate - f64::from(r + 1)).abs() < ALLOWED, "r = {r}: {rate}");
         }
     }
 }

@@ -6,6 +6,7 @@ mod failures;
 mod gallery;
 mod goals;
 mod input;
+mod localization;
 mod output;
 mod paper;
 mod ranks;

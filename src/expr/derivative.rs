@@ -4,7 +4,8 @@ use super::operation::Operation::{self, *};
 use super::tree::{Expr, Kind, Variable};
 
 impl Expr {
-    /// At a kink or a jump, the derivative of the branch that is taken.
+    /// At a kink or a jump, the derivative of the branch that is taken. A root, whose slope at zero is
+    /// infinite, has the slope 0 there.
     pub fn derivative(&self, by: Variable) -> Self {
         self.fold(|node, slopes: &[Self]| match node.kind() {
             Kind::Apply(operation) if !slopes.iter().all(Self::is_zero) => chain_rule(operation, node, slopes),
@@ -22,13 +23,22 @@ fn chain_rule(operation: Operation, node: &Expr, slopes: &[Expr]) -> Expr {
     let arguments = node.arguments();
     let (a, b) = (&arguments[0], &arguments[arguments.len().min(2) - 1]);
     let (da, db) = (&slopes[0], &slopes[arguments.len().min(2) - 1]);
+    // Where a factor has underflown or is switched off, the other one may be infinite.
+    let damp = |small: &Expr, large: &Expr| call(Damp, &[small, large]);
+    let unless_zero = |base: &Expr, slope: Expr| call(If, &[base, &slope, &number(0.0)]);
     match operation {
         Add => da + db,
         Multiply => da * b + a * db,
+        Ramp => call(Less, &[&a.abs(), &number(0.5)]) * da,
+        Damp => damp(da, b) + damp(a, db),
+        Reciprocal if a.holds(&[Exp, BoundedExp, Sinh, Cosh]) => -damp(&(node * node), da),
         // In terms of the node itself, so that all derivatives share one division.
         Reciprocal => -(node * node) * da,
+        Power if b.as_constant().is_some_and(|n| (0.0..1.0).contains(&n)) => {
+            da * unless_zero(a, b * call(Power, &[a, &(b - number(1.0))]))
+        }
         Power => b * call(Power, &[a, &(b - number(1.0))]) * da + node * call(Log, &[a]) * db,
-        Less | LessOrEqual | Equal | NotEqual | And | Or => number(0.0),
+        Less | LessOrEqual | Equal | NotEqual | And | Or | Impulse => number(0.0),
         If => call(If, &[a, db, &slopes[2]]),
         Sin => call(Cos, &[a]) * da,
         Cos => -call(Sin, &[a]) * da,
@@ -40,9 +50,10 @@ fn chain_rule(operation: Operation, node: &Expr, slopes: &[Expr]) -> Expr {
         Sinh => call(Cosh, &[a]) * da,
         Cosh => call(Sinh, &[a]) * da,
         Tanh => (number(1.0) - node * node) * da,
-        Exp => node * da,
+        Exp if a.holds(&[Reciprocal]) => damp(node, da),
+        Exp | BoundedExp => node * da,
         Log => da / a,
-        Sqrt => number(0.5) * da / node,
+        Sqrt => da * unless_zero(node, number(0.5) / node),
         Abs => call(If, &[&call(Less, &[a, &number(0.0)]), &-da, da]),
         Min => call(If, &[&call(Less, &[a, b]), da, db]),
         Max => call(If, &[&call(Less, &[b, a]), da, db]),

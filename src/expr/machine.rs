@@ -4,7 +4,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::operation::Operation;
+use super::operation::{EXP_BOUND, Operation};
 use super::vector_math::{LARGEST_ANGLE, exp, multiply_add, sine};
 
 /// The most points in a piece.
@@ -168,6 +168,9 @@ fn perform<'a, S: Simd>(
     match operation {
         Operation::Reciprocal => each!(|[a]| 1.0 / first(a)),
         Operation::Exp => each!(|[a]| exp::<S>(first(a))),
+        Operation::BoundedExp => each!(|[a]| exp::<S>(Operation::Min.value([first(a), EXP_BOUND, 0.0]))),
+        Operation::Ramp => each!(|[a]| Operation::Ramp.value([first(a), 0.0, 0.0])),
+        Operation::Damp => each!(|[a, b]| Operation::Damp.value([first(a), b, 0.0])),
         Operation::Sin if is_moderate() => each!(|[a]| sine::<S>(first(a), 0.0)),
         Operation::Cos if is_moderate() => each!(|[a]| sine::<S>(first(a), 0.5)),
         Operation::Sqrt => each!(|[a]| first(a).sqrt()),

@@ -30,7 +30,17 @@ pub enum Operation {
     Min,
     Max,
     Erf,
+    /// `exp(min(a, EXP_BOUND))`, for a sigmoid that has saturated by then.
+    BoundedExp,
+    /// `a b`, but zero where `a` is zero, even if `b` is infinite.
+    Damp,
+    /// Rises from 0 to 1 while `a` goes from -1/2 to 1/2: a jump in units in which it is very narrow.
+    Ramp,
+    /// Dirac's delta of `a`. It is zero at every point, and only a rule that follows edges sees it.
+    Impulse,
 }
+
+pub const EXP_BOUND: f64 = 100.0;
 
 use Operation::*;
 
@@ -97,6 +107,11 @@ impl Operation {
             Min => checked(if a < b { a } else { b }),
             Max => checked(if a > b { a } else { b }),
             Erf => libm::erf(a),
+            BoundedExp => checked(a.min(EXP_BOUND)).exp(),
+            Damp if a == 0.0 => 0.0,
+            Damp => a * b,
+            Ramp => (a + 0.5).clamp(0.0, 1.0),
+            Impulse => 0.0,
         }
     }
 }

@@ -49,7 +49,7 @@ pub fn parse(text: &str, resolve: &mut dyn FnMut(&str) -> Option<Expr>) -> Resul
             format!("{MOST_NODES} distinct operations, and {MOST_EXPANDED_NODES} with its definitions written out");
         return Err(ParseError::new(0..text.len(), format!("the expression is too large: the limit is {limits}")));
     }
-    Ok(expr)
+    Ok(expr.with_bounded_sigmoids())
 }
 
 const COMPARISON: u8 = 3;

@@ -140,7 +140,7 @@ impl Expr {
     }
 
     /// A constant factor, and the rest unless that is 1. Products keep their constant outermost.
-    fn factored(&self) -> (f64, Option<&Self>) {
+    pub(super) fn factored(&self) -> (f64, Option<&Self>) {
         match (self.kind(), self.arguments()) {
             (Kind::Constant(value), _) => (value, None),
             (Kind::Apply(Operation::Multiply), [first, rest]) => {
@@ -183,6 +183,7 @@ impl Expr {
                 ((p, Some(x)), (q, Some(y))) => Self::scaled(p * q, Some(Self::unordered(operation, x, y))),
                 ((p, x), (q, y)) => Self::scaled(p * q, x.or(y).cloned()),
             },
+            (Operation::Damp, [a, b]) if a.as_constant().is_some() || b.is_zero() => a * b,
             (Operation::Power, [base, exponent])
                 if exponent.as_constant().is_some_and(|n| n.abs() <= 64.0 && (2.0 * n).fract() == 0.0) =>
             {
@@ -241,11 +242,22 @@ impl Expr {
     }
 
     pub fn substitute(&self, replacement: &impl Fn(Variable) -> Option<Self>) -> Self {
-        self.fold(|node, arguments: &[Self]| match node.kind() {
-            Kind::Variable(variable) => replacement(variable).unwrap_or_else(|| node.clone()),
-            Kind::Apply(operation) if arguments != node.arguments() => Self::apply(operation, arguments),
-            _ => node.clone(),
+        self.replace(|node| if let Kind::Variable(variable) = node.kind() { replacement(variable) } else { None })
+    }
+
+    /// Replaces the nodes for which `replacement` has an answer. It sees them as they are before any change.
+    pub(super) fn replace(&self, replacement: impl Fn(&Self) -> Option<Self>) -> Self {
+        self.fold(|node, arguments: &[Self]| match (replacement(node), node.kind()) {
+            (Some(replaced), _) => replaced,
+            (None, Kind::Apply(operation)) if arguments != node.arguments() => Self::apply(operation, arguments),
+            (None, _) => node.clone(),
         })
+    }
+
+    /// Whether one of the operations appears.
+    pub(super) fn holds(&self, operations: &[Operation]) -> bool {
+        let is_wanted = |node: &Self| matches!(node.kind(), Kind::Apply(operation) if operations.contains(&operation));
+        nodes(std::slice::from_ref(self)).into_iter().any(is_wanted)
     }
 
     /// Sorted.

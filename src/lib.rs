@@ -23,6 +23,7 @@ mod run;
 mod solve;
 mod space_time;
 mod store;
+mod survey;
 mod sweep;
 mod words;
 
@@ -31,7 +32,7 @@ pub use case::Case;
 pub use cli::main as command_line;
 pub use error::{Error, ErrorKind};
 pub use petsc::Environment;
-pub use report::{DataTerms, Distribution, Estimate, Loop, Parts, Seconds, Status, Summary};
+pub use report::{DataTerms, Distribution, ElementDegrees, Estimate, Evidence, Loop, Parts, Seconds, Status, Summary};
 
 /// Runs a case, or resumes it, and writes the results into `folder` as the program does. Under
 /// `mpirun`, every rank calls it alike and gets the same outcome.

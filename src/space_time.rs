@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct SpaceTime<T> {
     pub space: T,
     pub time: T,

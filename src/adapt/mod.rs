@@ -4,4 +4,4 @@ mod budget;
 mod marking;
 mod plan;
 
-pub use plan::{Marked, NewSlabs, Plan, SlabIndicators};
+pub use plan::{Aim, Floor, Marked, NewSlabs, Plan, SlabIndicators};

@@ -8,15 +8,9 @@ use super::marking::threshold;
 use crate::case::{Case, EstimatorForm, PartitionOfUnity, Reconstruction, Strategy};
 use crate::estimate::{HatShares, Scheme};
 use crate::mesh::{Forest, Refinement, Topology};
-use crate::solve::{Span, TICKS};
-use crate::space_time::SpaceTime;
-
-/// The boldest reduction of the error that one loop of `auto` aims at, and its aim without a tolerance.
-const BOLDEST_REDUCTION: f64 = 1.0 / 16.0;
-const USUAL_REDUCTION: f64 = 1.0 / 4.0;
-
-/// `auto` aims this far below the tolerance, since a near miss costs a whole loop.
-const MARGIN: f64 = 0.6;
+use crate::solve::{Span, TICKS, TimeGrid};
+use crate::space_time::{Degrees, SpaceTime};
+use crate::survey::Survey;
 
 /// Indicators of opposite sign cancel, but less reliably than they add: the sum of their
 /// magnitudes counts at least with this weight.
@@ -31,6 +25,42 @@ pub struct SlabIndicators {
     /// The sum and the largest of the cell indicators.
     pub cell_sum: f64,
     pub cell_max: f64,
+}
+
+/// What a loop's estimate asks of the next mesh.
+#[derive(Clone, Copy)]
+pub struct Aim {
+    /// The magnitudes of the estimate's parts, which equilibration compares.
+    pub parts: SpaceTime<f64>,
+    /// The errors that each direction's indicators stand for.
+    pub sizes: SpaceTime<f64>,
+    /// What a change of degree is expected to divide them by.
+    pub gains: SpaceTime<f64>,
+    /// The factor by which `auto` is to lower what then remains.
+    pub reduction: f64,
+    /// Whether the solution has kinks in time, at which no degree converges faster than at second order.
+    pub is_rough: bool,
+}
+
+/// What the next loop's meshes have, whatever the indicators say.
+#[derive(Clone, Copy)]
+pub struct Floor<'a> {
+    /// How often the coarsest slabs and cells are refined at least.
+    pub refinements: u8,
+    /// What the data need, with the times that it is asked for.
+    pub survey: Option<(&'a Survey<'a>, &'a TimeGrid)>,
+}
+
+impl Floor<'_> {
+    /// The least refinement of a slab, with nothing else asked of it yet.
+    pub fn refinement<'t>(&self, topology: &'t Topology, span: Span) -> Refinement<'t> {
+        let mut refinement = Refinement::new(topology);
+        if let Some((survey, grid)) = self.survey {
+            let interval = grid.interval(span);
+            survey.require(interval.start, interval.at(1.0), &mut refinement);
+        }
+        refinement
+    }
 }
 
 /// A slab's whole forest, with an indicator for each leaf where the plan needs them.
@@ -50,7 +80,11 @@ pub struct NewSlabs {
 /// The rule that gives each slab and each cell its fate. All ranks hold the same one, so any rank
 /// can plan any slab.
 pub struct Plan<'a> {
-    case: &'a Case,
+    floor: Floor<'a>,
+    /// No cell is coarser.
+    least_level: u8,
+    /// No slab is longer, in ticks.
+    longest: u64,
     slabs: &'a [SlabIndicators],
     time_indicators: Vec<f64>,
     /// After equilibration.
@@ -64,40 +98,52 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// Without an estimate, refinement is uniform.
-    pub fn new(case: &'a Case, scheme: &Scheme, slabs: &'a [SlabIndicators], estimate: Option<SpaceTime<f64>>) -> Self {
-        let parts = estimate.unwrap_or_default().map(f64::abs);
-        let strategies = match estimate {
-            Some(_) => equilibrated(case, parts),
+    /// `degrees` are those of the next loop. Without an aim, refinement is uniform.
+    pub fn new(
+        case: &Case,
+        scheme: &Scheme,
+        slabs: &'a [SlabIndicators],
+        aim: Option<Aim>,
+        degrees: Degrees,
+        floor: Floor<'a>,
+    ) -> Self {
+        let strategies = match aim {
+            Some(aim) => equilibrated(case, aim.parts),
             None => {
                 case.adapt.strategies.map(|chosen| if chosen == Strategy::None { chosen } else { Strategy::Uniform })
             }
         };
+        let ones = SpaceTime::both(1.0);
+        let Aim { sizes, gains, mut reduction, is_rough, .. } =
+            aim.unwrap_or(Aim { parts: ones, sizes: ones, gains: ones, reduction: 1.0, is_rough: false });
         let time_indicators = time_indicators(scheme, slabs);
         let sums =
             SpaceTime { space: slabs.iter().map(|slab| slab.cell_sum).sum(), time: time_indicators.iter().sum() };
         // A vertex's indicator enters each cell around it.
         let vertex_share = 0.5f64.powi(case.mesh.dimension as i32);
         let weights = SpaceTime {
-            space: weight(strategies.space, parts.space, sums.space, vertex_share),
-            time: weight(strategies.time, parts.time, sums.time, 1.0),
+            space: weight(strategies.space, sizes.space, sums.space, vertex_share) / gains.space,
+            time: weight(strategies.time, sizes.time, sums.time, 1.0) / gains.time,
         };
         let cells = slabs.iter().map(|slab| slab.cells as f64).sum::<f64>();
         let mean = ((weights.time * sums.time + weights.space * sums.space) / cells).max(f64::MIN_POSITIVE);
 
-        let mut reduction = match case.adapt.tolerance {
-            Some(tolerance) => (MARGIN * tolerance / parts.sum()).max(BOLDEST_REDUCTION),
-            None => USUAL_REDUCTION,
-        };
-        let mut orders = SpaceTime { space: 2 * scheme.nominal.space, time: 2 * scheme.nominal.time + 1 };
+        let mut orders = SpaceTime { space: 2 * degrees.space, time: 2 * degrees.time + 1 };
         if case.driving_goal().is_l2_error {
             // The indicators of an L2 error are parts of its square.
-            orders = scheme.nominal.map(|degree| 2 * degree + 2);
+            orders = degrees.map(|degree| 2 * degree + 2);
             reduction *= reduction;
         }
+        if is_rough {
+            orders.time = orders.time.min(2);
+        }
         let largest_in_time = time_indicators.iter().copied().fold(0.0, f64::max);
+        let raised =
+            case.adapt.strategies.map(|strategy| if strategy == Strategy::None { 0 } else { floor.refinements });
         Self {
-            case,
+            floor,
+            least_level: case.refine + raised.space,
+            longest: TICKS >> raised.time,
             slabs,
             strategies,
             budget: Budget::new(case.mesh.dimension, orders, weights.map(|weight| weight / mean)),
@@ -116,14 +162,15 @@ impl<'a> Plan<'a> {
 
     /// Whether slabs with equal forests get equal ones again, whatever their indicators.
     pub fn ignores_cell_indicators(&self) -> bool {
-        !self.needs_price() && matches!(self.strategies.space, Strategy::Uniform | Strategy::None)
+        let is_steady = self.floor.survey.is_none_or(|(survey, _)| survey.is_steady());
+        is_steady && !self.needs_price() && matches!(self.strategies.space, Strategy::Uniform | Strategy::None)
     }
 
     /// The slab that this one was split from and could be merged with again.
     pub fn sibling(&self, slab: usize) -> Option<usize> {
         let span = self.slabs[slab].span;
         let other = if (span.start / span.ticks()).is_multiple_of(2) { slab + 1 } else { slab - 1 };
-        let is_possible = self.strategies.time == Strategy::Auto && span.ticks() < TICKS;
+        let is_possible = self.strategies.time == Strategy::Auto && span.ticks() < self.longest;
         (is_possible && self.slabs[other].span.ticks() == span.ticks()).then_some(other)
     }
 
@@ -131,7 +178,7 @@ impl<'a> Plan<'a> {
         debug_assert_eq!(slab.indicators.len(), slab.forest.leaves.len());
         let cells = slab.indicators.iter().zip(&slab.forest.leaves);
         let cells =
-            cells.map(|(&indicator, leaf)| Candidate { indicator, may_coarsen: leaf.level() > self.case.refine });
+            cells.map(|(&indicator, leaf)| Candidate { indicator, may_coarsen: leaf.level() > self.least_level });
         self.budget.choices(cells, self.time_indicators[slab.number], self.sibling(slab.number).is_some())
     }
 
@@ -153,7 +200,7 @@ impl<'a> Plan<'a> {
     pub fn renew(&self, topology: &Topology, group: Range<usize>, marked: &[Marked]) -> Vec<NewSlabs> {
         let new_slabs = |number: usize, halvings: i32, forest: Rc<Forest>| NewSlabs {
             span: self.slabs[number].span,
-            parts: 1 << halvings,
+            parts: (1 << halvings).max(self.slabs[number].span.ticks() / self.longest),
             forest,
         };
         if self.ignores_cell_indicators() {
@@ -189,7 +236,9 @@ impl<'a> Plan<'a> {
 
     /// The new forest of slabs that are halved so often: of one, or of two that are merged.
     fn refine(&self, topology: &Topology, slabs: &[Marked], halvings: i32) -> Rc<Forest> {
-        let mut refinement = Refinement::new(topology);
+        let spans = slabs.iter().map(|slab| self.slabs[slab.number].span);
+        let span = spans.reduce(|first, last| Span { end: last.end, ..first }).expect("a group has a slab");
+        let mut refinement = self.floor.refinement(topology, span);
         let (strategy, by_price) = (self.strategies.space, self.budget.levels(self.price, halvings));
         for Marked { forest, indicators, .. } in slabs {
             let threshold = match strategy {
@@ -199,13 +248,13 @@ impl<'a> Plan<'a> {
             for (index, cell) in forest.cells(topology.dimension).enumerate() {
                 let levels = match strategy {
                     Strategy::Auto => {
-                        by_price(Candidate { indicator: indicators[index], may_coarsen: cell.level > self.case.refine })
+                        by_price(Candidate { indicator: indicators[index], may_coarsen: cell.level > self.least_level })
                     }
                     Strategy::Uniform => 1,
                     Strategy::None => 0,
                     Strategy::FixedNumber(_) | Strategy::Bulk(_) => i32::from(indicators[index] >= threshold),
                 };
-                refinement.resolve(cell, cell.level.saturating_add_signed(levels as i8));
+                refinement.resolve(cell, cell.level.saturating_add_signed(levels as i8).max(self.least_level));
             }
         }
         Rc::new(refinement.balance())
@@ -264,6 +313,8 @@ fn time_indicators(scheme: &Scheme, slabs: &[SlabIndicators]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::parallel::Comm;
+    use crate::solve::Problem;
 
     /// The first slab's corner holds all of the error. The last two are halves that were refined in vain.
     #[test]
@@ -286,8 +337,11 @@ mod tests {
             cell_max: size,
         };
         let slabs = [slab(0, TICKS, 1.0), slab(TICKS, TICKS / 2 * 3, 1e-12), slab(TICKS / 2 * 3, 2 * TICKS, 1e-12)];
-        let scheme = Scheme::new(&case, SpaceTime { space: 1, time: 0 });
-        let mut plan = Plan::new(&case, &scheme, &slabs, Some(SpaceTime::both(1.0)));
+        let scheme = Scheme::new(&Problem::new(&case, &Comm::solo()), SpaceTime { space: 1, time: 0 });
+        let ones = SpaceTime::both(1.0);
+        let aim = Aim { parts: ones, sizes: ones, gains: ones, reduction: 0.25, is_rough: false };
+        let mut plan =
+            Plan::new(&case, &scheme, &slabs, Some(aim), scheme.nominal, Floor { refinements: 0, survey: None });
         let mut errors = Plan::no_errors();
         marked.iter().for_each(|slab| plan.predict(slab, &mut errors));
         plan.set_price(&errors);

@@ -21,7 +21,7 @@ impl Case {
     /// `unknowns` are those of one slab of the first loop.
     pub(crate) fn describe(&self, is_linear: bool, unknowns: u64) -> String {
         let (mesh, degrees) = (&self.mesh, self.discretization.degrees);
-        let cells = (mesh.cells.len() as u64) << (mesh.dimension * usize::from(self.refine));
+        let cells = self.first_cells();
         let mut lines = vec![
             format!("case        {}: valid, {}", self.name, if is_linear { "linear" } else { "nonlinear" }),
             format!(

@@ -27,6 +27,7 @@ pub use self::model::*;
 use self::scope::Scope;
 pub use self::text::read_local;
 use crate::error::{Error, Result};
+use crate::space_time::SpaceTime;
 
 const MOST_CASE_BYTES: u64 = 4 << 20;
 
@@ -36,7 +37,16 @@ pub type ReadFile<'a> = &'a mut dyn FnMut(&Path, u64) -> Result<Vec<u8>, String>
 /// The keys that may change when a run is resumed, by their beginnings.
 const RESUMABLE: [&str; 5] = ["adapt.loops", "adapt.tolerance", "solver.", "parallel.", "output."];
 
+pub const DEGREE_KEYS: SpaceTime<&str> =
+    SpaceTime { space: "discretization.space_degree", time: "discretization.time_degree" };
+
 impl Case {
+    /// The keys of the identity in which a stored run goes on with its own value.
+    pub(crate) fn open_keys(&self) -> Vec<&'static str> {
+        let open = self.discretization.is_open.zip_with(DEGREE_KEYS, |is_open, key| is_open.then_some(key));
+        open.space.into_iter().chain(open.time).collect()
+    }
+
     /// Reads and validates a case file. Each override is a `KEY=VALUE` as for `--set`.
     ///
     /// # Errors
@@ -89,7 +99,14 @@ impl Case {
             .iter()
             .map(|entry| goals::goal(entry, scope, mesh, time, &fields))
             .collect::<Result<Vec<_>>>()?;
-        let discretization = settings::discretization(&discretization, scope)?;
+        let circumstances = settings::Circumstances {
+            has_tolerance: adapt.get("tolerance").is_present(),
+            needs_constant_slabs: estimator.get("reconstruction").choice(&settings::RECONSTRUCTIONS)?
+                == Reconstruction::Neighbor,
+            dimension: mesh.dimension,
+            size: (mesh.cells.len() * fields.len()) as u64 * (1 << (mesh.dimension * usize::from(section.refine))),
+        };
+        let discretization = settings::discretization(&discretization, scope, circumstances)?;
         let estimator = settings::estimator(&estimator, &goals, &discretization, section.refine)?;
         let (adapt, solver) = (settings::adapt(&adapt, scope, estimator.approach)?, settings::solver(&solver, scope)?);
         let ([min_cells], [frames, seconds]) =

@@ -41,6 +41,11 @@ impl Case {
         &self.goals[self.estimator.goal]
     }
 
+    /// The cells of a slab after `mesh.refine`.
+    pub(crate) fn first_cells(&self) -> u64 {
+        (self.mesh.cells.len() as u64) << (self.mesh.dimension * usize::from(self.refine))
+    }
+
     /// Whether every cell has siblings to reconstruct on. No loop coarsens below the first mesh.
     pub(crate) fn has_patches(&self) -> bool {
         self.refine > 0
@@ -53,6 +58,17 @@ pub struct TimeInterval {
     pub start: f64,
     pub end: f64,
     pub slabs: usize,
+}
+
+impl TimeInterval {
+    /// The end of so many of its equal slabs.
+    pub fn knot(&self, slabs: usize) -> f64 {
+        if slabs == self.slabs {
+            self.end
+        } else {
+            self.start + (self.end - self.start) * (slabs as f64 / self.slabs as f64)
+        }
+    }
 }
 
 /// One unknown of the system, with its law and its data.
@@ -104,7 +120,10 @@ pub enum When {
 /// The section `[discretization]`.
 #[derive(Clone, Copy, Debug)]
 pub struct Discretization {
+    /// Of the first loop.
     pub degrees: Degrees,
+    /// Which of them the case leaves to a default or to `auto`. A stored run keeps its own.
+    pub is_open: SpaceTime<bool>,
     pub space_points: Option<usize>,
     pub time_rule: TimeRule,
     pub initial: Initial,
@@ -143,6 +162,7 @@ pub enum Approach {
     Mixed,
     EqualHigh,
     Enriched,
+    Anchored,
     None,
 }
 

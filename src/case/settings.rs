@@ -1,5 +1,7 @@
 //! The sections that say how to solve: each key with its default and its range.
 
+use std::ops::RangeInclusive;
+
 use super::document::Value;
 use super::entry::{Entry, suggestion};
 use super::model::*;
@@ -12,12 +14,16 @@ pub const MOST_POINTS: usize = 12;
 pub const TIME_RULES: [(&str, TimeRule); 3] =
     [("gauss", TimeRule::Gauss), ("midpoint", TimeRule::Midpoint), ("right", TimeRule::Right)];
 
-const APPROACHES: [(&str, Approach); 6] = [
+pub const RECONSTRUCTIONS: [(&str, Reconstruction); 2] =
+    [("radau", Reconstruction::Radau), ("neighbor", Reconstruction::Neighbor)];
+
+const APPROACHES: [(&str, Approach); 7] = [
     ("auto", Approach::Auto),
     ("equal-low", Approach::EqualLow),
     ("mixed", Approach::Mixed),
     ("equal-high", Approach::EqualHigh),
     ("enriched", Approach::Enriched),
+    ("anchored", Approach::Anchored),
     ("none", Approach::None),
 ];
 
@@ -28,17 +34,58 @@ impl Approach {
     }
 }
 
-pub fn discretization(section: &Entry, scope: &Scope) -> Result<Discretization> {
+/// What the rest of a case says about the degrees that suit it.
+pub struct Circumstances {
+    pub has_tolerance: bool,
+    /// Whether `estimator.reconstruction` works for dG(0) alone.
+    pub needs_constant_slabs: bool,
+    pub dimension: usize,
+    /// The first mesh's cells times the fields.
+    pub size: u64,
+}
+
+impl Circumstances {
+    /// `auto` starts low and cheap, and rises once a loop has shown how far there is to go.
+    fn first_degrees(&self) -> Degrees {
+        let most_unknowns = if self.dimension < 3 { 400_000 } else { 40_000 };
+        Degrees { space: if self.size << self.dimension <= most_unknowns { 2 } else { 1 }, time: 1 }
+    }
+}
+
+/// The degree that is given, or `first` for `auto`, or else the lowest.
+fn degree(
+    entry: &Entry,
+    scope: &Scope,
+    range: RangeInclusive<usize>,
+    first: usize,
+    prefers_auto: bool,
+) -> Result<usize> {
+    if is_auto(entry) || (prefers_auto && !entry.is_present()) {
+        entry.settle("auto");
+        return Ok(first);
+    }
+    scope.count(entry, Some(*range.start()), range)
+}
+
+fn is_auto(entry: &Entry) -> bool {
+    matches!(entry.value(), Some(Value::Text(text)) if text.trim().eq_ignore_ascii_case("auto"))
+}
+
+pub fn discretization(section: &Entry, scope: &Scope, circumstances: Circumstances) -> Result<Discretization> {
     let [space_degree, time_degree, space_points, time_rule, initial] =
         section.keys(["space_degree", "time_degree", "space_points", "time_rule", "initial"])?;
-    let degrees = Degrees {
-        space: scope.count(&space_degree, Some(1), 1..=4)?,
-        time: scope.count(&time_degree, Some(0), 0..=3)?,
-    };
+    let (rule, first) = (time_rule.choice(&TIME_RULES)?, circumstances.first_degrees());
+    let is_constant_in_time = rule != TimeRule::Gauss || circumstances.needs_constant_slabs;
+    let prefers_auto = circumstances.has_tolerance && !is_constant_in_time;
     let discretization = Discretization {
-        degrees,
+        degrees: Degrees {
+            space: degree(&space_degree, scope, 1..=4, first.space, prefers_auto)?,
+            time: degree(&time_degree, scope, 0..=3, first.time, prefers_auto)?,
+        },
+        is_open: SpaceTime { space: &space_degree, time: &time_degree }
+            .map(|entry| is_auto(entry) || !entry.is_present()),
         space_points: space_points.optional(|points| scope.count(points, None, 1..=MOST_POINTS))?,
-        time_rule: time_rule.choice(&TIME_RULES)?,
+        time_rule: rule,
         initial: initial.choice(&[("project", Initial::Project), ("interpolate", Initial::Interpolate)])?,
     };
     if discretization.degrees.time > 0 && discretization.time_rule != TimeRule::Gauss {
@@ -75,8 +122,7 @@ pub fn estimator(
             ("adjoint", ResidualChoice::Adjoint),
             ("full", ResidualChoice::Full),
         ])?,
-        reconstruction: reconstruction
-            .choice(&[("radau", Reconstruction::Radau), ("neighbor", Reconstruction::Neighbor)])?,
+        reconstruction: reconstruction.choice(&RECONSTRUCTIONS)?,
         partition_of_unity: partition.choice(&[("dG0", PartitionOfUnity::Dg0), ("cG1", PartitionOfUnity::Cg1)])?,
         data_terms: data_terms.flag(true)?,
     };
@@ -90,7 +136,7 @@ pub fn estimator(
     }
     let reconstructs = match chosen {
         Approach::EqualLow => true,
-        Approach::Mixed | Approach::Enriched => estimator.residual != ResidualChoice::Primal,
+        Approach::Mixed | Approach::Enriched | Approach::Anchored => estimator.residual != ResidualChoice::Primal,
         _ => false,
     };
     if reconstructs && refine == 0 {

@@ -66,7 +66,7 @@ fn mistakes_are_named() {
 fn overrides_reach_into_tables_and_are_blamed_themselves() {
     let case = Case::from_text(
         flame(),
-        &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.laws=-2*omega", "time.end=2*pi"],
+        &["adapt.time.strategy=uniform", "solver.newton.damping = 0.5", "fields.Y.source=-2*omega", "time.end=2*pi"],
     )
     .unwrap();
     assert_eq!(

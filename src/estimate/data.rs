@@ -4,10 +4,10 @@ use super::contributions::Contributions;
 use super::localize::{Localizer, Weight};
 use super::scheme::Scheme;
 use super::weights::Weights;
-use super::window::{Side, Window};
+use super::window::{Side, Slab, Window};
 use crate::error::Result;
 use crate::fem::{Arguments, Batch, Form, Function, Points, Projected, Term};
-use crate::solve::goal::Functional;
+use crate::solve::goal::{Functional, GoalQuadrature};
 use crate::solve::{Bases, Problem, Residual, Rule, Timed, initial_load};
 use crate::space_time::SpaceTime;
 
@@ -25,6 +25,7 @@ pub struct DataForms<'a> {
     /// The adjoint residual at `z~`, and the goal's derivative.
     adjoint: Residual,
     goal: Functional,
+    goal_quadrature: Option<GoalQuadrature>,
 }
 
 impl<'a> DataForms<'a> {
@@ -52,6 +53,7 @@ impl<'a> DataForms<'a> {
             initial_weighted: initial(richest),
             adjoint: Residual::adjoint(equation, richest, accurate),
             goal: Functional::derivative(case, richest, accurate, scale),
+            goal_quadrature: GoalQuadrature::new(case, scheme.rules, scheme.primal.space, scale),
         }
     }
 
@@ -77,6 +79,21 @@ impl<'a> DataForms<'a> {
         sums.newton = unsolved.values.iter().zip(&adjoint.values).map(|(residual, z)| residual * z).sum();
         sums.quadrature.space = localizer.apply_nodewise(accurate.minus(&unsolved), adjoint);
         sums.quadrature.time -= sums.quadrature.space + sums.newton;
+    }
+
+    /// The error of the rule that integrates the goal itself.
+    pub fn add_goal_quadrature(&self, window: &Window, localizer: &mut Localizer, sums: &mut Contributions) {
+        let Some(rules) = &self.goal_quadrature else { return };
+        let (interval, arguments) = (window.slab.interval, Arguments::of(window.slab.primal.low()));
+        let mesh = &window.mesh().mesh;
+        let mut on_cells =
+            |goal: &Functional| localizer.integrator().cell_sums(mesh, goal.term(interval).as_slice(), arguments);
+        let [reported, finer, finest] =
+            [&rules.reported, &rules.finer_in_space, &rules.finer_in_both].map(&mut on_cells);
+        for cell in 0..mesh.cells.len() {
+            localizer.add_to_cell(cell, finer[cell] - reported[cell]);
+            sums.quadrature += SpaceTime { space: finer[cell] - reported[cell], time: finest[cell] - finer[cell] };
+        }
     }
 
     /// `(capacity (u_0 - u_kh,0), z)` on the first slab. The part with `z - z_kh` belongs with the
@@ -119,7 +136,8 @@ impl<'a> DataForms<'a> {
         terms.extend(self.goal.term(interval));
         let mut projected = None;
         if let Some(later) = window.later_adjoint() {
-            let later = self.as_seen(later.enriched().unwrap_or(later.rich()).at(0.0), &later.low().at(0.0));
+            let solved = window.later.as_ref().and_then(Slab::handed_back).filter(|_| later.is_enriched());
+            let later = self.as_seen(solved.unwrap_or_else(|| later.rich().at(0.0)), &later.low().at(0.0));
             projected = Some(window.transfer(Side::Later).project(&later, self.adjoint.jump_points));
             terms.push(self.adjoint.jump_term(interval));
         }

@@ -7,6 +7,7 @@
 
 use super::contributions::{Contributions, HatShares};
 use super::data::DataForms;
+use super::edges::{EdgeBound, EdgeForms};
 use super::localize::{Localizer, Weight};
 use super::scheme::Scheme;
 use super::weights::Weights;
@@ -22,6 +23,9 @@ pub struct SlabEstimate {
     pub sums: Contributions,
     /// The nodal indicators, with one mode for each hat in time.
     pub nodal: Function,
+    /// The bound for a diffusion that jumps inside cells, and the local cells' shares of it, if any.
+    pub edges: EdgeBound,
+    pub edge_shares: Vec<f64>,
 }
 
 /// Estimates `J(u) - J(u_kh)` slab by slab, and says where it comes from.
@@ -30,6 +34,7 @@ pub struct Estimator<'a> {
     scheme: Scheme,
     residuals: WeightedResiduals,
     data: Option<DataForms<'a>>,
+    edges: EdgeForms,
     integrator: Integrator,
 }
 
@@ -53,12 +58,20 @@ impl<'a> Estimator<'a> {
             goal: Functional::derivative(problem.case, bases, rule, scale),
         };
         let data = scheme.has_data_terms.then(|| DataForms::new(problem, scheme, scale));
-        Self { problem, scheme, residuals, data, integrator: Integrator::default() }
+        Self {
+            problem,
+            scheme,
+            residuals,
+            data,
+            edges: EdgeForms::new(problem.case, &scheme),
+            integrator: Integrator::default(),
+        }
     }
 
     /// Collective.
     pub fn estimate(&mut self, window: &Window) -> Result<SlabEstimate> {
         let scheme = &self.scheme;
+        let (edges, edge_shares) = self.edges.bound(window, &mut self.integrator);
         let mut localizer = Localizer::new(window.mesh().space(1), scheme, &mut self.integrator);
         let mut sums = Contributions::default();
 
@@ -71,13 +84,15 @@ impl<'a> Estimator<'a> {
         }
         if let (Some(data), Some(weights)) = (&self.data, &weights) {
             data.split_discrete_residual(window, &mut localizer, &mut sums);
+            data.add_goal_quadrature(window, &mut localizer, &mut sums);
             data.add_dirichlet(window, weights, &mut localizer, &mut sums)?;
             if window.is_first() {
                 sums.initial = data.initial(window, weights, &self.residuals.primal, &mut localizer);
             }
         }
         sums.sum_over(&self.problem.comm);
-        Ok(indicators(scheme, sums, localizer))
+        let nodal = finish_indicators(scheme, &mut sums, localizer);
+        Ok(SlabEstimate { sums, nodal, edges, edge_shares })
     }
 }
 
@@ -124,7 +139,7 @@ impl WeightedResiduals {
 }
 
 /// Completes the indicators of a slab whose sums are known. Collective.
-fn indicators(scheme: &Scheme, mut sums: Contributions, mut localizer: Localizer) -> SlabEstimate {
+fn finish_indicators(scheme: &Scheme, sums: &mut Contributions, mut localizer: Localizer) -> Function {
     // These two terms have no place in space, nor one within the slab.
     let unplaced = sums.quadrature.time + sums.newton;
     if scheme.form == EstimatorForm::Joint {
@@ -141,5 +156,5 @@ fn indicators(scheme: &Scheme, mut sums: Contributions, mut localizer: Localizer
             sums.magnitude = totals.magnitude + sums.time_shares.sum().abs();
         }
     }
-    SlabEstimate { sums, nodal }
+    nodal
 }

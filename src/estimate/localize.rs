@@ -186,7 +186,7 @@ impl<'a> Localizer<'a> {
         (0..mesh.cells.len()).for_each(|cell| self.add_to_cell(cell, amount / mesh.partition.leaves() as f64));
     }
 
-    fn add_to_cell(&mut self, cell: usize, amount: f64) {
+    pub fn add_to_cell(&mut self, cell: usize, amount: f64) {
         let (hats, vertices) = (self.nodal.modes, self.nodal.space.nodes_of(cell));
         for &vertex in vertices {
             self.nodal.values[vertex as usize * hats..][..hats]

@@ -2,6 +2,7 @@
 
 mod contributions;
 mod data;
+mod edges;
 mod estimator;
 mod localize;
 mod scheme;
@@ -9,7 +10,8 @@ mod weights;
 mod window;
 
 pub use contributions::{Contributions, HatShares};
-pub use estimator::Estimator;
+pub use edges::EdgeBound;
+pub use estimator::{Estimator, SlabEstimate};
 pub use localize::cell_indicators;
 pub use scheme::Scheme;
-pub use window::{Side, Slab, Versions, Window};
+pub use window::{Anchor, Side, Slab, Versions, Window};

@@ -2,8 +2,8 @@
 //!
 //! No other file asks which approach it serves.
 
-use crate::case::{Approach, Case, EstimatorForm, PartitionOfUnity, Reconstruction, ResidualChoice};
-use crate::solve::Rules;
+use crate::case::{Approach, EstimatorForm, PartitionOfUnity, Reconstruction, ResidualChoice};
+use crate::solve::{Problem, Rules};
 use crate::space_time::Degrees;
 
 /// The function that the adjoint is linearized about.
@@ -26,6 +26,8 @@ pub struct Scheme {
     pub primal: Degrees,
     pub adjoint: Degrees,
     pub linearization: Linearization,
+    /// Whether a richer adjoint is linearized about a poorer solution, with nothing to hold it.
+    pub may_blow_up: bool,
     pub rules: Rules,
     /// The primal residual's part in the estimate; the rest is the adjoint residual's.
     pub primal_share: f64,
@@ -36,12 +38,13 @@ pub struct Scheme {
 }
 
 impl Scheme {
-    pub fn new(case: &Case, nominal: Degrees) -> Self {
-        let settings = &case.estimator;
+    pub fn new(problem: &Problem, nominal: Degrees) -> Self {
+        let (case, settings, is_linear) = (problem.case, &problem.case.estimator, problem.equation.is_linear);
         let approach = match settings.approach {
             // The adjoint residual needs a richer primal solution, which without patches only a solve can give.
             Approach::Auto if settings.residual != ResidualChoice::Primal && !case.has_patches() => Approach::EqualHigh,
-            Approach::Auto => Approach::Enriched,
+            Approach::Auto if is_linear => Approach::Enriched,
+            Approach::Auto => Approach::Anchored,
             named => named,
         };
         let richer_in_space = Degrees { space: nominal.space + 1, ..nominal };
@@ -49,7 +52,7 @@ impl Scheme {
             Approach::EqualLow | Approach::None => (nominal, nominal),
             Approach::Mixed => (nominal, richer_in_space),
             Approach::EqualHigh => (richer_in_space, richer_in_space),
-            Approach::Enriched | Approach::Auto => (nominal, nominal.enriched()),
+            Approach::Enriched | Approach::Anchored | Approach::Auto => (nominal, nominal.enriched()),
         };
         let is_l2_error = case.goals[settings.goal].is_l2_error;
         Self {
@@ -58,6 +61,8 @@ impl Scheme {
             primal,
             adjoint,
             linearization: if is_l2_error { Linearization::Interpolant } else { Linearization::Solved },
+            may_blow_up: !is_linear
+                && matches!(settings.approach, Approach::Mixed | Approach::EqualHigh | Approach::Enriched),
             rules: Rules::new(case, nominal),
             primal_share: match settings.residual {
                 ResidualChoice::Primal => 1.0,
@@ -76,6 +81,24 @@ impl Scheme {
         Self { approach: Approach::EqualLow, adjoint: self.nominal, ..self }
     }
 
+    /// A forward solve in cG(s+1)dG(r+1).
+    pub fn witness(self) -> Self {
+        let richer = self.nominal.enriched();
+        Self {
+            approach: Approach::None,
+            nominal: richer,
+            primal: richer,
+            adjoint: richer,
+            rules: self.rules.enriched(),
+            ..self
+        }
+    }
+
+    /// Whether the richer adjoint is held to the plain one.
+    pub fn anchors(&self) -> bool {
+        self.approach == Approach::Anchored
+    }
+
     /// As spelt in a case file.
     pub fn name(&self) -> &'static str {
         self.approach.name()
@@ -83,10 +106,6 @@ impl Scheme {
 
     pub fn estimates(&self) -> bool {
         self.approach != Approach::None
-    }
-
-    pub fn has_richer_adjoint(&self) -> bool {
-        self.adjoint != self.nominal
     }
 
     /// Whether `u_kh` solves the discrete equations, and is no interpolant of a richer solution.

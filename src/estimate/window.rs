@@ -54,9 +54,9 @@ impl Versions {
         self.in_degree(self.nominal.space + 1)
     }
 
-    /// `z~`, where it was solved for.
-    pub fn enriched(&self) -> Option<&Function> {
-        self.reduced.as_ref().map(|_| &self.solved)
+    /// Whether `z~` was solved for.
+    pub fn is_enriched(&self) -> bool {
+        self.reduced.is_some()
     }
 
     /// The version that an adjoint is linearized about.
@@ -74,6 +74,28 @@ pub struct Slab {
     pub primal: Versions,
     /// Nothing until the adjoint sweep gets here.
     pub adjoint: Option<Versions>,
+    pub anchor: Option<Anchor>,
+}
+
+/// What a slab hands to the earlier one under a scheme that anchors: two adjoints at its start.
+pub struct Anchor {
+    pub plain: Function,
+    /// With the plain one's part in the nominal space, once the sweep is anchored.
+    pub rich: Function,
+}
+
+impl Slab {
+    pub fn new(interval: Interval, primal: Versions) -> Self {
+        Self { interval, primal, adjoint: None, anchor: None }
+    }
+
+    /// The adjoint that the earlier slab starts from.
+    pub fn handed_back(&self) -> Option<Function> {
+        match &self.anchor {
+            Some(anchor) => Some(anchor.rich.clone()),
+            None => Some(self.adjoint.as_ref()?.solved.at(0.0)),
+        }
+    }
 }
 
 /// Where a neighbor lies in time.

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::basis::grid_index;
+use super::consumers::MatrixRows;
 use super::integrate::Integrator;
 use super::space::Space;
 use super::sparsity::{Rows, Sparsity};
@@ -13,7 +14,9 @@ use crate::petsc::Matrix;
 
 pub struct Assembly {
     pub space: Rc<Space>,
+    /// The unknowns of a node.
     fields: usize,
+    rows: MatrixRows,
     sparsity: Sparsity,
     /// `[entry][row field][column field]`
     values: Vec<f64>,
@@ -23,14 +26,21 @@ pub struct Assembly {
 
 impl Assembly {
     /// Collective.
-    pub fn new(space: &Rc<Space>, fields: usize) -> Result<Self> {
+    pub fn new(space: &Rc<Space>, fields: usize, rows: MatrixRows) -> Result<Self> {
         let (n, per_axis) = (space.nodes_per_cell, space.degree + 1);
         let pair = |entry: usize| {
             let (row, column) = (grid_index(entry / n, per_axis), grid_index(entry % n, per_axis));
             (0..3).rev().fold(0, |index, a| (index * per_axis + row[a]) * per_axis + column[a]) as u32
         };
         let pairs = (0..n * n).map(pair).collect();
-        Ok(Self { space: Rc::clone(space), fields, sparsity: Sparsity::new(space, fields)?, values: Vec::new(), pairs })
+        Ok(Self {
+            space: Rc::clone(space),
+            fields,
+            rows,
+            sparsity: Sparsity::new(space, fields)?,
+            values: Vec::new(),
+            pairs,
+        })
     }
 
     /// A matrix with this pattern, on the ranks that have cells.
@@ -53,34 +63,39 @@ impl Assembly {
         self.values.clear();
         self.values.resize(sparsity.entries * block, 0.0);
         let (mut local, mut spare) = (vec![0.0; n * n], vec![0.0; n]);
-        integrator.matrices(&space.mesh, terms, arguments, |batch, [row_field, column_field], matrices| {
-            let values = &mut self.values[row_field * fields + column_field..];
-            for (lane, &cell) in batch.cells.iter().enumerate() {
-                let cell = cell as usize;
-                for (value, &pair) in local.iter_mut().zip(&self.pairs) {
-                    *value = matrices[pair as usize * batch.width + lane];
-                }
-                if let Some(constraint) = space.constraint(cell) {
-                    (0..n).for_each(|row| constraint.distribute(&mut local[row * n..], 1, &mut spare));
-                    (0..n).for_each(|column| constraint.distribute(&mut local[column..], n, &mut spare));
-                }
-                for (i, &node) in space.nodes_of(cell).iter().enumerate() {
-                    let (fixed, kept) = (&is_fixed[node as usize * fields..], local[i * n + i]);
-                    if fixed[row_field] {
-                        local[i * n..][..n].fill(0.0);
+        integrator.matrices(
+            &space.mesh,
+            (terms, arguments),
+            self.rows,
+            |batch, [row_field, column_field], matrices| {
+                let values = &mut self.values[row_field * fields + column_field..];
+                for (lane, &cell) in batch.cells.iter().enumerate() {
+                    let cell = cell as usize;
+                    for (value, &pair) in local.iter_mut().zip(&self.pairs) {
+                        *value = matrices[pair as usize * batch.width + lane];
                     }
-                    if fixed[column_field] {
-                        local[i..].iter_mut().step_by(n).for_each(|value| *value = 0.0);
+                    if let Some(constraint) = space.constraint(cell) {
+                        (0..n).for_each(|row| constraint.distribute(&mut local[row * n..], 1, &mut spare));
+                        (0..n).for_each(|column| constraint.distribute(&mut local[column..], n, &mut spare));
                     }
-                    if row_field == column_field {
-                        local[i * n + i] = kept;
+                    for (i, &node) in space.nodes_of(cell).iter().enumerate() {
+                        let (fixed, kept) = (&is_fixed[node as usize * fields..], local[i * n + i]);
+                        if fixed[row_field] {
+                            local[i * n..][..n].fill(0.0);
+                        }
+                        if fixed[column_field] {
+                            local[i..].iter_mut().step_by(n).for_each(|value| *value = 0.0);
+                        }
+                        if row_field == column_field {
+                            local[i * n + i] = kept;
+                        }
+                    }
+                    for (&entry, value) in sparsity.cell_entries[cell * n * n..].iter().zip(&local) {
+                        values[entry as usize * block] += value;
                     }
                 }
-                for (&entry, value) in sparsity.cell_entries[cell * n * n..].iter().zip(&local) {
-                    values[entry as usize * block] += value;
-                }
-            }
-        });
+            },
+        );
         let owned = sparsity.diagonal.columns.len() + sparsity.off_diagonal.columns.len();
         let mut received = vec![0.0; sparsity.received_entries.len() * block];
         space.mesh.comm.exchange(
@@ -97,10 +112,19 @@ impl Assembly {
 
     /// For each pair of fields, the sum of the magnitudes of this rank's entries.
     pub fn magnitudes(&self) -> Vec<f64> {
-        let (sparsity, block) = (&self.sparsity, self.fields * self.fields);
-        let owned = &self.values[..(sparsity.diagonal.columns.len() + sparsity.off_diagonal.columns.len()) * block];
-        let sum_of = |pair: usize| owned.chunks_exact(block).map(|entry| entry[pair].abs()).sum();
-        (0..block).map(sum_of).collect()
+        let sum_of = |pair: usize| self.owned_entries().map(|entry| entry[pair].abs()).sum();
+        (0..self.fields * self.fields).map(sum_of).collect()
+    }
+
+    /// For each field, the sum of this rank's entries that couple it to itself.
+    pub fn diagonal_block_sums(&self) -> Vec<f64> {
+        let sum_of = |field: usize| self.owned_entries().map(|entry| entry[field * (self.fields + 1)]).sum();
+        (0..self.fields).map(sum_of).collect()
+    }
+
+    fn owned_entries(&self) -> impl Iterator<Item = &[f64]> {
+        let count = self.sparsity.diagonal.columns.len() + self.sparsity.off_diagonal.columns.len();
+        self.values.chunks_exact(self.fields * self.fields).take(count)
     }
 
     /// `left . (matrix right)`, on one rank.

@@ -23,6 +23,8 @@ pub struct Call<'a> {
     pub batch: &'a Batch,
     pub time: &'a TimePoint,
     pub dimension: usize,
+    /// For each cell, whether an edge crosses it; empty for a kernel without cuts.
+    pub is_cut: &'a [bool],
 }
 
 pub struct Moments<'a, Sink> {
@@ -73,7 +75,43 @@ impl<Sink: FnMut(&Batch, &mut [f64])> Consumer for Moments<'_, Sink> {
     }
 }
 
+/// Hands on the integrals of the cells that an edge crosses, for a single term at one instant with a constant test function.
+pub struct CutIntegrals<'a, Sink> {
+    pub fields: usize,
+    pub single: &'a mut Vec<f64>,
+    pub sink: Sink,
+}
+
+impl<Sink: FnMut(usize, &[f64])> Consumer for CutIntegrals<'_, Sink> {
+    fn take(&mut self, call: &Call, inputs: &[f64], outputs: &[f64], tensor: &mut Tensor) {
+        if !call.is_cut.contains(&true) {
+            return;
+        }
+        let sink = |batch: &Batch, moments: &mut [f64]| {
+            for lane in (0..batch.cells.len()).filter(|&lane| call.is_cut[lane]) {
+                (self.sink)(batch.cell_in(lane), &Vec::from_iter(moments[lane..].iter().step_by(batch.width).copied()));
+            }
+        };
+        let mut moments = Moments { fields: self.fields, sums: &mut Vec::new(), single: self.single, length: 0, sink };
+        moments.take(call, inputs, outputs, tensor);
+        moments.finish(call.batch);
+    }
+
+    fn finish(&mut self, _: &Batch) {}
+}
+
+/// What the unknowns of a node are in a matrix.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum MatrixRows {
+    /// The fields. A point in time counts with the sum of its weights.
+    Fields,
+    /// `[mode][field]`, for so many fields.
+    ModesOf(usize),
+}
+
+/// Sums cell matrices.
 pub struct Matrices<'a, Sink> {
+    pub rows: MatrixRows,
     /// The pairs of fields that the current batch couples, in the order of `blocks`.
     pub pairs: Vec<[usize; 2]>,
     pub blocks: &'a mut Vec<f64>,
@@ -87,27 +125,35 @@ impl<Sink: FnMut(&Batch, [usize; 2], &mut [f64])> Consumer for Matrices<'_, Sink
     fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
         let width = call.batch.width;
         self.length = (call.form.degrees.test + 1).pow(2 * call.dimension as u32) * width;
-        let weight: f64 = call.time.test.iter().sum();
+        // Each with its first row, its first column and its weight.
+        let blocks: Vec<(usize, usize, f64)> = match self.rows {
+            MatrixRows::Fields => vec![(0, 0, call.time.test.iter().sum())],
+            MatrixRows::ModesOf(fields) => {
+                let (tests, trials) = (call.time.test.iter().enumerate(), call.time.linear.iter().enumerate());
+                let row = |(i, test): (usize, &f64)| {
+                    let test = *test;
+                    trials.clone().map(move |(j, trial)| (i * fields, j * fields, test * trial))
+                };
+                tests.flat_map(row).filter(|&(_, _, weight)| weight != 0.0).collect()
+            }
+        };
         for (&(test, linear), output) in call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * width)) {
             let Some(linear) = linear else { continue };
-            let pair = [test.field, linear.field];
-            let known = self.pairs.iter().position(|&known| known == pair);
-            let (index, write) = known.map_or((self.pairs.len(), Write::Set), |index| (index, Write::Add));
-            if known.is_none() {
-                self.pairs.push(pair);
-                self.blocks.resize(self.blocks.len().max(self.pairs.len() * self.length), 0.0);
-            }
-            let scaled = room(self.scaled, output.len());
-            scaled.fill(0.0);
-            tensor.add(weight, output, scaled);
             let tables = call.tables.pair(test.derivative, linear.derivative);
-            tensor.apply(
-                &tables[..call.dimension],
-                width,
-                scaled,
-                &mut self.blocks[index * self.length..][..self.length],
-                write,
-            );
+            for &(row, column, weight) in &blocks {
+                let pair = [row + test.field, column + linear.field];
+                let known = self.pairs.iter().position(|&known| known == pair);
+                let (index, write) = known.map_or((self.pairs.len(), Write::Set), |index| (index, Write::Add));
+                if known.is_none() {
+                    self.pairs.push(pair);
+                    self.blocks.resize(self.blocks.len().max(self.pairs.len() * self.length), 0.0);
+                }
+                let scaled = room(self.scaled, output.len());
+                scaled.fill(0.0);
+                tensor.add(weight, output, scaled);
+                let block = &mut self.blocks[index * self.length..][..self.length];
+                tensor.apply(&tables[..call.dimension], width, scaled, block, write);
+            }
         }
     }
 

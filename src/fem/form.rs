@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use super::basis::{Lagrange, Table, gauss};
+use super::cuts::{Cuts, Edge};
 use super::geometry::{Batch, Shape};
 use super::quadrature::Quadrature;
 use super::symbol::{Component, Role, Symbol, involves, partials, substitute, vanishes_with};
@@ -84,6 +85,8 @@ fn integration(test: &Lagrange, rule: &Quadrature, slope: bool) -> Table {
 /// The bases at the points of one tensor-product rule.
 pub struct Tables {
     pub points: usize,
+    /// The points along each axis; 1 along those that the mesh does not have.
+    pub counts: [usize; 3],
     pub mapping: Factors,
     pub primal: Factors,
     pub linear: Factors,
@@ -106,6 +109,7 @@ impl Tables {
         };
         Self {
             points: rules.iter().map(|rule| rule.points.len()).product(),
+            counts: std::array::from_fn(|axis| rules.get(axis).map_or(1, |rule| rule.points.len())),
             mapping: Factors::evaluating(shape.basis(), rules),
             primal: Factors::evaluating(Lagrange::in_space(degrees.primal), rules),
             linear: Factors::evaluating(linear, rules),
@@ -147,12 +151,16 @@ pub struct Kernel {
     pub tables: Tables,
     /// Whether the moments still have to be multiplied by each cell's volume.
     pub lacks_volume: bool,
+    /// The length of the program's list of outputs, which with cuts goes on after `outputs`.
+    pub results: usize,
+    pub cuts: Option<Cuts>,
 }
 
 /// The test component that an output of a program multiplies and, for a matrix or on nodes, the
 /// other function's component.
 pub type Output = (Component, Option<Component>);
 
+/// A weak form with its bases in space and its rule.
 pub struct Form {
     pub weak: Weak,
     pub degrees: RoleDegrees,
@@ -182,16 +190,10 @@ impl Form {
     }
 
     fn compile(&self, batch: &Batch, product: Product) -> Option<Kernel> {
-        let (dimension, shape) = (self.dimension, batch.shape);
-        let integrand = substitute(&self.weak.integrands[batch.label as usize], |symbol| match (symbol, batch.face) {
-            (Symbol::Metric(a, b), _) if a != b && shape == Shape::Rectangular => Some(Expr::constant(0.0)),
-            (Symbol::Area, Some(face)) => {
-                let normal = (0..dimension).map(|i| Symbol::Cofactor(face / 2, i).expr());
-                Some(normal.map(|entry| &entry * &entry).sum::<Expr>().sqrt())
-            }
-            _ => None,
-        });
-        let count = self.points_for(&integrand, shape);
+        let (dimension, shape, label) = (self.dimension, batch.shape, batch.label as usize);
+        let on_batch = |expr: &Expr| substitute(expr, |symbol| self.simplified(symbol, batch));
+        let integrand = on_batch(&self.weak.integrands[label]);
+        let count = self.points_for(&integrand, shape, !self.weak.edges[label].is_empty());
         let rule = |axis: usize| match batch.face {
             Some(face) if face / 2 == axis => Quadrature::single((face % 2) as f64),
             _ => gauss(count).clone(),
@@ -199,9 +201,10 @@ impl Form {
         let rules: Vec<Quadrature> = (0..dimension).map(rule).collect();
 
         let is_plain = product == Product::Moments && shape.is_affine() && self.weak.domain == Domain::Cells;
-        let per_volume = is_plain.then(|| divided_by_volume(&integrand)).flatten();
+        let per_volume = if is_plain { divided_by_volume(&integrand) } else { None };
         let tested = partials(per_volume.as_ref().unwrap_or(&integrand), Role::Test);
-        let (outputs, tables) = match is_plain.then(|| nodal_outputs(&tested)).flatten() {
+        let nodal = if is_plain && self.weak.edges[label].is_empty() { nodal_outputs(&tested) } else { None };
+        let (outputs, tables) = match nodal {
             Some((role, outputs)) => (outputs, Tables::on_nodes(&rules, shape, self.degrees, role)),
             None if product == Product::Matrix => {
                 (paired(&tested, Role::Linear), Tables::new(&rules, shape, self.degrees))
@@ -211,17 +214,52 @@ impl Form {
                 Tables::new(&rules, shape, self.degrees),
             ),
         };
-        let expand = |symbol: Symbol| symbol.expanded(dimension).filter(|_| !shape.is_affine());
+        if outputs.is_empty() {
+            return None;
+        }
+        let expanded =
+            |expr: &Expr| substitute(expr, |symbol| symbol.expanded(dimension).filter(|_| !shape.is_affine()));
         let (outputs, factors): (Vec<_>, Vec<_>) =
-            outputs.into_iter().map(|(output, factor)| (output, substitute(&factor, expand))).unzip();
-        let program = Program::compile(&factors);
-        let inputs = program.inputs().iter().map(|&variable| Symbol::of(variable)).collect();
-        (!outputs.is_empty()).then(|| Kernel { program, inputs, outputs, tables, lacks_volume: per_volume.is_some() })
+            outputs.into_iter().map(|(output, factor)| (output, expanded(&factor))).unzip();
+        let edges = self.weak.edges[label].iter();
+        let edges: Vec<Edge> =
+            edges.map(|edge| Edge { argument: expanded(&on_batch(&edge.argument)), ..*edge }).collect();
+        let mut results: Vec<Expr> = factors.iter().map(Expr::without_impulses).collect();
+        if !edges.is_empty() {
+            results.extend(Cuts::further_outputs(&edges, &factors));
+        }
+        let program = Program::compile(&results);
+        Some(Kernel {
+            inputs: program.inputs().iter().map(|&variable| Symbol::of(variable)).collect(),
+            cuts: (!edges.is_empty()).then(|| Cuts::new(&edges, &factors, program.inputs())),
+            results: results.len(),
+            lacks_volume: per_volume.is_some(),
+            program,
+            outputs,
+            tables,
+        })
     }
 
-    fn points_for(&self, integrand: &Expr, shape: Shape) -> usize {
+    /// What a metric term is on a batch's cells or faces, where that is simpler.
+    fn simplified(&self, symbol: Symbol, batch: &Batch) -> Option<Expr> {
+        match (symbol, batch.face) {
+            (Symbol::Metric(a, b), _) if a != b && batch.shape == Shape::Rectangular => Some(Expr::constant(0.0)),
+            (Symbol::Area, Some(face)) => {
+                let normal = (0..self.dimension).map(|i| Symbol::Cofactor(face / 2, i).expr());
+                Some(normal.map(|entry| &entry * &entry).sum::<Expr>().sqrt())
+            }
+            _ => None,
+        }
+    }
+
+    fn points_for(&self, integrand: &Expr, shape: Shape, has_edges: bool) -> usize {
         let limit = match self.points {
             Points::Exactly(count) => return count,
+            // A cut cell's result is exact against polynomials of a degree below the number of points,
+            // and a matrix tests it against products of two basis functions.
+            Points::UpTo(limit) if has_edges => {
+                return limit + self.degrees.test.min(self.degrees.linear).saturating_sub(1);
+            }
             Points::UpTo(limit) => limit,
         };
         let mapping = shape.basis().degree();

@@ -1,7 +1,9 @@
 //! The one loop behind every residual, matrix, goal and estimate: evaluate functions at quadrature
 //! points, run a form's program, and integrate against the test functions.
 
-use super::consumers::{Call, Consumer, Matrices, Moments, NotFinite, Search};
+use super::consumers::{Call, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, Search};
+use super::cut_rule::{Samples, follow_edges};
+use super::cuts::PointScratch;
 use super::form::{Kernel, Product, Tables};
 use super::function::Function;
 use super::geometry::Batch;
@@ -10,7 +12,7 @@ use super::local_mesh::LocalMesh;
 use super::quadrature::Quadrature;
 use super::symbol::{Role, Symbol};
 use super::tensor::{Tensor, Write, room};
-use super::term::{Arguments, Term};
+use super::term::{Arguments, Term, TimePoint};
 use super::weak::Domain;
 use crate::expr::{Scalars, Scratch};
 
@@ -66,18 +68,47 @@ impl Integrator {
         sums
     }
 
+    /// Each local cell's integral, with its faces', of terms whose one test function is constant.
+    pub fn cell_sums(&mut self, mesh: &LocalMesh, terms: &[Term], arguments: Arguments) -> Vec<f64> {
+        let mut sums = vec![0.0; mesh.cells.len()];
+        let add = |batch: &Batch, moments: &mut [f64]| {
+            batch.cells.iter().zip(moments).for_each(|(&cell, moment)| sums[cell as usize] += *moment);
+        };
+        self.moments(mesh, 1, (terms, arguments), |_| true, add);
+        sums
+    }
+
+    /// Hands `sink` each local cell that an edge of the term crosses, with its integrals by field.
+    /// The term is taken at one instant, and its test function is constant.
+    pub fn on_cut_cells(
+        &mut self,
+        mesh: &LocalMesh,
+        fields: usize,
+        (terms, arguments): (&[Term; 1], Arguments),
+        sink: impl FnMut(usize, &[f64]),
+    ) {
+        let [_, single] = &mut self.buffers;
+        self.evaluator.run(
+            mesh,
+            terms,
+            arguments,
+            Product::Moments,
+            &|_| true,
+            &mut CutIntegrals { fields, single, sink },
+        );
+    }
+
     /// Hands `sink` each batch with its matrix for each coupled pair (test field, other field),
-    /// `[pair of nodes][lane]`. Along each axis, the pair's index is `test * nodes + other`. A time
-    /// point counts with the sum of its weights.
+    /// `[pair of nodes][lane]`. Along each axis, the pair's index is `test * nodes + other`.
     pub fn matrices(
         &mut self,
         mesh: &LocalMesh,
-        terms: &[Term],
-        arguments: Arguments,
+        (terms, arguments): (&[Term], Arguments),
+        rows: MatrixRows,
         sink: impl FnMut(&Batch, [usize; 2], &mut [f64]),
     ) {
         let [blocks, scaled] = &mut self.buffers;
-        let mut consumer = Matrices { pairs: Vec::new(), blocks, scaled, length: 0, sink };
+        let mut consumer = Matrices { rows, pairs: Vec::new(), blocks, scaled, length: 0, sink };
         self.evaluator.run(mesh, terms, arguments, Product::Matrix, &|_| true, &mut consumer);
     }
 
@@ -95,6 +126,17 @@ impl Integrator {
     }
 }
 
+/// One kernel on one batch.
+#[derive(Clone, Copy)]
+struct Site<'a> {
+    batch: &'a Batch,
+    kernel: &'a Kernel,
+    tables: &'a Tables,
+    dimension: usize,
+    arguments: Arguments<'a>,
+}
+
+/// The part of the loop that does not depend on what becomes of the results.
 #[derive(Default)]
 struct Evaluator {
     tensor: Tensor,
@@ -105,6 +147,10 @@ struct Evaluator {
     at_time: Vec<f64>,
     inputs: Vec<f64>,
     outputs: Vec<f64>,
+    /// The two at all of a term's times, for a kernel with cuts.
+    recorded_inputs: Vec<f64>,
+    recorded_outputs: Vec<f64>,
+    point_scratch: PointScratch,
 }
 
 impl Evaluator {
@@ -130,7 +176,8 @@ impl Evaluator {
                     (*latest, *scalars) = (Some(kernel), hoist(kernel, term));
                 }
                 self.gather(batch, kernel, arguments, &mut is_gathered);
-                self.evaluate(mesh, batch, (term, kernel, &kernel.tables), scalars, arguments, consumer);
+                let site = Site { batch, kernel, tables: &kernel.tables, dimension: mesh.dimension, arguments };
+                self.evaluate(site, term, scalars, consumer);
             }
             consumer.finish(batch);
         }
@@ -142,7 +189,8 @@ impl Evaluator {
                 let rules = mesh.cells[cell].to_local(at).map(Quadrature::single);
                 let tables = Tables::new(&rules[..mesh.dimension], batch.shape, term.form.degrees);
                 self.gather(&batch, kernel, arguments, &mut [false; 2]);
-                self.evaluate(mesh, &batch, (term, kernel, &tables), &hoist(kernel, term), arguments, consumer);
+                let site = Site { batch: &batch, kernel, tables: &tables, dimension: mesh.dimension, arguments };
+                self.evaluate(site, term, &hoist(kernel, term), consumer);
                 consumer.finish(&batch);
             }
         }
@@ -159,58 +207,81 @@ impl Evaluator {
         }
     }
 
-    fn evaluate(
-        &mut self,
-        mesh: &LocalMesh,
-        batch: &Batch,
-        (term, kernel, tables): (&Term, &Kernel, &Tables),
-        scalars: &[Scalars],
-        arguments: Arguments,
-        consumer: &mut dyn Consumer,
-    ) {
-        let (dimension, width) = (mesh.dimension, batch.width);
-        let length = tables.points * width;
-        let inputs = room(&mut self.inputs, kernel.inputs.len() * length);
-        let outputs = room(&mut self.outputs, kernel.outputs.len() * length);
-        let tensor = &mut self.tensor;
+    /// Runs a kernel at each of a term's times, and hands the results to the consumer.
+    fn evaluate(&mut self, site: Site, term: &Term, scalars: &[Scalars], consumer: &mut dyn Consumer) {
+        let Site { batch, kernel, tables, dimension, .. } = site;
+        let length = tables.points * batch.width;
+        let (input_length, output_length) = (kernel.inputs.len() * length, kernel.results * length);
+        let call = |time, is_cut| Call { form: term.form, kernel, tables, batch, time, dimension, is_cut };
+        self.recorded_inputs.clear();
+        self.recorded_outputs.clear();
         for (step, (time, scalars)) in term.times.iter().zip(scalars).enumerate() {
-            let mut combined = None;
-            for (&symbol, input) in kernel.inputs.iter().zip(inputs.chunks_mut(length)) {
-                let (function, gathered, modes, factors, component) = match symbol {
-                    Symbol::Function(Role::Primal, component) => {
-                        (arguments.primal, 0, &time.primal, &tables.primal, component)
-                    }
-                    Symbol::Function(Role::Linear, component) => {
-                        (arguments.linear, 1, &time.linear, &tables.linear, component)
-                    }
-                    _ if step > 0 => continue,
-                    _ => {
-                        fill_steady(symbol, (batch, tables, dimension), arguments.neighbor, tensor, input);
-                        continue;
-                    }
-                };
-                let Some(function) = function.filter(|_| step == 0 || modes.len() > 1) else { continue };
-                let block = function.space.nodes_per_cell * width;
-                let all = room(&mut self.gathered[gathered], function.components() * block);
-                let mode = |mode: usize| &all[(mode * function.fields + component.field) * block..][..block];
-                let nodal = if let Some(only) = only_mode(modes) {
-                    mode(only)
-                } else {
-                    let at_time = room(&mut self.at_time, block);
-                    if combined.replace((gathered, component.field)) != Some((gathered, component.field)) {
-                        at_time.fill(0.0);
-                        modes.iter().enumerate().for_each(|(index, &factor)| tensor.add(factor, mode(index), at_time));
-                    }
-                    at_time
-                };
-                if tables.is_nodal {
-                    input.copy_from_slice(nodal);
-                } else {
-                    tensor.apply(&factors.tables(component.derivative)[..dimension], width, nodal, input, Write::Set);
-                }
-            }
+            self.fill_inputs(site, time, step == 0);
+            let (inputs, outputs) = (room(&mut self.inputs, input_length), room(&mut self.outputs, output_length));
             kernel.program.run(scalars, length, inputs, outputs, &mut self.scratch);
-            consumer.take(&Call { form: term.form, kernel, tables, batch, time, dimension }, inputs, outputs, tensor);
+            if kernel.cuts.is_none() {
+                consumer.take(&call(time, &[]), inputs, outputs, &mut self.tensor);
+            } else {
+                self.recorded_inputs.extend_from_slice(inputs);
+                self.recorded_outputs.extend_from_slice(outputs);
+            }
+        }
+        let Some(cuts) = &kernel.cuts else { return };
+        let all_times: Vec<f64> = term.times.iter().map(|point| point.time).collect();
+        let mut is_cut = vec![false; batch.cells.len()];
+        let together = if term.is_gauss_rule { all_times.len() } else { 1 };
+        for (group, times) in all_times.chunks(together).enumerate() {
+            let inputs = &self.recorded_inputs[group * together * input_length..][..together * input_length];
+            let outputs = &mut self.recorded_outputs[group * together * output_length..][..together * output_length];
+            let mut samples = Samples { counts: tables.counts, times, width: batch.width, inputs, outputs };
+            follow_edges(cuts, &mut samples, &mut is_cut, &mut self.point_scratch);
+        }
+        for (step, time) in term.times.iter().enumerate() {
+            let inputs = &self.recorded_inputs[step * input_length..][..input_length];
+            let outputs = &self.recorded_outputs[step * output_length..][..kernel.outputs.len() * length];
+            consumer.take(&call(time, &is_cut), inputs, outputs, &mut self.tensor);
+        }
+    }
+
+    /// After the first time of a term, only the inputs that change are renewed.
+    fn fill_inputs(&mut self, site: Site, time: &TimePoint, is_first: bool) {
+        let Site { batch, kernel, tables, dimension, arguments } = site;
+        let (width, tensor) = (batch.width, &mut self.tensor);
+        let inputs = room(&mut self.inputs, kernel.inputs.len() * tables.points * width);
+        let mut combined = None;
+        for (&symbol, input) in kernel.inputs.iter().zip(inputs.chunks_mut(tables.points * width)) {
+            let (function, gathered, modes, factors, component) = match symbol {
+                Symbol::Function(Role::Primal, component) => {
+                    (arguments.primal, 0, &time.primal, &tables.primal, component)
+                }
+                Symbol::Function(Role::Linear, component) => {
+                    (arguments.linear, 1, &time.linear, &tables.linear, component)
+                }
+                _ if !is_first => continue,
+                _ => {
+                    fill_steady(symbol, (batch, tables, dimension), arguments.neighbor, tensor, input);
+                    continue;
+                }
+            };
+            let Some(function) = function.filter(|_| is_first || modes.len() > 1) else { continue };
+            let block = function.space.nodes_per_cell * width;
+            let all = room(&mut self.gathered[gathered], function.components() * block);
+            let mode = |mode: usize| &all[(mode * function.fields + component.field) * block..][..block];
+            let nodal = if let Some(only) = only_mode(modes) {
+                mode(only)
+            } else {
+                let at_time = room(&mut self.at_time, block);
+                if combined.replace((gathered, component.field)) != Some((gathered, component.field)) {
+                    at_time.fill(0.0);
+                    modes.iter().enumerate().for_each(|(index, &factor)| tensor.add(factor, mode(index), at_time));
+                }
+                at_time
+            };
+            if tables.is_nodal {
+                input.copy_from_slice(nodal);
+            } else {
+                tensor.apply(&factors.tables(component.derivative)[..dimension], width, nodal, input, Write::Set);
+            }
         }
     }
 }

@@ -3,6 +3,9 @@
 mod assembly;
 mod basis;
 mod consumers;
+mod cut_line;
+mod cut_rule;
+mod cuts;
 mod entities;
 mod form;
 mod function;
@@ -25,7 +28,8 @@ mod weak;
 
 pub use assembly::Assembly;
 pub use basis::{Lagrange, Table, gauss, grid_index, grid_point, integral};
-pub use consumers::NotFinite;
+pub use consumers::{MatrixRows, NotFinite};
+pub use cuts::GENTLE_STEP;
 pub use form::{Form, Points, Product, RoleDegrees};
 pub use function::Function;
 pub use geometry::{Batch, Geometry};

@@ -19,6 +19,8 @@ pub struct TimePoint {
 pub struct Term<'a> {
     pub form: &'a Form,
     pub times: Vec<TimePoint>,
+    /// Whether the times are the Gauss points of an integral, and not separate instants.
+    pub is_gauss_rule: bool,
 }
 
 impl Term<'_> {

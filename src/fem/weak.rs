@@ -1,6 +1,7 @@
 //! Weak forms as expressions, and their linearizations.
 
-use super::symbol::{Role, Symbol, partials, substitute, vanishes_with};
+use super::cuts::{Edge, edges_of};
+use super::symbol::{Role, Symbol, substitute, vanishes_with};
 use crate::expr::Expr;
 
 /// What a form is integrated over.
@@ -24,11 +25,21 @@ pub struct Weak {
     pub domain: Domain,
     /// By region label or boundary label; a point has one.
     pub integrands: Vec<Expr>,
+    /// By label, where the integrand is abrupt. A derived form keeps those of its origin, and so its rule.
+    pub edges: Vec<Vec<Edge>>,
 }
 
 impl Weak {
+    pub fn new(key: String, domain: Domain, integrands: Vec<Expr>) -> Self {
+        Self { key, domain, edges: integrands.iter().map(edges_of).collect(), integrands }
+    }
+
+    pub fn has_edges(&self) -> bool {
+        self.edges.iter().any(|edges| !edges.is_empty())
+    }
+
     pub fn map(&self, change: impl Fn(&Expr) -> Expr) -> Self {
-        Self { key: self.key.clone(), domain: self.domain, integrands: self.integrands.iter().map(change).collect() }
+        Self { integrands: self.integrands.iter().map(change).collect(), ..self.clone() }
     }
 
     pub fn is_zero(&self) -> bool {
@@ -51,8 +62,13 @@ impl Weak {
     /// The derivative by the solution, in the direction of the function in `role`.
     pub fn derivative(&self, role: Role) -> Self {
         self.map(|integrand| {
-            let partials = partials(integrand, Role::Primal).into_iter();
-            partials.map(|(component, partial)| partial * Symbol::Function(role, component).expr()).sum()
+            let along = |variable| match Symbol::of(variable) {
+                Symbol::Function(Role::Primal, component) => {
+                    integrand.derivative_across_jumps(variable) * Symbol::Function(role, component).expr()
+                }
+                _ => Expr::constant(0.0),
+            };
+            integrand.variables().into_iter().map(along).sum()
         })
     }
 

@@ -5,5 +5,5 @@ mod law;
 
 #[cfg(test)]
 pub use calculus::grad;
-pub use calculus::{Vector, dot, field, has_fields, with_fields};
+pub use calculus::{Vector, dot, field, has_fields, is_affine_in_fields, with_fields};
 pub use law::{Condition, Law};

@@ -219,6 +219,15 @@ impl Comm {
         lengths.iter().map(|&length| all.by_ref().take(length as usize).collect()).collect()
     }
 
+    /// Every rank's value, on every rank. Collective.
+    pub fn gather_values<T: serde::Serialize + serde::de::DeserializeOwned>(&self, value: T) -> Vec<T> {
+        if self.size == 1 {
+            return vec![value];
+        }
+        let texts = self.all_gather(&serde_json::to_vec(&value).expect("shared values have a JSON form"));
+        texts.iter().map(|text| serde_json::from_slice(text).expect("shared values survive JSON")).collect()
+    }
+
     /// Sends `lists[r]` to rank `r`, and returns what each rank sent here. Collective.
     pub fn all_to_all<T: Pod>(&self, mut lists: Vec<Vec<T>>) -> Vec<Vec<T>> {
         assert_eq!(lists.len(), self.size, "one list for each rank");

@@ -9,7 +9,7 @@ use super::frame::SlabSize;
 use super::picture::{COLORS, Picture};
 use super::plots::plot;
 use super::summary::{Loop, Seconds, Summary};
-use super::table::{answer, cells, titles};
+use super::table::{Answer, answer, cells, titles};
 use crate::error::Result;
 use crate::store::write_atomically;
 
@@ -28,8 +28,7 @@ pub struct Report<'a> {
 
 pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
     let name = escape(report.name);
-    let answer = answer(report.summary).unwrap_or_default();
-    let (headline, status) = answer.rsplit_once('\n').unwrap_or_default();
+    let Answer { headline, status, grounds } = answer(report.summary).unwrap_or_default();
     let warnings: String =
         report.warnings.iter().map(|warning| format!(r#"<p class="warning">{}</p>"#, escape(warning))).collect();
     let sections = [
@@ -46,10 +45,11 @@ pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
         .collect();
     let page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
-         <title>{name}</title><style>{}</style></head>\n<body><h1>pudwr-hpc: {name}</h1>\n<p class=\"answer\">{}</p><p>{}</p>{warnings}\n{sections}</body></html>\n",
+         <title>{name}</title><style>{}</style></head>\n<body><h1>pudwr-hpc: {name}</h1>\n<p class=\"answer\">{}</p><p>{}</p><p>{}</p>{warnings}\n{sections}</body></html>\n",
         include_str!("report.css"),
-        escape(headline).replace(" +- ", " &plusmn; "),
-        escape(status),
+        escape(&headline).replace(" +- ", " &plusmn; "),
+        escape(&status),
+        escape(&grounds),
     );
     write_atomically(&folder.join("report.html"), page.as_bytes())
 }
@@ -60,6 +60,7 @@ fn convergence(report: &Report) -> String {
         loops.iter().filter_map(|row| Some((row.dofs_total as f64, value(row)?))).collect()
     };
     let errors = [
+        ("error bar", line(&|row| row.bars.get(&report.summary.goal).copied())),
         ("estimate", line(&|row| Some(row.estimate?.total))),
         ("time", line(&|row| Some(row.estimate?.time))),
         ("space", line(&|row| Some(row.estimate?.space))),

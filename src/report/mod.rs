@@ -15,7 +15,7 @@ pub use frame::{Frame, SlabSize};
 pub use html::{Report, write_report};
 pub use picture::Picture;
 pub use progress::{Progress, init_logging};
-pub use summary::{DataTerms, Distribution, Estimate, Loop, Parts, Seconds, Status, Summary};
+pub use summary::{DataTerms, Distribution, ElementDegrees, Estimate, Evidence, Loop, Parts, Seconds, Status, Summary};
 pub use table::{answer, table_header, table_row};
 pub use xdmf::{FrameWriter, remove_frames};
 

@@ -26,7 +26,7 @@ pub struct Summary {
 pub enum Status {
     /// All loops are done, and no tolerance was asked for.
     Finished,
-    /// The estimate is within the tolerance.
+    /// The error bar is within the tolerance.
     Converged,
     /// The limits were reached before the tolerance.
     NotConverged,
@@ -56,6 +56,18 @@ pub struct Loop {
     pub error: Option<f64>,
     /// The estimate of that error.
     pub estimate: Option<Estimate>,
+    /// By driving goal, the signed estimate of its error.
+    #[serde(default)]
+    pub estimates: IndexMap<String, f64>,
+    /// By driving goal, the half-width of its error bar. A goal is missing where no bar can be given.
+    #[serde(default)]
+    pub bars: IndexMap<String, f64>,
+    /// What the bar rests on.
+    #[serde(default)]
+    pub evidence: Option<Evidence>,
+    /// The elements; unknown for a loop that was stored without them.
+    #[serde(default)]
+    pub degrees: Option<ElementDegrees>,
     /// The estimator approach behind the estimate, as spelt in a case file.
     pub approach: Option<String>,
     /// The driving goal with the estimated error removed.
@@ -84,6 +96,36 @@ pub struct Loop {
     pub seconds: Seconds,
 }
 
+/// The degrees s and r of cG(s)dG(r).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ElementDegrees {
+    /// s
+    pub space: usize,
+    /// r
+    pub time: usize,
+}
+
+/// The parts of an error bar: `safety * max(size, |richer_change|) + edges + rounding`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// The magnitudes of the estimate's parts, each no less than a share of its indicators' spread. They add up.
+    pub size: Parts,
+    /// The factor for what the estimate misses, from how well earlier loops' estimates came true.
+    pub safety: f64,
+    /// A bound on the error from a diffusion that jumps inside cells.
+    pub edges: f64,
+    /// The error from rounding.
+    pub rounding: f64,
+    /// The goal of a second solve in richer elements, minus this loop's; where one was made.
+    pub richer_change: Option<f64>,
+    /// The relative distance between the two solutions.
+    pub richer_distance: Option<f64>,
+    /// Why the loop has no bar.
+    pub doubt: Option<String>,
+}
+
 /// Signed estimates of the goal's error.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -110,6 +152,12 @@ pub struct Parts {
     pub time: f64,
     /// What smaller cells remove.
     pub space: f64,
+}
+
+impl Parts {
+    pub(crate) fn sum(self) -> f64 {
+        self.time + self.space
+    }
 }
 
 /// The data terms, summed once by direction and once by cause.

@@ -1,6 +1,6 @@
 //! The convergence table, and the answer in words.
 
-use super::summary::{Loop, Status, Summary};
+use super::summary::{Evidence, Loop, Status, Summary};
 
 /// Each column's title and width.
 pub(super) fn titles(goals: &[String]) -> Vec<(&str, usize)> {
@@ -49,23 +49,18 @@ pub fn table_row(goals: &[String], index: usize, row: &Loop) -> String {
     line(goals, cells(index, row).iter().map(String::as_str))
 }
 
-/// The driving goal with its error bar, and on a second line how the run ended.
-pub fn answer(summary: &Summary) -> Option<String> {
+/// The driving goal with its error bar, then how the run ended, and then what the bar rests on.
+pub fn answer(summary: &Summary) -> Option<Answer> {
     let last = summary.loops.last()?;
-    let bar = last.estimate.map(|estimate| estimate.time.abs() + estimate.space.abs());
+    let bar = last.bars.get(&summary.goal).copied();
     // One digit more than the error bar leaves certain.
     let digits = |value: f64| {
         bar.map_or(8.0, |bar| (value.abs().log10().floor() - bar.log10().floor() + 1.0).clamp(2.0, 12.0)) as usize
     };
     let shown = |value: f64| format!("{value:.*e}", digits(value));
-    let headline = format!(
-        "{} = {}{}",
-        summary.goal,
-        shown(*last.goals.get(&summary.goal)?),
-        bar.map_or(String::new(), |bar| format!(" +- {bar:.1e}"))
-    );
+    let value = shown(*last.goals.get(&summary.goal)?);
     let status = match summary.status {
-        Status::Converged => "converged: the estimated error is within the tolerance",
+        Status::Converged => "converged: the error bar is within the tolerance",
         Status::NotConverged => "NOT CONVERGED: the tolerance was not reached within the limits",
         Status::Finished => "finished",
         Status::Interrupted | Status::Failed | Status::Running => "the run is incomplete",
@@ -73,5 +68,42 @@ pub fn answer(summary: &Summary) -> Option<String> {
     let corrected = last.corrected.map_or("; there is no error estimate".into(), |value| {
         format!("; corrected by the estimate, {}", shown(value))
     });
-    Some(format!("{headline}\n{status}{corrected}"))
+    Some(Answer {
+        headline: format!("{} = {value}{}", summary.goal, bar.map_or(String::new(), |bar| format!(" +- {bar:.1e}"))),
+        status: format!("{status}{corrected}"),
+        grounds: last.evidence.as_ref().map_or(String::new(), |evidence| grounds(evidence, summary.loops.len())),
+    })
+}
+
+/// A run's result in words.
+#[derive(Default)]
+pub struct Answer {
+    pub headline: String,
+    pub status: String,
+    pub grounds: String,
+}
+
+impl std::fmt::Display for Answer {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}\n{}\n{}", self.headline, self.status, self.grounds)
+    }
+}
+
+fn grounds(evidence: &Evidence, loops: usize) -> String {
+    if let Some(doubt) = &evidence.doubt {
+        return format!("there is no error bar: {doubt}");
+    }
+    let check =
+        if loops > 1 { "from how well earlier loops' estimates came true" } else { "with no earlier loop to check it" };
+    let mut parts = vec![format!("an estimate of {:.1e} times {:.1}, {check}", evidence.size.sum(), evidence.safety)];
+    if let Some(change) = evidence.richer_change {
+        parts.push(format!("a second solve in richer elements, which differs by {:.1e}", change.abs()));
+    }
+    if evidence.edges > 0.0 {
+        parts.push(format!("a bound of {:.1e} for a diffusion that jumps inside cells", evidence.edges));
+    }
+    if evidence.rounding > evidence.size.sum() {
+        parts.push(format!("{:.1e} for rounding", evidence.rounding));
+    }
+    format!("the bar rests on {}", parts.join("; "))
 }

@@ -4,28 +4,33 @@
 //! Every stage goes on from where the store has it, so a fresh run, a resumed run and the repair of
 //! a damaged segment are the same code.
 
+mod bar;
 mod finished;
 mod frames;
+mod next;
 mod record;
 mod reduce;
 mod refine;
 
 use std::path::Path;
 
+use self::bar::Assessment;
 use self::finished::Finished;
 use self::record::Record;
-use crate::case::{Case, MOST_CELLS, MOST_SLABS, NewtonSettings};
+use crate::case::{Case, NewtonSettings};
 use crate::error::{Error, ErrorKind, Result};
-use crate::estimate::Scheme;
 use crate::parallel::{Comm, StopSignal};
 use crate::report::{Estimate, Loop, SlabSize, Status, Summary};
 use crate::solve::Problem;
-use crate::space_time::SpaceTime;
 use crate::store::Store;
-use crate::sweep::{self, Attempt, Job, Meshes, PrimalJournal, Setback, loop_prefix};
+use crate::survey::Survey;
+use crate::sweep::{self, Attempt, Job, Layout, Meshes, PrimalJournal, Setback, loop_prefix};
 
 /// How often one job recomputes lost segments before it blames the file system.
 const MOST_REPAIRS: usize = 20;
+
+const BEYOND_REFINEMENT: &str = "Refinement cannot resolve it within the limits and the strategies in [adapt]. \
+                                 Give a mesh or slabs that do, or replace it by its mean or by a wider one of the same total";
 
 /// Where a run keeps its results.
 #[derive(Clone, Copy)]
@@ -43,10 +48,11 @@ pub fn run(
     stop: &StopSignal,
     on_loop: &mut dyn FnMut(usize, &Loop),
 ) -> Result<Summary> {
-    let store = Store::open(comm, destination.folder, &case.identity, destination.is_fresh)?;
+    let store = Store::open(comm, destination.folder, &case.identity, &case.open_keys(), destination.is_fresh)?;
     let problem = Problem::new(case, comm);
     let job = Job::new(&problem, store, stop);
-    let mut run = Run { job: &job, case, record: Record::restore(&job, destination.folder, on_loop)? };
+    let record = Record::restore(&job, destination.folder, on_loop)?;
+    let mut run = Run { job: &job, case, survey: Survey::new(case), record };
     let outcome = run.until_done();
     let status = match &outcome {
         Ok(status) => *status,
@@ -61,6 +67,7 @@ pub fn run(
 struct Run<'a> {
     job: &'a Job<'a>,
     case: &'a Case,
+    survey: Survey<'a>,
     record: Record<'a>,
 }
 
@@ -80,6 +87,7 @@ impl<'a> Run<'a> {
     /// Solve, estimate, refine, from the current loop on.
     fn adapt(&mut self) -> Attempt<Status> {
         self.record.show();
+        self.warn_of_data();
         // Limits that were lowered since the last job may end the run before its current loop.
         if !self.record.has_current_row()
             && let Some(status) = self.verdict()
@@ -88,29 +96,47 @@ impl<'a> Run<'a> {
             return Ok(status);
         }
         loop {
-            let scheme = Scheme::new(self.case, self.case.discretization.degrees);
-            let mut solution = PrimalJournal::open(self.job, self.record.state.current, scheme, self.meshes()?)?;
+            let mut solution = PrimalJournal::open(self.job, self.record.state.current, self.meshes()?)?;
             sweep::solve(&mut solution, self.newton())?;
             let (estimate, adjoint_counts) = sweep::estimate(&mut solution)?;
             let mut finished = Finished { solution, estimate, adjoint_counts };
-            if !self.record.has_current_row() {
-                self.record.add(reduce::summarize(&finished))?;
-            }
+            let assessment = self.assess(&mut finished)?;
             self.job.clock.reset();
             if let Some(status) = self.verdict() {
                 return self.conclude(status, finished);
             }
-            if !self.refine(&mut finished)? {
+            if let Some(obstacle) = self.refine(&mut finished, assessment.as_ref())? {
+                self.job.warn(obstacle);
                 return self.conclude(Status::NotConverged, finished);
             }
             self.record.advance()?;
         }
     }
 
+    /// A run without a tolerance keeps the meshes that it was given.
+    fn warn_of_data(&self) {
+        if self.case.adapt.tolerance.is_none() {
+            for finding in &self.survey.findings {
+                let effect = if finding.is_hidden { "The solver may miss it" } else { "That slows convergence" };
+                self.job
+                    .warn(format!("{finding}. {effect}; refine the mesh there, or set adapt.tolerance, which does so"));
+            }
+        }
+    }
+
+    /// The layout of a loop that starts from the case's own mesh.
+    fn first_layout(&self) -> Layout {
+        let given = Layout::as_given(self.job.first_degrees());
+        if self.case.adapt.tolerance.is_none() || self.survey.beyond.is_some() {
+            return given;
+        }
+        Layout { knots: self.survey.knots.clone(), is_guarded: true, ..given }
+    }
+
     /// The current loop's meshes.
     fn meshes(&mut self) -> Attempt<Meshes<'a>> {
         let index = self.record.state.current;
-        let mut meshes = Meshes::open(self.job, index)?;
+        let meshes = Meshes::open(self.job, index)?;
         if meshes.is_complete() {
             return Ok(meshes);
         }
@@ -121,29 +147,49 @@ impl<'a> Run<'a> {
             self.record.start_over()?;
             return Err(Setback::Lost);
         }
-        refine::plan_first(self.job, &mut meshes)?;
-        Ok(meshes)
+        refine::plan_first(self.job, 0, self.first_layout(), &self.survey)
     }
 
-    /// Plans the next loop, and returns whether that leads anywhere.
-    fn refine(&self, finished: &mut Finished) -> Attempt<bool> {
-        let (job, index) = (self.job, self.record.state.current);
-        let last = &self.record.state.loops[index];
-        if last.cells_max << self.case.mesh.dimension > MOST_CELLS || 2 * last.slabs > MOST_SLABS {
-            job.warn(format!(
-                "a further loop could exceed the limits of {MOST_CELLS} cells a slab and {MOST_SLABS} slabs"
-            ));
-            return Ok(false);
+    /// Records the current loop's row. A stored row gets a new bar, since the tolerance decides what evidence is sought.
+    fn assess(&mut self, finished: &mut Finished) -> Attempt<Option<Assessment>> {
+        let state = &self.record.state;
+        let (earlier, stored) = state.loops.split_at(state.current);
+        let mut row = reduce::summarize(finished);
+        let assessment = Assessment::new(finished, &row, earlier, &self.survey, self.newton())?;
+        row.seconds = self.job.clock.read();
+        if let Some(stored) = stored.first() {
+            row = Loop { estimates: row.estimates, degrees: row.degrees, ..stored.clone() };
         }
-        let estimate = last.estimate.map(|estimate| SpaceTime { space: estimate.space, time: estimate.time });
-        let next = refine::plan_next(finished, estimate)?;
-        let is_unchanged = format!("{:016x}", next.checksum(next.slabs().into_iter())) == last.mesh_checksum;
-        if is_unchanged && self.case.adapt.tolerance.is_some() {
-            job.warn("the strategies in [adapt] mark nothing that would reduce the error further".into());
+        if let Some(assessment) = &assessment {
+            assessment.write_into(&mut row, &self.case.driving_goal().name);
+        }
+        self.record.put(row)?;
+        Ok(assessment)
+    }
+
+    /// Plans the next loop, or says why that leads nowhere.
+    fn refine(&self, finished: &mut Finished, assessment: Option<&Assessment>) -> Attempt<Option<String>> {
+        let (job, index, loops) = (self.job, self.record.state.current, &self.record.state.loops);
+        if let Some(finding) = self.survey.beyond.as_ref().filter(|_| self.case.adapt.tolerance.is_some()) {
+            return Ok(Some(format!("{finding}. {BEYOND_REFINEMENT}")));
+        }
+        if let Some(obstacle) = next::obstacle(self.case, loops, assessment) {
+            return Ok(Some(obstacle));
+        }
+        if next::starts_afresh(self.case, assessment) {
+            refine::plan_first(job, index + 1, self.first_layout(), &self.survey)?;
+            return Ok(None);
+        }
+        let (old, is_free) =
+            (finished.solution.meshes.layout().clone(), job.fixed_degrees().map(|fixed| fixed.is_none()));
+        let (layout, aim) = next::aim(self.case, &old, is_free, &loops[index], assessment);
+        let next = refine::plan_next(finished, layout, aim, &self.survey)?;
+        let has_same_mesh = format!("{:016x}", next.checksum(next.slabs().into_iter())) == loops[index].mesh_checksum;
+        if has_same_mesh && *next.layout() == old && self.case.adapt.tolerance.is_some() {
             job.discard(&loop_prefix(index + 1))?;
-            return Ok(false);
+            return Ok(Some("the strategies in [adapt] mark nothing that would reduce the error further".into()));
         }
-        Ok(true)
+        Ok(None)
     }
 
     /// Writes the frames and the report of the last loop.
@@ -163,8 +209,11 @@ impl<'a> Run<'a> {
     fn verdict(&self) -> Option<Status> {
         let (adapt, loops) = (&self.case.adapt, &self.record.state.loops);
         let last = loops.last()?;
-        if let (Some(tolerance), Some(estimate)) = (adapt.tolerance, last.estimate)
-            && estimate.time.abs() + estimate.space.abs() <= tolerance
+        // A loop that was finished under a tighter tolerance has not had its second solve.
+        let is_witnessed = last.evidence.as_ref().is_some_and(|evidence| evidence.richer_change.is_some());
+        if let (Some(tolerance), Some(&bar)) = (adapt.tolerance, last.bars.get(&self.case.driving_goal().name))
+            && bar <= tolerance
+            && (is_witnessed || !self.job.problem.rests_on_linearization())
         {
             return Some(Status::Converged);
         }

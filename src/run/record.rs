@@ -59,9 +59,10 @@ impl<'a> Record<'a> {
         self.state.loops.len() > self.state.current
     }
 
-    /// Stores and shows the current loop's row.
-    pub fn add(&mut self, row: Loop) -> Result<()> {
-        debug_assert_eq!(self.state.loops.len(), self.state.current);
+    /// Stores and shows the current loop's row, in place of any that it has.
+    pub fn put(&mut self, row: Loop) -> Result<()> {
+        debug_assert!(self.state.loops.len() >= self.state.current);
+        self.state.loops.truncate(self.state.current);
         self.state.loops.push(row);
         self.save()?;
         self.publish(Status::Running)?;

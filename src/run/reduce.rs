@@ -3,7 +3,7 @@
 use super::finished::Finished;
 use crate::case::EstimatorForm;
 use crate::parallel::peak_memory_mb;
-use crate::report::{DataTerms, Estimate, Loop, Parts};
+use crate::report::{DataTerms, ElementDegrees, Estimate, Loop, Parts};
 use crate::space_time::SpaceTime;
 use crate::sweep::AdjointJournal;
 
@@ -31,6 +31,10 @@ pub fn summarize(finished: &Finished) -> Loop {
         goals: case.goals.iter().map(|goal| goal.name.clone()).zip(goals.values.iter().copied()).collect(),
         error: goals.error,
         estimate,
+        estimates: estimate.iter().map(|estimate| (case.driving_goal().name.clone(), estimate.total)).collect(),
+        bars: Default::default(),
+        evidence: None,
+        degrees: Some(ElementDegrees { space: solution.scheme.nominal.space, time: solution.scheme.nominal.time }),
         approach: finished.estimate.as_ref().map(|journal| journal.scheme.name().into()),
         corrected: estimate.map(|estimate| goals.values[case.estimator.goal] + sign * estimate.total),
         effectivity: estimate.and_then(|estimate| over_error(estimate.total)),

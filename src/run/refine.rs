@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::finished::Finished;
-use crate::adapt::{Marked, NewSlabs, Plan, SlabIndicators};
-use crate::mesh::Forest;
+use crate::adapt::{Aim, Floor, Marked, NewSlabs, Plan, SlabIndicators};
+use crate::mesh::{Cell, Forest};
 use crate::solve::{Span, TICKS};
-use crate::space_time::SpaceTime;
-use crate::sweep::{Attempt, Job, Meshes, Phase, Planned};
+use crate::survey::Survey;
+use crate::sweep::{Attempt, Job, Layout, Meshes, Phase, Planned};
 
 /// What all ranks learn of the slabs that one of them has planned.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -34,33 +34,48 @@ fn publish(job: &Job, own: &[NewSlabs], meshes: &mut Meshes) -> Attempt<()> {
     for (rank, announcements) in comm.all_gather(&Vec::from_iter(own.iter().map(announce))).into_iter().enumerate() {
         for (i, Announcement { start, end, slabs, cells, checksum }) in announcements.into_iter().enumerate() {
             let forest = (rank == comm.rank()).then(|| &*own[i].forest);
-            meshes.add(Planned { span: Span { start, end }, slabs, cells, checksum }, forest);
+            meshes.add(Planned { span: Span { start, end }, slabs, cells, checksum, layout: None }, forest);
         }
     }
     Ok(meshes.checkpoint()?)
 }
 
-/// The first loop's uniform mesh. Collective.
-pub fn plan_first(job: &Job, meshes: &mut Meshes) -> Attempt<()> {
+/// The case's own first mesh, or for a guarded layout that mesh refined until it shows the data. Collective.
+pub fn plan_first<'a>(job: &'a Job<'a>, index: usize, layout: Layout, survey: &Survey) -> Attempt<Meshes<'a>> {
     let _phase = job.clock.enter(Phase::Plan);
-    let (problem, parts) = (job.problem, job.problem.case.time.slabs as u64);
-    let all = problem.comm.is_root().then(|| NewSlabs {
-        span: Span { start: 0, end: parts * TICKS },
-        parts,
-        forest: Rc::new(Forest::uniform(&problem.geometry.topology, problem.case.refine)),
-    });
-    publish(job, all.as_slice(), meshes)
+    let (problem, comm) = (job.problem, &job.problem.comm);
+    let (topology, level) = (&problem.geometry.topology, problem.case.refine);
+    let mut meshes = Meshes::open_for(job, index, layout)?;
+    let grid = meshes.grid.clone();
+    let is_surveyed = meshes.layout().is_guarded && !survey.findings.is_empty();
+    let floor = Floor { refinements: 0, survey: Some((survey, &grid)) };
+    let slabs_alike = if is_surveyed && !survey.is_steady() { 1 } else { grid.slabs() };
+    let plan_from = |start: u64| {
+        let forest = if is_surveyed {
+            let mut refinement = floor.refinement(topology, Span { start, end: start + TICKS });
+            (0..topology.trees()).for_each(|tree| refinement.resolve(Cell::root(tree), level));
+            refinement.balance()
+        } else {
+            Forest::uniform(topology, level)
+        };
+        NewSlabs { span: Span { start, end: start + slabs_alike * TICKS }, parts: slabs_alike, forest: Rc::new(forest) }
+    };
+    while !meshes.is_complete() {
+        let start = meshes.planned_until() + comm.rank() as u64 * slabs_alike * TICKS;
+        publish(job, (start < grid.ticks()).then(|| plan_from(start)).as_slice(), &mut meshes)?;
+    }
+    Ok(meshes)
 }
 
-/// Finishes the plan of the loop after `old`, which had this estimate, from where the store has it. Collective.
-pub fn plan_next<'a>(old: &mut Finished<'a>, estimate: Option<SpaceTime<f64>>) -> Attempt<Meshes<'a>> {
+/// Finishes the plan of the loop after `old` from where the store has it. Collective.
+pub fn plan_next<'a>(old: &mut Finished<'a>, layout: Layout, aim: Option<Aim>, survey: &Survey) -> Attempt<Meshes<'a>> {
     let (job, index) = (old.solution.job, old.solution.index + 1);
     let _phase = job.clock.enter(Phase::Plan);
     let (topology, comm) = (&job.problem.geometry.topology, &job.problem.comm);
-    let mut meshes = Meshes::open(job, index)?;
-    let slabs = indicators(old);
-    let scheme = old.estimate.as_ref().map_or(old.solution.scheme, |journal| journal.scheme);
-    let mut plan = Plan::new(job.problem.case, &scheme, &slabs, estimate);
+    let (slabs, grid) = (indicators(old), old.solution.meshes.grid.clone());
+    let floor = Floor { refinements: layout.floor, survey: layout.is_guarded.then_some((survey, &grid)) };
+    let mut plan = Plan::new(job.problem.case, &old.solution.scheme, &slabs, aim, layout.degrees, floor);
+    let mut meshes = Meshes::open_for(job, index, layout)?;
 
     let groups = groups(old, &plan);
     let done = groups.partition_point(|group| slabs[group.start].span.start < meshes.planned_until());

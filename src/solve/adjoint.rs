@@ -9,6 +9,7 @@ use super::goal::Functional;
 use super::jacobian::Counts;
 use super::newton::NewtonSolver;
 use super::problem::Problem;
+use super::projector::{EXACTLY, Projector};
 use super::residual::Residual;
 use super::rules::{Rule, Rules};
 use super::slab::Interval;
@@ -84,6 +85,7 @@ impl<'a> Adjoint<'a> {
             dirichlet: Some(dirichlet),
             is_linear: true,
             has_constant_jacobian: self.problem.equation.has_constant_jacobian,
+            is_rough: self.problem.equation.is_rough,
             repeats,
         };
         let start = match later {
@@ -128,7 +130,7 @@ impl<'a> Adjoint<'a> {
         let goal = Functional::derivative(case, Bases::new(self.about, degrees, degrees), self.rule, self.goal.factor);
         let terms = Vec::from_iter(goal.term(interval));
         add_checked(case, &mut self.newton.integrator, &mut load, &terms, Arguments::of(primal))?;
-        self.problem.project(load, self.rule, Some(mesh.dirichlet(degrees.space)))
+        Projector::new(self.problem, degrees.space, self.rule, EXACTLY).solve(load, Some(mesh.dirichlet(degrees.space)))
     }
 
     /// Each field's L1 norm over the slab. Collective.

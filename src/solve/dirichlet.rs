@@ -7,8 +7,12 @@ use super::pointwise::Pointwise;
 use super::slab::Interval;
 use crate::case::Case;
 use crate::error::Result;
+use crate::expr::{Nature, Variable};
 use crate::fem::{Function, Space, grid_index};
 use crate::model::Condition;
+
+/// How far a slab's end may lie from the switch that it stands for, relative to the time.
+const SWITCH_ROUNDING: f64 = 1e-11;
 
 /// A case's Dirichlet data.
 pub struct BoundaryData {
@@ -16,16 +20,21 @@ pub struct BoundaryData {
     values: Vec<Vec<Option<Pointwise>>>,
     /// Whether interpolation reproduces the data.
     pub is_constant: bool,
+    /// Whether some data jump in time.
+    has_switches: bool,
 }
 
 impl BoundaryData {
     pub fn new(case: &Case) -> Rc<Self> {
-        let mut is_constant = true;
+        let (mut is_constant, mut has_switches) = (true, false);
         let mut values = Vec::new();
         for field in &case.fields {
             let compile = |(label, condition): (usize, &Condition)| {
                 let Condition::Dirichlet(value) = condition else { return None };
                 is_constant &= value.as_constant().is_some();
+                has_switches |= value.features().iter().any(|feature| {
+                    feature.nature == Nature::Jump && feature.argument.depends_on(|variable| variable == Variable::Time)
+                });
                 let group = case.mesh.boundaries.iter().find(|group| group.labels.contains(&(label as u32)));
                 let key = format!(
                     "the Dirichlet value of fields.{} on {}",
@@ -36,7 +45,7 @@ impl BoundaryData {
             };
             values.push(field.boundary.iter().enumerate().map(compile).collect());
         }
-        Rc::new(Self { values, is_constant })
+        Rc::new(Self { values, is_constant, has_switches })
     }
 }
 
@@ -97,10 +106,13 @@ impl Dirichlet {
     /// Sets the function to the data at its nodes in time. Collective.
     pub fn impose(&self, function: &mut Function, interval: Interval) -> Result<()> {
         let (modes, fields, times) = (function.modes, function.fields, &function.time_basis().nodes);
+        // A switch at the slab's end belongs to the next slab.
+        let margin = SWITCH_ROUNDING * interval.start.abs().max(interval.at(1.0).abs());
+        let latest = interval.at(1.0) - if self.data.has_switches { margin.min(1e-3 * interval.length) } else { 0.0 };
         let outcome = self.groups.iter().try_for_each(|(&(field, label), Nodes { numbers, points })| {
             let Some(data) = &self.data.values[field][label] else { return Ok(()) };
             for (mode, &time) in times.iter().enumerate() {
-                for (node, value) in numbers.iter().zip(data.evaluate(points, interval.at(time))?) {
+                for (node, value) in numbers.iter().zip(data.evaluate(points, interval.at(time).min(latest))?) {
                     function.values[(node * modes + mode) * fields + field] = value;
                 }
             }

@@ -8,10 +8,18 @@
 //!
 //! Every form here is a part of the residual `F(v) - A(u)(v)`, the right side minus the left, with its sign.
 
+use super::magnitudes::Magnitudes;
 use crate::case::{Case, Field, Goal, Place};
-use crate::expr::Expr;
+use crate::expr::{Expr, Nature, Variable};
 use crate::fem::{Domain, Role, Symbol, TestFunction, Weak, ds, dx, in_reference_slopes, substitute};
 use crate::model::{Condition, Law, dot, has_fields};
+
+/// The softness of the equation that is solved and estimated.
+pub const SHARP: f64 = 1e-10;
+
+/// A kink whose argument varies by less than this on a cell, relative to its size, is not followed.
+/// A field that stays near one, as in `max(c, 0)` ahead of a front, would cut every cell.
+const SLIGHT_KINK: f64 = 1e-7;
 
 /// The weak form of all fields' laws at one instant, with what the solvers may assume about it.
 #[derive(Clone)]
@@ -30,6 +38,11 @@ pub struct Equation {
     /// Whether the Jacobian depends on neither the solution nor time.
     pub has_constant_jacobian: bool,
     pub is_symmetric: bool,
+    /// Whether a source can make the solution grow by itself.
+    pub may_grow: bool,
+    /// Whether a term has kinks, jumps, steep steps or roots in the solution.
+    pub is_rough: bool,
+    pub has_ramps: bool,
 }
 
 /// Degrees along one axis on the least regular cell of a mesh.
@@ -41,14 +54,26 @@ pub struct MappingDegrees {
 }
 
 impl Equation {
-    pub fn new(case: &Case, mapping: MappingDegrees) -> Self {
+    /// A source's jumps in the solution become ramps of the width `softness`, relative to their thresholds.
+    pub fn new(case: &Case, mapping: MappingDegrees, softness: f64) -> Self {
+        let magnitudes = Magnitudes::new(case);
+        let softened = |term: &Expr| {
+            if_with_fields(term).with_ramps(|difference| Some(softness * magnitudes.of_difference(difference)?))
+        };
         let mass = over_cells(case, "capacity", |law, v| -&law.storage * &v.value);
-        let operator = without_zeros([
+        let mut operator = without_zeros([
             over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient)),
             over_cells(case, "velocity", |law, v| -law.transport() * &v.value),
-            over_cells(case, "source", |law, v| if_with_fields(&law.source) * &v.value),
-            over_boundary(case, |inflow, v| if_with_fields(inflow) * &v.value),
+            over_cells(case, "source", |law, v| softened(&law.source) * &v.value),
+            over_boundary(case, |inflow, v| softened(inflow) * &v.value),
         ]);
+        let mut has_ramps = false;
+        for edge in operator.iter_mut().flat_map(|weak| weak.edges.iter_mut().flatten()) {
+            has_ramps |= edge.nature == Nature::Ramp;
+            if edge.nature == Nature::Kink && !edge.argument.is_data() {
+                edge.least_range = magnitudes.of_difference(&edge.argument).map_or(0.0, |size| SLIGHT_KINK * size);
+            }
+        }
         let data = without_zeros([
             over_cells(case, "source", |law, v| if_without_fields(&law.source) * &v.value),
             over_boundary(case, |inflow, v| if_without_fields(inflow) * &v.value),
@@ -61,6 +86,9 @@ impl Equation {
             is_linear,
             has_constant_jacobian: is_linear && !operator.iter().any(|weak| weak.tangent().depends_on_time()),
             is_symmetric: case.fields.iter().enumerate().all(|(index, field)| is_symmetric(index, field)),
+            is_rough: operator.iter().flat_map(|weak| &weak.integrands).any(Expr::is_rough_in_solution),
+            has_ramps,
+            may_grow: case.fields.iter().enumerate().any(|(index, field)| may_grow(index, field)),
             mass,
             operator,
             data,
@@ -75,6 +103,7 @@ impl Equation {
             is_linear: true,
             has_constant_jacobian: true,
             is_symmetric: true,
+            is_rough: false,
             ..self.clone()
         }
     }
@@ -86,7 +115,7 @@ pub fn over_cells(case: &Case, key: &str, integrand: impl Fn(&Law, &TestFunction
     let of_law = |law: &Law| dx(&integrand(law, &TestFunction::new(law.field, dimension)), dimension);
     let in_region = |region: usize| case.fields.iter().map(|field| of_law(&field.laws[region])).sum();
     let integrands = (0..case.mesh.region_labels).map(in_region).collect();
-    Weak { key: format!("fields.*.{key}"), domain: Domain::Cells, integrands }
+    Weak::new(format!("fields.*.{key}"), Domain::Cells, integrands)
 }
 
 /// The sum over the fields of `integrand(inflow, v) ds`, where the field has no Dirichlet data.
@@ -98,7 +127,7 @@ fn over_boundary(case: &Case, integrand: impl Fn(&Expr, &TestFunction) -> Expr) 
     };
     let on_boundary = |label: usize| (0..case.fields.len()).map(|index| of_field(index, label)).sum();
     let integrands = (0..case.mesh.boundary_labels).map(on_boundary).collect();
-    Weak { key: "fields.*.boundary".into(), domain: Domain::Faces, integrands }
+    Weak::new("fields.*.boundary".into(), Domain::Faces, integrands)
 }
 
 fn if_with_fields(term: &Expr) -> Expr {
@@ -119,6 +148,21 @@ fn is_linear(field: &Field) -> bool {
 
 fn is_symmetric(index: usize, field: &Field) -> bool {
     field.laws.iter().all(Law::is_symmetric) && field.boundary.iter().all(|condition| condition.is_symmetric(index))
+}
+
+fn may_grow(index: usize, field: &Field) -> bool {
+    let inflows = field.boundary.iter().filter_map(|condition| match condition {
+        Condition::Inflow(inflow) => Some(inflow),
+        Condition::Dirichlet(_) => None,
+    });
+    let only_damps = |source: &Expr| {
+        let mut unknowns = source.variables().into_iter().filter(|variable| variable.field().is_some());
+        unknowns.all(|unknown| {
+            unknown == Variable::Field(index as u16)
+                && source.derivative(unknown).as_constant().is_some_and(|rate| rate <= 0.0)
+        })
+    };
+    !field.laws.iter().map(|law| &law.source).chain(inflows).all(only_damps)
 }
 
 /// Capacities above degree 2 count as no polynomials.
@@ -155,7 +199,7 @@ pub fn functional(case: &Case, goal: &Goal, integrand: &Expr) -> Weak {
             (Domain::Point { tree: cell, at }, vec![in_reference_slopes(&tested, mesh.dimension)])
         }
     };
-    Weak { key: format!("goals.{}", goal.name), domain, integrands }
+    Weak::new(format!("goals.{}", goal.name), domain, integrands)
 }
 
 /// `J'(u)(v)` of a [`functional`].

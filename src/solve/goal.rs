@@ -7,7 +7,7 @@ use super::finite::check_finite;
 use super::rules::{Rule, Rules};
 use super::slab::Interval;
 use super::timed::{Bases, Timed};
-use crate::case::{Case, Goal, When};
+use crate::case::{Case, Goal, TimeRule, When};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::fem::{Arguments, Function, Integrator, Product, Term, Weak};
@@ -110,23 +110,14 @@ pub struct Goals<'a> {
 }
 
 impl<'a> Goals<'a> {
-    /// Where the `solved_degree` is above the nominal one, no rule has fewer points than suit that degree.
     pub fn new(case: &'a Case, rules: Rules, solved_degree: usize) -> Self {
-        let nominal = rules.nominal;
-        let bases = Bases::new(nominal, Degrees::both(0), Degrees::both(0));
-        let accurate = rules.accurate(nominal.space);
-        let accurate = Rule { time_points: accurate.time_points.max(nominal.time + 3), ..accurate };
+        let (bases, accurate) = (Bases::new(rules.nominal, Degrees::both(0), Degrees::both(0)), accurate_rule(rules));
         let of = |goal: &Goal, integrand: &Expr, rule: Rule| {
             Functional::new(case, goal, functional(case, goal, integrand), bases, rule)
         };
-        let least_points = if solved_degree > nominal.space { solved_degree + 1 } else { 1 };
-        let quotient = |goal: &Goal| {
-            let space_points = goal.space_points.unwrap_or(accurate.space_points).max(least_points);
-            let reported = Rule { space_points, time_rule: goal.time_rule, ..accurate };
-            Quotient {
-                integral: Some(of(goal, &goal.integrand, reported)),
-                measure: goal.mean.then(|| of(goal, &Expr::constant(1.0), accurate)),
-            }
+        let quotient = |goal: &Goal| Quotient {
+            integral: Some(of(goal, &goal.integrand, reported_rule(goal, rules, solved_degree))),
+            measure: goal.mean.then(|| of(goal, &Expr::constant(1.0), accurate)),
         };
         let finer = Rule { space_points: accurate.space_points + 2, time_points: accurate.time_points + 1, ..accurate };
         Self {
@@ -151,6 +142,47 @@ impl<'a> Goals<'a> {
         }
         Ok(integrals.into())
     }
+}
+
+/// The driving goal's integral under its own rule and under finer ones, whose differences are its quadrature error.
+pub struct GoalQuadrature {
+    pub reported: Functional,
+    pub finer_in_space: Functional,
+    pub finer_in_both: Functional,
+}
+
+impl GoalQuadrature {
+    /// Nothing for a polynomial, and for an L2 error, whose estimate is that of the norm itself.
+    pub fn new(case: &Case, rules: Rules, solved_degree: usize, scale: f64) -> Option<Self> {
+        let goal = case.driving_goal();
+        if goal.is_l2_error || goal.integrand.polynomial_degree(|_| 1).is_some_and(|degree| degree <= 2) {
+            return None;
+        }
+        let (weak, bases) =
+            (functional(case, goal, &goal.integrand), Bases::new(rules.nominal, Degrees::both(0), Degrees::both(0)));
+        let with = |rule: Rule| Functional { factor: scale, ..Functional::new(case, goal, weak.clone(), bases, rule) };
+        let reported = reported_rule(goal, rules, solved_degree);
+        let finer = Rule { space_points: reported.space_points + 2, ..reported };
+        let (time_points, solution_points) = (finer.time_points + 2, finer.solution_points + 2);
+        Some(Self {
+            reported: with(reported),
+            finer_in_space: with(finer),
+            finer_in_both: with(Rule { time_rule: TimeRule::Gauss, time_points, solution_points, ..finer }),
+        })
+    }
+}
+
+fn accurate_rule(rules: Rules) -> Rule {
+    let accurate = rules.accurate(rules.nominal.space);
+    Rule { time_points: accurate.time_points.max(rules.nominal.time + 3), ..accurate }
+}
+
+/// Where the `solved_degree` is above the nominal one, it has no fewer points than suit that degree.
+fn reported_rule(goal: &Goal, rules: Rules, solved_degree: usize) -> Rule {
+    let accurate = accurate_rule(rules);
+    let least_points = if solved_degree > rules.nominal.space { solved_degree + 1 } else { 1 };
+    let space_points = goal.space_points.unwrap_or(accurate.space_points).max(least_points);
+    Rule { space_points, time_rule: goal.time_rule, ..accurate }
 }
 
 /// Nothing where the true value is given or cannot be known.

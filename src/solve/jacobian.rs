@@ -1,7 +1,8 @@
 //! Solves with a slab's Jacobian, keeping pattern, matrix and factors for as long as they help.
 //!
 //! For dG(0) the assembled matrix is the Jacobian. For higher degrees the Jacobian is applied
-//! without a matrix, and the matrix in space preconditions each mode; see [`Coupling`].
+//! without a matrix, and the matrix in space preconditions each mode; see [`Coupling`]. That fails
+//! where a stiff coefficient changes within the slab, and then the matrix of all modes takes over.
 
 use std::rc::Rc;
 
@@ -13,20 +14,32 @@ use super::shell::Shell;
 use super::system::{Iterate, System, sizes};
 use super::team::{Request, Reuse, Selection, Team};
 use crate::case::LinearSolver;
-use crate::error::Result;
-use crate::fem::{Assembly, Function, Integrator};
+use crate::error::{Error, Result};
+use crate::fem::{Assembly, Function, Integrator, MatrixRows};
 use crate::petsc::{Method, Outcome, Tolerances};
+
+/// Slabs whose lengths differ by less than this differ by the rounding of their ends.
+const SAME_LENGTH: f64 = 1e-13;
+
+/// A field whose mean is this uncertain has no solution worth the name.
+const MOST_ROUNDING: f64 = 1e-2;
 
 const MOST_ITERATIONS: usize = 1000;
 
 /// Where another method may be chosen, an incomplete factorization is given up sooner.
 const MOST_INCOMPLETE_ITERATIONS: usize = 300;
 
-/// What the linear solves have cost.
+/// With exact solves in space, the decoupled modes take about one iteration for a digit. This many show that they are unfit.
+const MOST_DIRECT_RATE: f64 = 6.0;
+
+/// What the linear solves have cost, in work and in accuracy.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
     pub factorizations: u64,
     pub iterations: u64,
+    /// The largest relative error that rounding may leave in a field's mean.
+    #[serde(default)]
+    pub rounding: f64,
 }
 
 impl std::ops::Add for Counts {
@@ -36,6 +49,7 @@ impl std::ops::Add for Counts {
         Self {
             factorizations: self.factorizations + other.factorizations,
             iterations: self.iterations + other.iterations,
+            rounding: self.rounding.max(other.rounding),
         }
     }
 }
@@ -73,6 +87,8 @@ pub struct Jacobian {
     policy: Policy,
     coupling: Coupling,
     is_symmetric: bool,
+    /// How many modes in time the matrix has: one, or all.
+    modes: usize,
     assembled: Option<Assembled>,
     effort: SlabEffort,
     pub counts: Counts,
@@ -81,13 +97,15 @@ pub struct Jacobian {
 impl Jacobian {
     pub fn new(choice: LinearSolver, coupling: Coupling, is_symmetric: bool) -> Self {
         let (effort, counts) = Default::default();
-        Self { policy: Policy::new(choice), coupling, is_symmetric, assembled: None, effort, counts }
+        Self { policy: Policy::new(choice), coupling, is_symmetric, modes: 1, assembled: None, effort, counts }
     }
 
     /// Whether the matrix at hand was assembled for this space and slab length.
     pub fn fits(&self, system: &System) -> bool {
         self.assembled.as_ref().is_some_and(|assembled| {
-            Rc::ptr_eq(&assembled.assembly.space, &system.load.space) && assembled.work.step == system.interval.length
+            let has_length =
+                (assembled.work.step - system.interval.length).abs() <= SAME_LENGTH * system.interval.length;
+            has_length && Rc::ptr_eq(&assembled.assembly.space, &system.load.space)
         })
     }
 
@@ -128,35 +146,60 @@ impl Jacobian {
         let work = Workload::of(system, self.is_symmetric);
         // The old matrix goes before the new one comes.
         let kept = self.assembled.take().filter(|assembled| Rc::ptr_eq(&assembled.assembly.space, space));
+        let modes = self.modes;
         let mut assembled = match kept {
             Some(assembled) => Assembled { work, ..assembled },
-            None => Assembled::new(&at.unknown, work)?,
+            None => Assembled::new(&at.unknown, work, modes)?,
         };
-        let terms = system.linearized.spatial_terms(system.interval, self.coupling.shift);
-        assembled.assembly.assemble(integrator, &terms, system.arguments(&at.unknown), &system.fixed_unknowns());
+        let terms = match modes {
+            1 => system.linearized.spatial_terms(system.interval, self.coupling.shift),
+            _ => system.linearized.unknown_terms(system.interval),
+        };
+        assembled.assembly.assemble(integrator, &terms, system.arguments(&at.unknown), &system.fixed_unknowns(modes));
 
         let mut magnitudes = assembled.assembly.magnitudes();
         comm.sum(&mut magnitudes);
         if !magnitudes.iter().all(|magnitude| magnitude.is_finite()) {
             return Ok(false);
         }
+        if modes == 1 {
+            self.watch_rounding(system, &assembled.assembly, &magnitudes)?;
+        }
         if may_lag {
             assembled.reuse = Reuse::Lagging;
         } else {
-            let stiffnesses: Vec<f64> = (0..fields).map(|f| magnitudes[f * fields + f] / space.global as f64).collect();
+            let stiffnesses: Vec<f64> =
+                (0..fields).map(|f| magnitudes[f * (modes * fields + 1)] / space.global as f64).collect();
             assembled.scaling = Scaling::new(&stiffnesses, &at.sizes, &at.defects);
             assembled.reuse = Reuse::Due;
         }
         comm.agree(match &mut assembled.team {
-            Some(team) => assembled.assembly.fill(&mut team.matrix, &assembled.scaling.block_factors()),
+            Some(team) => assembled.assembly.fill(&mut team.matrix, &assembled.scaling.block_factors(modes)),
             None => Ok(()),
         })?;
         self.assembled = Some(assembled);
         Ok(true)
     }
 
+    /// A field without Dirichlet data has its mean from the sum of its block's entries, in which the
+    /// diffusion's cancel. On a very long slab their rounding errors drown the rest. Collective.
+    fn watch_rounding(&mut self, system: &System, assembly: &Assembly, magnitudes: &[f64]) -> Result<()> {
+        let (fields, mut sums) = (system.load.fields, assembly.diagonal_block_sums());
+        system.load.space.mesh.comm.sum(&mut sums);
+        let of_field = |f: usize| f64::EPSILON * magnitudes[f * fields + f] / sums[f].abs();
+        let rounding = (0..fields).map(of_field).fold(0.0, f64::max);
+        self.counts.rounding = self.counts.rounding.max(rounding);
+        if rounding > MOST_ROUNDING && system.is_linear {
+            return Err(Error::failed(format!(
+                "on {}, diffusion is so much faster than anything that fixes the solution's mean that rounding errors decide it. Shorten the slabs or time.end, or add a Dirichlet or Robin condition",
+                system.interval
+            )));
+        }
+        Ok(())
+    }
+
     /// The Newton step from an iterate. A solve that fails is tried again with a renewed
-    /// preconditioner, then with a stronger one, and last without symmetry. Collective.
+    /// preconditioner, then with a stronger one, then without symmetry or with all modes. Collective.
     pub fn solve(
         &mut self,
         system: &System,
@@ -164,23 +207,57 @@ impl Jacobian {
         accuracy: Accuracy,
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
+        let may_couple = self.modes < from.unknown.modes && !system.has_constant_jacobian;
+        match self.solve_with_matrix(system, from, accuracy, may_couple, integrator) {
+            Err(SolveError::Diverged(reason)) if may_couple => {
+                log::debug!("{reason}; from here on the matrix has all modes in time");
+                (self.modes, self.is_symmetric, self.assembled) = (from.unknown.modes, false, None);
+                if !self.assemble(system, from, integrator)? {
+                    return Err(SolveError::Diverged(reason));
+                }
+                self.solve_with_matrix(system, from, accuracy, false, integrator)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// `is_on_trial` says that a better matrix can be had, so that a full factorization of this one gets few iterations.
+    fn solve_with_matrix(
+        &mut self,
+        system: &System,
+        from: &Iterate,
+        accuracy: Accuracy,
+        is_on_trial: bool,
+        integrator: &mut Integrator,
+    ) -> SolveResult<Function> {
         let assembled = self.assembled.as_mut().expect("a matrix is assembled before the first solve");
         let work = assembled.work;
         let floor = accuracy.of_unknown * assembled.scaling.largest(&from.sizes);
         let mut method = match assembled.standing_method() {
             Some(method) => method,
+            // An incomplete factorization is no match for a jump's or a root's entries.
+            None if (system.is_rough || self.modes > 1) && self.policy.favors_direct(&work) => Method::Direct,
             None => self.policy.choose(&Workload { slabs: work.slabs.min(system.repeats), ..work }),
         };
         let mut step = from.unknown.zeros_like();
         loop {
-            let selection = Selection { method, is_symmetric: self.is_symmetric, may_be_own: self.policy.is_free() };
+            let selection = Selection {
+                method,
+                is_symmetric: self.is_symmetric,
+                may_be_own: self.policy.is_free(),
+                has_all_modes: self.modes > 1,
+            };
             let reuse = assembled.select(selection);
             self.counts.factorizations += u64::from(reuse == Reuse::Due);
-            let is_on_trial = method == Method::Incomplete && self.policy.is_free();
+            let max_iterations = match method {
+                Method::Incomplete if self.policy.is_free() => MOST_INCOMPLETE_ITERATIONS,
+                Method::Direct if is_on_trial => (MOST_DIRECT_RATE * -accuracy.of_step.log10()).max(10.0) as usize,
+                _ => MOST_ITERATIONS,
+            };
             let tolerances = Tolerances {
                 relative: accuracy.of_step,
                 absolute: floor * (work.unknowns * work.modes as f64).sqrt(),
-                max_iterations: if is_on_trial { MOST_INCOMPLETE_ITERATIONS } else { MOST_ITERATIONS },
+                max_iterations,
             };
             let (coupling, scaling) = (&self.coupling, &assembled.scaling);
             let shell = Shell { system, unknown: &from.unknown, coupling, scaling, integrator: integrator.into() };
@@ -203,7 +280,7 @@ impl Jacobian {
                 assembled.reuse = Reuse::Due;
             } else if let Some(stronger) = self.policy.fallback(method, &work) {
                 method = stronger;
-            } else if self.is_symmetric {
+            } else if self.is_symmetric && !(is_on_trial && outcome.iterations > 0) {
                 self.is_symmetric = false;
             } else {
                 return Err(SolveError::diverged(format!("the linear solver did not converge ({})", outcome.reason)));
@@ -214,9 +291,10 @@ impl Jacobian {
 
 impl Assembled {
     /// Collective.
-    fn new(unknown: &Function, work: Workload) -> Result<Self> {
+    fn new(unknown: &Function, work: Workload, modes: usize) -> Result<Self> {
         let comm = &unknown.space.mesh.comm;
-        let assembly = Assembly::new(&unknown.space, unknown.fields)?;
+        let rows = if modes == 1 { MatrixRows::Fields } else { MatrixRows::ModesOf(unknown.fields) };
+        let assembly = Assembly::new(&unknown.space, modes * unknown.fields, rows)?;
         let team = comm.first(work.ranks).map(|ranks| Team::new(&ranks, &assembly, unknown));
         let team = comm.agree(team.transpose())?;
         Ok(Self { assembly, team, work, scaling: Scaling::default(), selection: None, reuse: Reuse::Due, wear: None })

@@ -1,20 +1,26 @@
 //! The slab problems: their residuals, Newton's method, and the primal and adjoint steps.
 
+mod acceptance;
 mod adjoint;
+mod blame;
+mod continuation;
 mod coupling;
 mod dirichlet;
 mod divergence;
 mod equation;
 mod finite;
 pub mod goal;
+mod growth;
 mod jacobian;
 mod line_search;
+mod magnitudes;
 mod newton;
 mod peclet;
 mod pointwise;
 mod policy;
 mod primal;
 mod problem;
+mod projector;
 mod residual;
 mod rules;
 mod scaling;
@@ -29,14 +35,16 @@ mod timed;
 
 pub use adjoint::{Adjoint, Later};
 pub use divergence::{SolveError, SolveResult};
-pub use equation::initial_load;
+pub use equation::{initial_load, over_cells};
 pub use jacobian::Counts;
 pub use newton::Root;
 pub use peclet::PecletWatch;
 pub use primal::Primal;
 pub use problem::Problem;
+pub use projector::Projector;
 pub use residual::Residual;
 pub use rules::{Rule, Rules};
-pub use slab::{Interval, Span, TICKS};
+pub use slab::{Interval, Span, TICKS, TimeGrid};
 pub use slab_mesh::SlabMesh;
+pub use system::sizes;
 pub use timed::{Bases, Timed};

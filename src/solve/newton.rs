@@ -1,8 +1,10 @@
 //! The simplified Newton method with a line search. A linear system takes one step of it.
 //!
 //! The test for convergence looks at the steps, field by field and relative to the field's size,
-//! so it does not depend on units.
+//! so it does not depend on units. The residual has to bear it out; see [`Acceptance`].
 
+use super::acceptance::Acceptance;
+use super::blame::unsolved_place;
 use super::divergence::{SolveError, SolveResult};
 use super::finite::check_finite;
 use super::jacobian::{Accuracy, Counts, Jacobian};
@@ -58,42 +60,61 @@ impl<'a> NewtonSolver<'a> {
         if !current.is_finite() {
             return Err(self.explain(system, &current, Product::Moments));
         }
+        let mut acceptance = Acceptance::new(system, &current, tolerance);
         let mut rebuilds = self.begin_slab(system, &current);
         let mut forcing = LOOSEST_FORCING;
         for steps in 1..=max_steps {
             if current.is_exact() {
                 return Ok(Root { solution: current.unknown, steps: steps - 1 });
             }
-            let step = self.step(system, &current, rebuilds, forcing)?;
-            if step.change <= tolerance || (system.is_linear && self.jacobian.is_scaled_for(&step.sizes)) {
+            let mut step = self.step(system, &current, rebuilds, forcing)?;
+            step.may_level_off = system.is_rough && !system.is_linear && !acceptance.is_small(&current);
+            let change = step.change;
+            let is_solved = if system.is_linear {
+                change <= tolerance || self.jacobian.is_scaled_for(&step.sizes)
+            } else {
+                change <= tolerance && acceptance.is_small(&current)
+            };
+            if is_solved {
                 return Ok(Root { solution: step.end, steps });
             }
-            let change = step.change;
             let progress = match line_search::search(system, &current, step, damping, &mut self.integrator) {
                 Found::Progress(progress) => progress,
-                Found::Rounding => return Ok(Root { solution: current.unknown, steps }),
                 Found::OldJacobian => {
                     (rebuilds, self.needed_rebuild) = (true, true);
                     continue;
                 }
-                Found::Nothing => {
-                    return Err(SolveError::diverged("the line search of Newton's method found no smaller residual"));
+                Found::Rounding if acceptance.holds(system, &current, &mut self.integrator) => {
+                    return Ok(Root { solution: current.unknown, steps });
+                }
+                Found::Rounding | Found::Nothing => {
+                    return Err(self.give_up("found no smaller residual", &current, &acceptance));
                 }
             };
             log::trace!("Newton step {steps}: change {change:.1e}, {progress}, new Jacobian {rebuilds}");
-            if progress.error_left(change) <= tolerance {
+            if progress.error_left(change).min(change) <= tolerance
+                && acceptance.holds(system, &progress.iterate, &mut self.integrator)
+            {
                 return Ok(Root { solution: progress.iterate.unknown, steps });
             }
             current = progress.iterate;
+            acceptance.observe(&current);
             rebuilds = progress.contraction > rebuild || !self.jacobian.is_scaled_for(&current.sizes);
             self.needed_rebuild |= rebuilds || steps > FEW_STEPS;
             if system.is_matrix_free() {
                 forcing = progress.contraction.powi(2).clamp(TIGHTEST_FORCING, LOOSEST_FORCING);
             }
         }
-        Err(SolveError::diverged(format!(
-            "Newton's method did not converge in {max_steps} steps (solver.newton.max_steps)"
-        )))
+        let outcome = format!("did not converge in {max_steps} steps (solver.newton.max_steps)");
+        Err(self.give_up(&outcome, &current, &acceptance))
+    }
+
+    /// Collective.
+    fn give_up(&self, outcome: &str, at: &Iterate, acceptance: &Acceptance) -> SolveError {
+        SolveError::Diverged(format!(
+            "Newton's method {outcome}; {}",
+            unsolved_place(self.case, at, &acceptance.weights())
+        ))
     }
 
     /// Returns whether the first step needs a new matrix.
@@ -115,7 +136,11 @@ impl<'a> NewtonSolver<'a> {
             return Err(self.explain(system, from, Product::Matrix));
         }
         let finest = 0.1 * self.settings.tolerance;
-        let accuracy = Accuracy { of_step: if system.is_linear { finest } else { forcing }, of_unknown: finest };
+        let accuracy = Accuracy {
+            of_step: if system.is_linear { finest } else { forcing },
+            // Where a few entries of the Jacobian dwarf the rest, a small residual says nothing of the step.
+            of_unknown: if system.is_rough { 0.0 } else { finest },
+        };
         let direction = self.jacobian.solve(system, from, accuracy, &mut self.integrator)?;
         let has_true_jacobian = rebuilds || system.is_matrix_free() || system.is_linear;
         Step::new(from, direction, self.jacobian.compliances(), has_true_jacobian)

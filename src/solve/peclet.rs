@@ -26,7 +26,7 @@ impl<'a> PecletWatch<'a> {
         let along = |axis: usize| {
             let in_region = |region| case.fields.iter().map(|field| cell_number(&field.laws[region], axis)).sum();
             let integrands = (0..case.mesh.region_labels).map(in_region).collect();
-            let weak = Weak { key: "fields.*.velocity".into(), domain: Domain::Cells, integrands };
+            let weak = Weak::new("fields.*.velocity".into(), Domain::Cells, integrands);
             Timed::instants(Form::new(weak, dimension, bases.space, Points::Exactly(1)), bases.time)
         };
         let numbers = if is_at_rest { Vec::new() } else { (0..dimension).map(along).collect() };

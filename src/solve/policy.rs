@@ -147,13 +147,17 @@ impl Policy {
         }
     }
 
+    /// Whether a full factorization is allowed, and cheap enough to try before multigrid.
+    pub fn favors_direct(&self, work: &Workload) -> bool {
+        self.is_free() && work.direct_costs().factor < 500.0
+    }
+
     /// What to try after `failed` did not converge.
     pub fn fallback(&self, failed: Method, work: &Workload) -> Option<Method> {
-        let is_small = work.direct_costs().factor < 500.0;
         match (failed, self.choice) {
             (Method::Direct, _) | (Method::Multigrid, LinearSolver::Iterative) => None,
             (Method::Multigrid, _) => Some(Method::Direct),
-            (_, LinearSolver::Auto) if is_small => Some(Method::Direct),
+            _ if self.favors_direct(work) => Some(Method::Direct),
             _ => Some(Method::Multigrid),
         }
     }

@@ -1,14 +1,18 @@
 //! The primal problem, one slab after the other.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
+use super::continuation::{self, Stage};
 use super::divergence::{SolveError, SolveResult};
 use super::equation::initial_load;
 use super::finite::add_checked;
+use super::growth::outruns_slab;
 use super::jacobian::Counts;
 use super::newton::{NewtonSolver, Root};
 use super::pointwise::Pointwise;
 use super::problem::Problem;
+use super::projector::{EXACTLY, Projector};
 use super::residual::Residual;
 use super::rules::Rules;
 use super::slab::Interval;
@@ -28,6 +32,7 @@ pub struct Primal<'a> {
     residual: Residual,
     tangent: Residual,
     newton: NewtonSolver<'a>,
+    softer: OnceCell<Vec<Stage>>,
     /// The rate of change over the latest slab, which extrapolates the start of Newton's method.
     trend: Option<Function>,
 }
@@ -42,6 +47,7 @@ impl<'a> Primal<'a> {
             residual: Residual::primal(&problem.equation, bases, rule),
             tangent: Residual::tangent(&problem.equation, bases, rule),
             newton: problem.solver(settings, degrees.time, Direction::Forward),
+            softer: OnceCell::new(),
             trend: None,
         }
     }
@@ -71,7 +77,7 @@ impl<'a> Primal<'a> {
         let terms = [timed.at(Interval::instant(case.time.start), 0.0, 1.0)];
         let mut load = Function::zeros(space, 1, case.fields.len());
         add_checked(case, &mut self.newton.integrator, &mut load, &terms, Arguments::default())?;
-        self.problem.project(load, self.rules.of_solver(degree), None)
+        Projector::new(self.problem, degree, self.rules.of_solver(degree), EXACTLY).solve(load, None)
     }
 
     fn interpolated_initial(&self, space: &Rc<Space>) -> Result<Function> {
@@ -115,6 +121,7 @@ impl<'a> Primal<'a> {
             dirichlet: Some(dirichlet),
             is_linear: equation.is_linear,
             has_constant_jacobian: equation.has_constant_jacobian,
+            is_rough: equation.is_rough,
             repeats,
         };
         let value = if self.newton.wants_start(&system) {
@@ -123,24 +130,43 @@ impl<'a> Primal<'a> {
             Function::zeros(space, 1, equation.fields)
         };
         let trend = self.trend.take().map(|trend| transfer.interpolate(&trend, space));
-        let mut solve_from = |trend: Option<&Function>| {
+        let start_from = |trend: Option<&Function>| {
             let mut start = value.with_time_degree(self.degrees.time);
             if let Some(trend) = trend {
                 let times = &start.time_basis().nodes;
                 start.add_mixed(&Table::from_fn(times.len(), 1, |mode, _| times[mode] * interval.length), trend);
             }
-            dirichlet.impose(&mut start, interval)?;
-            self.newton.solve(&system, start)
+            dirichlet.impose(&mut start, interval).map(|()| start)
         };
-        let root = match solve_from(trend.as_ref()) {
-            Err(SolveError::Diverged(_)) if trend.is_some() => solve_from(None)?,
-            outcome => outcome?,
-        };
+        let mut outcome = self.newton.solve(&system, start_from(trend.as_ref())?);
+        if matches!(outcome, Err(SolveError::Diverged(_))) && trend.is_some() && !equation.has_ramps {
+            outcome = self.newton.solve(&system, start_from(None)?);
+        }
+        if matches!(outcome, Err(SolveError::Diverged(_))) && equation.has_ramps {
+            let stages = self.softer.get_or_init(|| Stage::all(self.problem, self.degrees, self.rules));
+            outcome = continuation::solve(&mut self.newton, stages, system, start_from(None)?);
+        }
+        let root = outcome?;
         if !equation.is_linear {
             let change = root.solution.at(1.0).minus(&value);
             self.trend = Some(change.mixed(&Table::from_fn(1, 1, |_, _| 1.0 / interval.length)));
         }
         Ok(root)
+    }
+
+    /// Whether a slab that followed the value `previous` was too long for the growth on it. Collective.
+    pub fn is_outrun(&mut self, previous: &Function, solution: &Function, mesh: &SlabMesh, interval: Interval) -> bool {
+        if !self.problem.equation.may_grow {
+            return false;
+        }
+        let before = Transfer::new(&previous.space.mesh, &mesh.mesh).interpolate(previous, &solution.space);
+        let mut change = solution.at(1.0).minus(&before);
+        mesh.dirichlet(self.degrees.space).clear(&mut change);
+        let is_outrun = outruns_slab(&self.tangent, interval, solution, &change, &mut self.newton.integrator);
+        if is_outrun {
+            self.trend = None;
+        }
+        is_outrun
     }
 
     /// The data and the earlier slab's part of the jump. Collective.

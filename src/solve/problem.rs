@@ -4,20 +4,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::coupling::Coupling;
-use super::dirichlet::{BoundaryData, Dirichlet};
-use super::equation::{Equation, MappingDegrees};
+use super::dirichlet::BoundaryData;
+use super::equation::{Equation, MappingDegrees, SHARP};
 use super::jacobian::Jacobian;
 use super::newton::NewtonSolver;
-use super::residual::Residual;
-use super::rules::Rule;
-use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
-use super::system::System;
-use super::timed::{Bases, Direction};
-use crate::case::{Case, LinearSolver, NewtonSettings};
-use crate::error::Result;
-use crate::fem::{Function, Geometry, LocalMesh};
+use super::timed::Direction;
+use crate::case::{Case, NewtonSettings};
+use crate::fem::{Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
+use crate::model::is_affine_in_fields;
 use crate::parallel::Comm;
 
 /// The same on all ranks, and in all loops.
@@ -32,16 +28,25 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn new(case: &'a Case, comm: &Comm) -> Self {
         let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.degrees.space);
-        let shape = geometry.worst_shape();
-        let mapping =
-            MappingDegrees { coordinates: shape.basis().degree(), volume: shape.volume_degree(geometry.dimension) };
         Self {
             case,
             comm: comm.clone(),
-            equation: Equation::new(case, mapping),
+            equation: Equation::new(case, mapping_degrees(&geometry), SHARP),
             geometry: Rc::new(geometry),
             boundary: BoundaryData::new(case),
         }
+    }
+
+    /// The equation with wider ramps, whose solution leads Newton's method to the true one.
+    pub fn softened(&self, softness: f64) -> Equation {
+        Equation::new(self.case, mapping_degrees(&self.geometry), softness)
+    }
+
+    /// Whether the estimate is that of a linearized problem or goal. An L2 error is its own evidence.
+    pub fn rests_on_linearization(&self) -> bool {
+        let goal = self.case.driving_goal();
+        let is_linear = self.equation.is_linear && is_affine_in_fields(&goal.integrand);
+        !is_linear && !goal.is_l2_error
     }
 
     /// The unknowns of one slab of the first loop.
@@ -66,30 +71,9 @@ impl<'a> Problem<'a> {
     pub fn tight(&self) -> NewtonSettings {
         NewtonSettings { tolerance: 1e-10, max_steps: 10, ..self.case.solver.newton }
     }
+}
 
-    /// The function `v` with `(capacity v, test) = load(test)`; with `dirichlet`, the one
-    /// that vanishes on that boundary. Collective.
-    pub fn project(&self, load: Function, rule: Rule, dirichlet: Option<&Dirichlet>) -> Result<Function> {
-        let equation = self.equation.mass_alone();
-        let bases = Bases::all(load.degrees());
-        let start = load.zeros_like();
-        let system = System {
-            residual: &Residual::primal(&equation, bases, rule),
-            linearized: &Residual::tangent(&equation, bases, rule),
-            interval: Interval::instant(self.case.time.start),
-            load,
-            about: None,
-            dirichlet,
-            is_linear: true,
-            has_constant_jacobian: true,
-            repeats: 1,
-        };
-        let linear =
-            if self.case.solver.linear == LinearSolver::Direct { LinearSolver::Direct } else { LinearSolver::Auto };
-        let jacobian = Jacobian::new(linear, Coupling::new(0, Direction::Forward), true);
-        let mut solver = NewtonSolver::new(self.case, NewtonSettings { tolerance: 1e-12, ..self.tight() }, jacobian);
-        let root =
-            solver.solve(&system, start).map_err(|error| error.into_error("a projection onto the mesh failed"))?;
-        Ok(root.solution)
-    }
+fn mapping_degrees(geometry: &Geometry) -> MappingDegrees {
+    let shape = geometry.worst_shape();
+    MappingDegrees { coordinates: shape.basis().degree(), volume: shape.volume_degree(geometry.dimension) }
 }

@@ -60,7 +60,11 @@ impl Residual {
         let test = bases.space.test;
         let (jump_points, mass_points) = match equation.density_degree {
             Some(degree) => ((test + 1 + degree.min(3)).max(degree + 1), Points::UpTo(test + degree + 2)),
-            None => (rule.space_points.max(test + 3), Points::Exactly(rule.space_points.max(test + 3))),
+            None => {
+                let across_edges = if equation.mass.has_edges() { 2 * test.min(bases.space.linear) + 1 } else { 0 };
+                let points = rule.space_points.max(test + 3).max(across_edges);
+                (points, Points::Exactly(points))
+            }
         };
         let form = |weak: Weak, points: Points| Form::new(weak, equation.dimension, bases.space, points);
         let jump = form(equation.mass.renamed(Role::Primal, Role::Neighbor), Points::Exactly(jump_points));
@@ -105,7 +109,7 @@ impl Residual {
     /// `factor capacity v test` for functions `v` and `test` of space alone.
     pub fn mass_term(&self, factor: f64) -> Term<'_> {
         let point = TimePoint { time: 0.0, primal: vec![1.0], linear: vec![1.0], test: vec![-factor] };
-        Term { form: &self.mass.form, times: vec![point] }
+        Term { form: &self.mass.form, times: vec![point], is_gauss_rule: false }
     }
 
     /// The terms of `-(shift M + k K)`. For dG(0) and a shift of 1 that is the slab's whole

@@ -34,6 +34,11 @@ impl Rules {
         }
     }
 
+    /// The default rules of the next higher degrees.
+    pub fn enriched(self) -> Self {
+        Self { nominal: self.nominal.enriched(), space_points: None, time_rule: TimeRule::Gauss, ..self }
+    }
+
     /// The rule of the primal solve in the space of the given degree.
     pub fn of_solver(self, degree: usize) -> Rule {
         Rule {

@@ -22,9 +22,10 @@ impl Scaling {
         Self { rows: fields.map(|f| 1.0 / (stiffnesses[f] * columns[f])).collect(), columns }
     }
 
-    /// For each `[row field][column field]`, the factor from the residual's derivative to the scaled Jacobian.
-    pub fn block_factors(&self) -> Vec<f64> {
-        self.rows.iter().flat_map(|row| self.columns.iter().map(move |column| -row * column)).collect()
+    /// For each pair of a node's unknowns in so many modes, the factor from the residual's derivative to the scaled Jacobian.
+    pub fn block_factors(&self, modes: usize) -> Vec<f64> {
+        let (rows, columns) = (self.rows.repeat(modes), self.columns.repeat(modes));
+        rows.iter().flat_map(|row| columns.iter().map(move |column| -row * column)).collect()
     }
 
     /// The factors that turn each field's residual into a change of that field, roughly.

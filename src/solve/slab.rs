@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::case::TimeInterval;
 use crate::words::short;
 
-/// The ticks in a slab of the first loop. Whole ticks keep split slabs exactly equal in length.
+/// The ticks in one of the coarsest slabs. Whole ticks keep split slabs exactly equal in length.
 pub const TICKS: u64 = 1 << 36;
 
 /// A slab's extent in ticks. Its length is a power of two that divides its start.
@@ -40,20 +40,64 @@ impl Span {
             .map(move |i| Self { start: self.start + i * length, end: self.start + (i + 1) * length })
     }
 
+    pub fn first_half(self) -> Self {
+        Self { end: self.start + self.ticks() / 2, ..self }
+    }
+
     /// The longest part that starts at a tick and that halving this slab can give.
     pub fn longest_part_from(self, tick: u64) -> Self {
         debug_assert!((self.start..self.end).contains(&tick) && self.ticks().is_power_of_two());
         Self { start: tick, end: tick + (1 << ((tick - self.start) | self.ticks()).trailing_zeros()) }
     }
+}
 
-    pub fn interval(self, time: &TimeInterval) -> Interval {
-        let total = time.slabs as u64 * TICKS;
-        let duration = |ticks: u64| (time.end - time.start) * (ticks as f64 / total as f64);
+/// The way from ticks to time. Each of the coarsest slabs has [`TICKS`] of them, however long it is.
+#[derive(Clone)]
+pub struct TimeGrid {
+    time: TimeInterval,
+    /// The ends of the coarsest slabs, with the start; nothing for the equal slabs of `time`.
+    knots: Option<Vec<f64>>,
+}
+
+impl TimeGrid {
+    pub fn new(time: TimeInterval, knots: Option<Vec<f64>>) -> Self {
+        debug_assert!(knots.iter().all(|knots| knots.is_sorted_by(|a, b| a < b)));
+        Self { time, knots }
+    }
+
+    pub fn slabs(&self) -> u64 {
+        self.knots.as_ref().map_or(self.time.slabs, |knots| knots.len() - 1) as u64
+    }
+
+    pub fn ticks(&self) -> u64 {
+        self.slabs() * TICKS
+    }
+
+    /// Of a span within one of the coarsest slabs.
+    pub fn interval(&self, span: Span) -> Interval {
+        let (from, to, first, ticks) = match &self.knots {
+            Some(knots) => {
+                let slab = span.start / TICKS;
+                (knots[slab as usize], knots[slab as usize + 1], slab * TICKS, TICKS)
+            }
+            None => (self.time.start, self.time.end, 0, self.ticks()),
+        };
+        let duration = |part: u64| (to - from) * (part as f64 / ticks as f64);
         Interval {
-            start: time.start + duration(self.start),
-            length: duration(self.ticks()),
-            is_last: self.end == total,
+            start: from + duration(span.start - first),
+            length: duration(span.ticks()),
+            is_last: span.end == self.ticks(),
         }
+    }
+
+    /// The tick after `part` of `parts` equal parts of the time interval.
+    pub fn tick_after(&self, part: u64, parts: u64) -> u64 {
+        let Some(knots) = self.knots.as_ref().filter(|_| part < parts) else {
+            return (u128::from(self.ticks()) * u128::from(part) / u128::from(parts)) as u64;
+        };
+        let time = self.time.start + (self.time.end - self.time.start) * (part as f64 / parts as f64);
+        let slab = knots[1..].partition_point(|&end| end < time);
+        slab as u64 * TICKS + (TICKS as f64 * (time - knots[slab]) / (knots[slab + 1] - knots[slab])).round() as u64
     }
 }
 

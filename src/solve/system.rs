@@ -21,6 +21,8 @@ pub struct System<'a> {
     pub is_linear: bool,
     /// Whether slabs of equal mesh and length have the same Jacobian.
     pub has_constant_jacobian: bool,
+    /// See [`Equation::is_rough`](super::equation::Equation::is_rough).
+    pub is_rough: bool,
     /// How many slabs from here on have this mesh and length.
     pub repeats: usize,
 }
@@ -54,11 +56,13 @@ impl System<'_> {
         self.load.modes > 1
     }
 
-    /// `[local node][field]`
-    pub fn fixed_unknowns(&self) -> Cow<'_, [bool]> {
+    /// `[local node][mode][field]`, for so many modes.
+    pub fn fixed_unknowns(&self, modes: usize) -> Cow<'_, [bool]> {
+        let fields = self.load.fields;
         match self.dirichlet {
-            Some(dirichlet) => Cow::from(&dirichlet.is_fixed),
-            None => Cow::from(vec![false; self.load.space.local * self.load.fields]),
+            Some(dirichlet) if modes == 1 => Cow::from(&dirichlet.is_fixed),
+            Some(dirichlet) => dirichlet.is_fixed.chunks(fields).flat_map(|node| node.repeat(modes)).collect(),
+            None => Cow::from(vec![false; self.load.space.local * modes * fields]),
         }
     }
 

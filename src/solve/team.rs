@@ -13,6 +13,8 @@ pub struct Selection {
     pub is_symmetric: bool,
     /// Whether the program's own factorization may stand in for PETSc's.
     pub may_be_own: bool,
+    /// Whether the matrix has all modes in time, and not just the unknowns of one.
+    pub has_all_modes: bool,
 }
 
 /// How the preconditioner stands to the matrix's present values.
@@ -77,7 +79,10 @@ impl Team {
                     shell.multiply(input, output);
                     Ok(())
                 },
-                &mut |input, output| shell.precondition(preconditioner, input, output),
+                &mut |input, output| match selection.has_all_modes {
+                    true => preconditioner.apply(input, output),
+                    false => shell.precondition(preconditioner, input, output),
+                },
                 &right_side,
                 step.owned_mut(),
                 &tolerances,
@@ -89,7 +94,7 @@ impl Team {
     }
 
     fn create(&self, selection: Selection, dimension: usize) -> Result<Preconditioner> {
-        let Selection { method, is_symmetric, may_be_own } = selection;
+        let Selection { method, is_symmetric, may_be_own, .. } = selection;
         if may_be_own
             && is_symmetric
             && method == Method::Direct

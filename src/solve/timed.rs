@@ -51,6 +51,8 @@ pub struct Timed {
     points: Lagrange,
     /// On the reference slab.
     whole: Vec<TimePoint>,
+    /// See [`Term::is_gauss_rule`].
+    is_gauss_rule: bool,
 }
 
 impl Timed {
@@ -70,7 +72,8 @@ impl Timed {
             _ => gauss(count(if varies { rule.time_points } else { rule.solution_points })).points.clone(),
         };
         let form = Form::new(weak, dimension, bases.space, Points::UpTo(rule.space_points));
-        let mut timed = Self { form, degrees: time, points: Lagrange::new(points), whole: Vec::new() };
+        let mut timed =
+            Self { form, degrees: time, points: Lagrange::new(points), whole: Vec::new(), is_gauss_rule: true };
         timed.whole = timed.points_within(0.0, 1.0);
         timed
     }
@@ -85,12 +88,12 @@ impl Timed {
                 (0..test.len()).map(|i| rate(direction, (test, i), (&points, j))).collect(),
             )
         };
-        Self { whole: (0..points.len()).map(point).collect(), form, degrees, points }
+        Self { whole: (0..points.len()).map(point).collect(), form, degrees, points, is_gauss_rule: false }
     }
 
     /// A form that is only ever taken at instants.
     pub fn instants(form: Form, degrees: RoleDegrees) -> Self {
-        Self { form, degrees, points: Lagrange::in_time(0).clone(), whole: Vec::new() }
+        Self { form, degrees, points: Lagrange::in_time(0).clone(), whole: Vec::new(), is_gauss_rule: false }
     }
 
     fn points_within(&self, from: f64, to: f64) -> Vec<TimePoint> {
@@ -110,7 +113,7 @@ impl Timed {
             point.time = interval.at(point.time);
             point.test.iter_mut().for_each(|weight| *weight *= factor);
         }
-        Term { form: &self.form, times }
+        Term { form: &self.form, times, is_gauss_rule: self.is_gauss_rule }
     }
 
     /// `factor` times the integral over the reference slab.

@@ -11,7 +11,10 @@ use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
 /// The version of the checkpoint's layout; see `docs/checkpoint.md`.
-pub(super) const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
+
+/// Format 2 only adds to format 1, so such a run is read as it is.
+const OLDEST_FORMAT: u32 = 1;
 
 const RESULTS: [&str; 6] =
     ["summary.json", "convergence.csv", "case.toml", "report.html", "solution.xdmf", "solution.h5"];
@@ -29,13 +32,24 @@ pub struct Store {
     folder: PathBuf,
     /// Rank 0 holds it.
     lock: Option<Lock>,
+    /// The keys of the run in the folder.
+    pub identity: BTreeMap<String, String>,
 }
 
 impl Store {
-    /// Takes the folder for the case with this `identity`. `fresh` discards an earlier run.
-    pub fn open(comm: &Comm, output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Result<Self> {
-        let lock = comm.agree(comm.is_root().then(|| claim(output, identity, fresh)).transpose())?;
-        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), lock })
+    /// Takes the folder for the case with this `identity`. An earlier run there keeps its own value
+    /// of the keys that are `open`, unless `fresh` discards it.
+    pub fn open(
+        comm: &Comm,
+        output: &Path,
+        identity: &BTreeMap<String, String>,
+        open: &[&str],
+        fresh: bool,
+    ) -> Result<Self> {
+        let claimed = comm.agree(comm.is_root().then(|| claim(output, identity, open, fresh)).transpose())?;
+        let (lock, identity) = claimed.unzip();
+        let identity = comm.on_root(|| Ok(identity.unwrap_or_default()))?;
+        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), lock, identity })
     }
 
     /// Comes before every change to the folder. Local.
@@ -90,7 +104,12 @@ fn own_files(folder: &Path) -> Result<Vec<String>> {
     Ok(names)
 }
 
-fn claim(output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Result<Lock> {
+fn claim(
+    output: &Path,
+    identity: &BTreeMap<String, String>,
+    open: &[&str],
+    fresh: bool,
+) -> Result<(Lock, BTreeMap<String, String>)> {
     let folder = output.join("checkpoint");
     let path = folder.join("manifest.json");
     // A run whose bulky checkpoint was deleted is still known by its summary.
@@ -111,9 +130,8 @@ fn claim(output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Res
     std::fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, error))?;
     let lock = Lock::acquire(&folder.join("lock"))?;
     let is_new = fresh || !path.exists();
-    if !is_new {
-        check(&path, identity)?;
-    }
+    let manifest =
+        if is_new { Manifest { format: FORMAT, case: identity.clone() } } else { check(&path, identity, open)? };
     // The state goes first: without it, what a kill leaves behind is recomputed.
     own_files(&folder)?
         .iter()
@@ -126,14 +144,15 @@ fn claim(output: &Path, identity: &BTreeMap<String, String>, fresh: bool) -> Res
             remove(&result)?;
         }
     }
-    if is_new {
-        let manifest = serde_json::to_string_pretty(&Manifest { format: FORMAT, case: identity.clone() });
-        write_atomically(&path, manifest.map_err(|error| cannot_write(&path, error))?.as_bytes())?;
+    // An earlier release would misread what this one adds.
+    if is_new || manifest.format < FORMAT {
+        let text = serde_json::to_string_pretty(&Manifest { format: FORMAT, case: manifest.case.clone() });
+        write_atomically(&path, text.map_err(|error| cannot_write(&path, error))?.as_bytes())?;
     }
-    Ok(lock)
+    Ok((lock, manifest.case))
 }
 
-fn check(path: &Path, identity: &BTreeMap<String, String>) -> Result<()> {
+fn check(path: &Path, identity: &BTreeMap<String, String>, open: &[&str]) -> Result<Manifest> {
     let output = path.ancestors().nth(2).unwrap_or(path).display();
     let refuse = |why: String| {
         Error::input(format!(
@@ -144,11 +163,15 @@ fn check(path: &Path, identity: &BTreeMap<String, String>) -> Result<()> {
         std::fs::read(path).map_err(|error| Error::failed(format!("cannot read {}: {error}", path.display())))?;
     let stored: Manifest =
         serde_json::from_slice(&bytes).map_err(|error| refuse(format!("{} is damaged ({error})", path.display())))?;
-    if stored.format != FORMAT {
-        return Err(refuse(format!("it has the format {}, and this release reads format {FORMAT}", stored.format)));
+    if !(OLDEST_FORMAT..=FORMAT).contains(&stored.format) {
+        return Err(refuse(format!(
+            "it has the format {}, and this release reads formats {OLDEST_FORMAT} to {FORMAT}",
+            stored.format
+        )));
     }
     let mut keys: Vec<&String> =
         identity.keys().chain(stored.case.keys()).filter(|&key| identity.get(key) != stored.case.get(key)).collect();
+    keys.retain(|key| !open.contains(&key.as_str()));
     keys.sort_unstable();
     keys.dedup();
     let change = |key: &&String| {
@@ -156,5 +179,9 @@ fn check(path: &Path, identity: &BTreeMap<String, String>) -> Result<()> {
             [&stored.case, identity].map(|case| case.get(*key).map_or("not set".into(), |value| format!("`{value}`")));
         format!("{key} was {was} and is now {is}")
     };
-    if keys.is_empty() { Ok(()) } else { Err(refuse(keys.iter().take(6).map(change).collect::<Vec<_>>().join("; "))) }
+    if keys.is_empty() {
+        Ok(stored)
+    } else {
+        Err(refuse(keys.iter().take(6).map(change).collect::<Vec<_>>().join("; ")))
+    }
 }

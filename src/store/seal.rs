@@ -5,13 +5,13 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
-use super::folder::FORMAT;
-
 pub const USER_BLOCK: u64 = 512;
 const MAGIC: u64 = u64::from_le_bytes(*b"pudwrhpc");
+/// Of a segment's own layout, which all formats of the checkpoint share.
+const VERSION: u64 = 1;
 const WORDS: usize = 7;
 
-/// On disk: the magic word, the format, the four numbers here, and the checksum of all bytes
+/// On disk: the magic word, the version, the four numbers here, and the checksum of all bytes
 /// outside the values with that last word left out; each a little-endian 64-bit integer.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Seal {
@@ -23,8 +23,7 @@ pub struct Seal {
 
 impl Seal {
     fn words(self, file: &File) -> io::Result<[u64; WORDS]> {
-        let mut words =
-            [MAGIC, FORMAT.into(), self.file_bytes, self.values[0], self.values[1], self.values_checksum, 0];
+        let mut words = [MAGIC, VERSION, self.file_bytes, self.values[0], self.values[1], self.values_checksum, 0];
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         words[..WORDS - 1].iter().for_each(|word| hasher.update(&word.to_le_bytes()));
         let mut buffer = vec![0; 1 << 16];

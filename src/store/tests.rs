@@ -19,7 +19,7 @@ fn identity(refine: &str) -> BTreeMap<String, String> {
 }
 
 fn open(comm: &Comm, folder: &Path) -> Result<Store> {
-    Store::open(comm, folder, &identity("2"), false)
+    Store::open(comm, folder, &identity("2"), &[], false)
 }
 
 fn refusal(opened: Result<Store>) -> String {
@@ -158,14 +158,14 @@ fn another_case_or_format_is_refused_until_fresh() {
     for name in ["summary.json", "notes.txt", "checkpoint/mine.h5", "checkpoint/state.h5.tmp"] {
         fs::write(output.join(name), "text").unwrap();
     }
-    let message = refusal(Store::open(&comm, output, &identity("3"), false));
+    let message = refusal(Store::open(&comm, output, &identity("3"), &[], false));
     assert!(["mesh.refine", "`2`", "`3`", "--fresh"].iter().all(|part| message.contains(part)), "{message}");
     assert_eq!(open(&comm, output).unwrap().list("").unwrap(), [NAME]);
     assert!(exists("summary.json") && !exists("checkpoint/state.h5.tmp"));
 
-    fs::write(output.join("checkpoint/manifest.json"), r#"{"format": 2}"#).unwrap();
-    assert!(refusal(open(&comm, output)).contains("format 2"));
-    assert!(Store::open(&comm, output, &identity("3"), true).unwrap().list("").unwrap().is_empty());
+    fs::write(output.join("checkpoint/manifest.json"), r#"{"format": 99}"#).unwrap();
+    assert!(refusal(open(&comm, output)).contains("format 99"));
+    assert!(Store::open(&comm, output, &identity("3"), &[], true).unwrap().list("").unwrap().is_empty());
     assert!(!exists("summary.json") && exists("notes.txt") && exists("checkpoint/mine.h5"));
 }
 
@@ -174,7 +174,7 @@ fn the_users_own_files_are_not_overwritten() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("case.toml"), "mine").unwrap();
     for fresh in [false, true] {
-        assert!(refusal(Store::open(&Comm::solo(), folder.path(), &identity("2"), fresh)).contains("case.toml"));
+        assert!(refusal(Store::open(&Comm::solo(), folder.path(), &identity("2"), &[], fresh)).contains("case.toml"));
     }
     assert_eq!(fs::read_to_string(folder.path().join("case.toml")).unwrap(), "mine");
 }
@@ -184,7 +184,7 @@ fn a_live_job_blocks_its_folder_and_not_a_copy() {
     let (comm, [folder, copy]) = (Comm::solo(), [(); 2].map(|()| tempfile::tempdir().unwrap()));
     let store = open(&comm, folder.path()).unwrap();
     store.write(NAME, writer(&comm, &[1]), &()).unwrap();
-    let message = refusal(Store::open(&comm, folder.path(), &identity("2"), true));
+    let message = refusal(Store::open(&comm, folder.path(), &identity("2"), &[], true));
     assert!(message.contains(&format!("process {}", std::process::id())), "{message}");
     assert!(!is_damaged(&store));
 

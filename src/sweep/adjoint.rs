@@ -3,126 +3,83 @@
 use super::adjoint_journal::{AdjointJournal, Estimated};
 use super::clock::Phase;
 use super::job::Attempt;
-use super::meshes::repeats;
 use super::primal_journal::PrimalJournal;
-use crate::case::Reconstruction;
+use super::stepper::{Carried, Stepper};
 use crate::error::Error;
-use crate::estimate::{Estimator, Scheme, Side, Versions, Window};
-use crate::fem::Transfer;
-use crate::solve::{Adjoint, Later, SolveError, SolveResult};
+use crate::estimate::{Estimator, Scheme};
+use crate::solve::Counts;
+use crate::words::short;
 
 const NOT_FINITE: &str = "its estimate is not a finite number; the adjoint has blown up, or an expression is undefined \
                           between the solver's quadrature points";
 
+/// A richer adjoint and the plain one stand for the same function, so their L1 norms over space
+/// and time have to agree within this factor.
+const LARGEST_GROWTH: f64 = 1.5;
+
 /// What a sweep is for.
-#[derive(Clone, Copy)]
-pub enum Purpose<'a> {
-    /// Just the adjoint's norms.
-    Measure,
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
     Estimate,
-    /// The same, but the sweep is abandoned where the solve fails, or where the test holds of a
-    /// slab's number and the norms so far.
-    EstimateUnless(&'a dyn Fn(usize, &[f64]) -> bool),
+    /// The adjoint's norms.
+    Measure,
+    Both,
+}
+
+/// The loop's estimate, if the scheme makes one, and the cost of its adjoints. Collective.
+pub fn estimate<'a>(solution: &mut PrimalJournal<'a>) -> Attempt<(Option<AdjointJournal<'a>>, Counts)> {
+    let scheme = solution.scheme;
+    if !scheme.estimates() {
+        return Ok((None, Counts::default()));
+    }
+    if !scheme.may_blow_up {
+        let journal = sweep(solution, scheme, Purpose::Estimate)?;
+        let counts = journal.counts();
+        return Ok((Some(journal), counts));
+    }
+    let plain = sweep(solution, scheme.with_plain_adjoint(), Purpose::Measure)?;
+    let rich = sweep(solution, scheme, Purpose::Both)?;
+    let ratios = rich.slab(0).norms.iter().zip(&plain.slab(0).norms).filter(|(_, plain)| **plain > 0.0);
+    let growth = ratios.map(|(rich, plain)| rich / plain).fold(0.0, f64::max);
+    if growth > LARGEST_GROWTH {
+        solution.job.warn(format!(
+            "loop {}: the {} adjoint blows up, to {} times the size of the adjoint in the primal space. It is linearized about a solution that the mesh does not resolve yet, so its estimate and indicators cannot be trusted; refine the mesh, or use estimator.approach = \"auto\"",
+            solution.index + 1,
+            scheme.name(),
+            short(format!("{growth:.1e}").parse().unwrap_or(growth))
+        ));
+    }
+    let counts = plain.counts() + rich.counts();
+    Ok((Some(rich), counts))
 }
 
 /// Finishes one sweep from where its journal has it. Collective.
-pub fn sweep<'a>(solution: &mut PrimalJournal<'a>, scheme: Scheme, purpose: Purpose) -> Attempt<AdjointJournal<'a>> {
+fn sweep<'a>(solution: &mut PrimalJournal<'a>, scheme: Scheme, purpose: Purpose) -> Attempt<AdjointJournal<'a>> {
     let job = solution.job;
     let _phase = job.clock.enter(Phase::Adjoint);
     let mut journal = AdjointJournal::open(solution, scheme)?;
     let mut slabs = journal.remaining_backwards(solution)?;
-    if slabs.remaining() == 0 {
-        return Ok(journal);
-    }
-    let estimates = !matches!(purpose, Purpose::Measure);
-    let mut adjoint = Stepper::new(solution, &journal, estimates);
-    let mut estimator = estimates.then(|| Estimator::new(job.problem, scheme, solution.goals().scale));
+    let measured = if purpose == Purpose::Estimate { 0 } else { job.problem.equation.fields };
+    let carried = journal.carried().unwrap_or(Carried { norms: vec![0.0; measured], is_anchored: false });
+    let mut adjoint = Stepper::new(solution, scheme, purpose != Purpose::Measure, carried);
+    let mut estimator =
+        (purpose != Purpose::Measure).then(|| Estimator::new(job.problem, scheme, solution.goals().scale));
     let cells_from = |first: usize| (first..solution.len()).map(|number| solution.cells(number)).sum();
     let label = format!("loop {} adjoint ({})", solution.index + 1, scheme.name());
     let mut progress = job.progress(label, cells_from(0), cells_from(slabs.remaining()));
 
     while let Some(window) = slabs.next(solution)? {
-        let outcome = adjoint.solve(window);
-        if let Purpose::EstimateUnless(is_hopeless) = purpose
-            && (matches!(outcome, Err(SolveError::Diverged(_))) || is_hopeless(window.number, &adjoint.norms))
-        {
-            journal.abandon(adjoint.norms)?;
-            break;
-        }
         let failure = format!("the {} adjoint failed on {}", scheme.name(), window.slab.interval);
-        outcome.map_err(|error| error.into_error(&failure))?;
-
-        let counts = adjoint.solver.take_counts();
-        let mut estimated = Estimated { norms: adjoint.norms.clone(), counts, ..Estimated::default() };
-        let mut nodal = None;
-        if let Some(estimator) = &mut estimator {
+        adjoint.solve(window).map_err(|error| error.into_error(&failure))?;
+        let estimate = {
             let _phase = job.clock.enter(Phase::Estimate);
-            let estimate = estimator.estimate(window)?;
-            if !estimate.sums.is_finite() {
-                return Err(Error::failed(format!("{failure}: {NOT_FINITE}")).into());
-            }
-            (estimated.sums, nodal) = (estimate.sums, Some(estimate.nodal));
+            estimator.as_mut().map(|estimator| estimator.estimate(window)).transpose()?
+        };
+        if estimate.as_ref().is_some_and(|estimate| !estimate.sums.is_finite()) {
+            return Err(Error::failed(format!("{failure}: {NOT_FINITE}")).into());
         }
-        journal.record(window, estimated, nodal)?;
+        journal.record(window, Estimated::new(adjoint.take_counts(), &adjoint.carried), estimate)?;
         progress.advance(solution.cells(window.number));
     }
     Ok(journal)
-}
-
-/// Gives each window the adjoints that its estimate reads.
-struct Stepper<'a> {
-    solver: Adjoint<'a>,
-    scheme: Scheme,
-    /// Which neighbor's adjoint the weight in time needs besides the slab's own.
-    reconstruction: Option<Reconstruction>,
-    /// For each slab, how many from it back have its mesh and its length.
-    repeats: Vec<usize>,
-    /// See [`Estimated::norms`].
-    norms: Vec<f64>,
-}
-
-impl<'a> Stepper<'a> {
-    fn new(solution: &PrimalJournal<'a>, journal: &AdjointJournal, estimates: bool) -> Self {
-        let (problem, scheme) = (solution.job.problem, journal.scheme);
-        let backwards = solution.placed().rev();
-        let measured = if problem.equation.is_linear { 0 } else { problem.equation.fields };
-        let scale = solution.goals().scale;
-        Self {
-            solver: Adjoint::new(problem, scheme.linearized_degrees(), scheme.adjoint, scheme.rules, scale),
-            scheme,
-            reconstruction: if estimates { scheme.adjoint_reconstruction() } else { None },
-            repeats: repeats(&Vec::from_iter(backwards)).into_iter().rev().collect(),
-            norms: journal.latest().map_or(vec![0.0; measured], |latest| latest.norms.clone()),
-        }
-    }
-
-    /// `A'(u)(v, z) = J'(u)(v)` for all `v` on the slab. Collective.
-    fn solve(&mut self, window: &mut Window) -> SolveResult<()> {
-        let (Scheme { nominal, linearization, .. }, number) = (self.scheme, window.number);
-        let (primal, interval) = (window.slab.primal.about(linearization), window.slab.interval);
-        if self.reconstruction == Some(Reconstruction::Radau) && window.later.is_none() {
-            let terminal = self.solver.terminal(primal, window.mesh(), interval)?;
-            window.terminal = Some(Versions::new(window.mesh(), terminal, nominal));
-        }
-        if window.slab.adjoint.is_none() {
-            let later = window
-                .later_adjoint()
-                .map(|later| Later { value: later.solved.at(0.0), transfer: window.transfer(Side::Later) });
-            let adjoint = self.solver.step(primal, later, window.mesh(), interval, self.repeats[number])?;
-            window.slab.adjoint = Some(Versions::new(window.mesh(), adjoint, nominal));
-        }
-        if self.reconstruction == Some(Reconstruction::Neighbor) && !window.is_first() {
-            let (earlier, mesh) = (&window.earlier, &window.earlier.primal.mesh);
-            let transfer = &Transfer::new(&window.mesh().mesh, &mesh.mesh);
-            let later = Some(Later { value: window.adjoint().solved.at(0.0), transfer });
-            let primal = earlier.primal.about(linearization);
-            let adjoint = self.solver.step(primal, later, mesh, earlier.interval, self.repeats[number - 1])?;
-            window.earlier.adjoint = Some(Versions::new(mesh, adjoint, nominal));
-        }
-        if !self.norms.is_empty() {
-            let norms = self.solver.norms(&window.adjoint().solved, interval);
-            self.norms.iter_mut().zip(norms).for_each(|(sum, norm)| *sum += norm);
-        }
-        Ok(())
-    }
 }

@@ -9,30 +9,44 @@ use super::job::{Attempt, Job, loop_prefix};
 use super::primal_journal::PrimalJournal;
 use super::series::Series;
 use super::snapshots;
+use super::stepper::Carried;
 use crate::error::Result;
-use crate::estimate::{Contributions, Scheme, Slab, Versions, Window, cell_indicators};
+use crate::estimate::{
+    Anchor, Contributions, EdgeBound, Scheme, Slab, SlabEstimate, Versions, Window, cell_indicators,
+};
 use crate::fem::{Function, Table, Transfer};
 use crate::solve::{Counts, SlabMesh};
-use crate::space_time::Degrees;
+use crate::space_time::{Degrees, SpaceTime};
 
-/// The arrays of an entry. The adjoint is kept for frames and at the end of a segment; the
-/// earlier hat's nodal indicators there too, under the cG(1) partition of unity.
+/// The arrays of an entry. The adjoint is kept for frames and at the end of a segment. So are, under
+/// the cG(1) partition of unity, the earlier hat's nodal indicators, and then any anchor's two functions.
 const INDICATORS: usize = 0;
 const ADJOINT: usize = 1;
 const EARLIER_HAT: usize = 2;
 
 /// An estimated slab.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Estimated {
     pub sums: Contributions,
-    /// The sum and the largest of the cell indicators.
+    /// The sum, the largest and the sum of the squares of the cell indicators.
     pub cell_sum: f64,
     pub cell_max: f64,
-    /// The adjoint's L1 norm from this slab to the end, by field; for nonlinear problems.
+    cell_squares: f64,
+    edges: EdgeBound,
+    /// See [`Carried`].
     pub norms: Vec<f64>,
-    pub counts: Counts,
-    /// Marks the entry that ends a sweep whose adjoint blew up.
-    pub is_abandoned: bool,
+    is_anchored: bool,
+    counts: Counts,
+    /// In format 1, marks the entry that ends a sweep which was given up.
+    #[serde(skip_serializing)]
+    is_abandoned: bool,
+}
+
+impl Estimated {
+    pub fn new(counts: Counts, carried: &Carried) -> Self {
+        Self { counts, norms: carried.norms.clone(), is_anchored: carried.is_anchored, ..Self::default() }
+    }
 }
 
 /// A slab's results on their way to the store.
@@ -42,6 +56,7 @@ struct Finding {
     /// The nodal indicators, with the shares of neighbors joined so far.
     nodal: Option<Function>,
     earlier_hat: Option<Function>,
+    edge_shares: Vec<f64>,
 }
 
 /// A loop's estimate as far as it is known: entries run from the last slab towards the first.
@@ -96,8 +111,10 @@ impl<'a> AdjointJournal<'a> {
 
     /// Takes the sweep up after the latest stored slab. Collective.
     pub fn remaining_backwards(&mut self, solution: &mut PrimalJournal) -> Attempt<Backwards> {
-        let is_abandoned = self.latest().is_some_and(|latest| latest.is_abandoned);
-        let remaining = if is_abandoned { 0 } else { self.slabs.saturating_sub(self.series.len()) };
+        if self.series.records().any(|estimated| estimated.is_abandoned) {
+            return Err(self.series.discard());
+        }
+        let remaining = self.slabs.saturating_sub(self.series.len());
         let mut slabs = Backwards { remaining, resumed: None, window: None };
         if remaining == 0 || remaining == self.slabs {
             return Ok(slabs);
@@ -109,15 +126,29 @@ impl<'a> AdjointJournal<'a> {
             let vertices = Degrees { space: 1, time: 0 };
             self.handed_on = Some(self.series.fetch_function(self.entry(remaining), EARLIER_HAT, mesh, vertices, 1)?);
         }
+        if self.scheme.anchors() {
+            let (entry, first, fields) = (self.entry(remaining), ADJOINT + self.scheme.hats(), adjoint.fields);
+            slab.anchor = Some(Anchor {
+                plain: self.series.fetch_function(entry, first, mesh, self.scheme.nominal.at_instant(), fields)?,
+                rich: self.series.fetch_function(entry, first + 1, mesh, self.scheme.adjoint.at_instant(), fields)?,
+            });
+        }
         self.series.unload();
         slab.adjoint = Some(Versions::new(mesh, adjoint, self.scheme.nominal));
         slabs.resumed = Some(slab);
         Ok(slabs)
     }
 
-    /// Adds the window's slab, with its nodal indicators if it has any. Fails if the job is to stop. Collective.
-    pub fn record(&mut self, window: &Window, estimated: Estimated, nodal: Option<Function>) -> Result<()> {
-        let mut finding = Finding { number: window.number, estimated, nodal, earlier_hat: None };
+    /// Adds the window's slab, with its estimate if it has one. Fails if the job is to stop. Collective.
+    pub fn record(&mut self, window: &Window, estimated: Estimated, estimate: Option<SlabEstimate>) -> Result<()> {
+        let mut finding =
+            Finding { number: window.number, estimated, nodal: None, earlier_hat: None, edge_shares: Vec::new() };
+        if let Some(SlabEstimate { sums, nodal, edges, edge_shares }) = estimate {
+            finding.estimated.sums = sums;
+            finding.estimated.edges = edges;
+            finding.nodal = Some(nodal);
+            finding.edge_shares = edge_shares;
+        }
         let Some(by_hat) = finding.nodal.take_if(|nodal| nodal.modes > 1) else {
             return self.store(finding, &window.slab);
         };
@@ -130,13 +161,6 @@ impl<'a> AdjointJournal<'a> {
         }
         self.waiting = Some(finding);
         Ok(())
-    }
-
-    /// Ends a sweep whose adjoint blew up. Collective.
-    pub fn abandon(&mut self, norms: Vec<f64>) -> Result<()> {
-        self.series.add_entry(Estimated { is_abandoned: true, norms, ..Estimated::default() });
-        let boundary = self.series.boundary(true);
-        self.series.pass(boundary)
     }
 
     /// Exchanges the shares of their common hat between a slab and the later one. Collective.
@@ -165,8 +189,17 @@ impl<'a> AdjointJournal<'a> {
         let mesh = &slab.primal.mesh.mesh;
         if let Some(nodal) = &finding.nodal {
             let _phase = self.job.clock.enter(Phase::Estimate);
-            let indicators = cell_indicators(nodal);
-            finding.estimated.cell_sum = mesh.comm.sum_of(indicators.iter().sum());
+            let mut indicators = cell_indicators(nodal);
+            let squares = indicators.iter().map(|indicator| indicator * indicator).sum();
+            // An indicator holds each vertex's whole share, so an amount of the cell's own counts once for each vertex.
+            let vertices = f64::from(1 << mesh.dimension);
+            indicators
+                .iter_mut()
+                .zip(&finding.edge_shares)
+                .for_each(|(indicator, share)| *indicator += vertices * share);
+            let mut sums = [indicators.iter().sum(), squares];
+            mesh.comm.sum(&mut sums);
+            [finding.estimated.cell_sum, finding.estimated.cell_squares] = sums;
             finding.estimated.cell_max = mesh.comm.max_of(indicators.iter().copied().fold(0.0, f64::max));
             self.series.add_array(mesh.partition.leaves(), &mesh.partition.leaves_of(mesh.comm.rank()), &indicators);
         } else {
@@ -174,7 +207,9 @@ impl<'a> AdjointJournal<'a> {
         }
         let boundary = self.series.boundary(finding.number == 0);
         if boundary.writes || self.shown.binary_search(&finding.number).is_ok() {
-            for function in slab.adjoint.iter().map(|adjoint| &adjoint.solved).chain(&finding.earlier_hat) {
+            let anchor = slab.anchor.iter().flat_map(|anchor| [&anchor.plain, &anchor.rich]);
+            for function in slab.adjoint.iter().map(|adjoint| &adjoint.solved).chain(&finding.earlier_hat).chain(anchor)
+            {
                 self.series.add_function(function);
             }
         }
@@ -190,9 +225,24 @@ impl<'a> AdjointJournal<'a> {
         self.series.record(self.entry(number))
     }
 
-    /// The entry that was added last.
-    pub fn latest(&self) -> Option<&Estimated> {
-        self.series.records().next_back()
+    /// What the sweep carried when it added its latest entry.
+    pub fn carried(&self) -> Option<Carried> {
+        let latest = self.series.records().next_back()?;
+        Some(Carried { norms: latest.norms.clone(), is_anchored: latest.is_anchored })
+    }
+
+    pub fn edges(&self) -> EdgeBound {
+        self.series.records().fold(EdgeBound::default(), |sum, estimated| sum.and(estimated.edges))
+    }
+
+    /// The root of the sum of the squares of the slabs' indicators in time, and of the cells' shares
+    /// in space. A cell's share is summed over the slabs first, since its sign seldom changes.
+    pub fn spread(&self) -> SpaceTime<f64> {
+        let vertices = f64::from(1 << self.job.problem.equation.dimension);
+        SpaceTime {
+            space: self.series.records().map(|estimated| estimated.cell_squares.sqrt() / vertices).sum(),
+            time: self.series.records().map(|estimated| estimated.sums.time_shares.sum().powi(2)).sum::<f64>().sqrt(),
+        }
     }
 
     pub fn sums(&self) -> Contributions {

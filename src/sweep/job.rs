@@ -4,10 +4,12 @@ use std::cell::{Cell, RefCell};
 use std::time::Instant;
 
 use super::clock::Clock;
+use crate::case::DEGREE_KEYS;
 use crate::error::Error;
 use crate::parallel::StopSignal;
 use crate::report::Progress;
 use crate::solve::Problem;
+use crate::space_time::{Degrees, SpaceTime};
 use crate::store::Store;
 
 /// A segment is written once it holds this much per rank. That bounds the memory of the sweeps.
@@ -86,6 +88,15 @@ impl<'a> Job<'a> {
             self.last_checkpoint.set(Instant::now());
         }
         Boundary { writes, stop: stop.map(|error| error.to_string()) }
+    }
+
+    /// The degrees that the stored run is bound to; none where it has `auto`.
+    pub fn fixed_degrees(&self) -> SpaceTime<Option<usize>> {
+        DEGREE_KEYS.map(|key| self.store.identity.get(key)?.parse().ok())
+    }
+
+    pub fn first_degrees(&self) -> Degrees {
+        self.fixed_degrees().zip_with(self.problem.case.discretization.degrees, Option::unwrap_or)
     }
 
     pub fn progress(&self, label: String, total: u64, done: u64) -> Progress {

@@ -6,18 +6,22 @@ use serde::{Deserialize, Serialize};
 
 use super::clock::Phase;
 use super::job::{Attempt, Job, Setback, loop_prefix};
+use super::layout::Layout;
 use super::series::Series;
 use crate::error::Result;
 use crate::mesh::{Forest, Leaf, Partition};
-use crate::solve::{SlabMesh, Span, TICKS};
+use crate::solve::{SlabMesh, Span, TimeGrid};
 
 /// Equal slabs on one forest. The entry holds the forest unless the entry before has the same.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Planned {
     pub span: Span,
     pub slabs: u64,
     pub cells: u64,
     pub checksum: u64,
+    /// In a loop's first entry, from format 2 on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layout: Option<Layout>,
 }
 
 /// A slab with the number of its mesh.
@@ -37,6 +41,8 @@ pub fn repeats(slabs: &[Placed]) -> Vec<usize> {
 pub struct Meshes<'a> {
     job: &'a Job<'a>,
     series: Series<'a, u16, Planned>,
+    layout: Layout,
+    pub grid: TimeGrid,
     /// The entries that hold a forest; a mesh's number is its place here.
     forests: Vec<usize>,
     /// Each rank partitions one of as many consecutive meshes as there are ranks: the first of
@@ -48,9 +54,27 @@ pub struct Meshes<'a> {
 impl<'a> Meshes<'a> {
     /// Collective.
     pub fn open(job: &'a Job<'a>, index: usize) -> Result<Self> {
-        let series = Series::open(job, loop_prefix(index) + "meshes-")?;
+        let series = Series::<u16, Planned>::open(job, loop_prefix(index) + "meshes-")?;
         let forests = (0..series.len()).filter(|&entry| series.length(entry, 0) > 0).collect();
-        Ok(Self { job, series, forests, partitioned: None, latest: None })
+        let stored = series.records().next().and_then(|first| first.layout.clone());
+        let layout = stored.unwrap_or(Layout::as_given(job.first_degrees()));
+        let grid = TimeGrid::new(job.problem.case.time, layout.knots.clone());
+        Ok(Self { job, series, layout, grid, forests, partitioned: None, latest: None })
+    }
+
+    /// Opens a plan to go on with. One that was begun for another layout goes, with all of its loop. Collective.
+    pub fn open_for(job: &'a Job<'a>, index: usize, layout: Layout) -> Result<Self> {
+        let mut meshes = Self::open(job, index)?;
+        if meshes.series.len() == 0 || meshes.layout != layout {
+            job.discard(&loop_prefix(index))?;
+            let grid = TimeGrid::new(job.problem.case.time, layout.knots.clone());
+            meshes = Self { layout, grid, ..Self::open(job, index)? };
+        }
+        Ok(meshes)
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
     }
 
     pub fn planned_until(&self) -> u64 {
@@ -58,11 +82,11 @@ impl<'a> Meshes<'a> {
     }
 
     pub fn is_complete(&self) -> bool {
-        self.planned_until() == self.job.problem.case.time.slabs as u64 * TICKS
+        self.planned_until() == self.grid.ticks()
     }
 
     /// Appends slabs, whose forest one rank passes.
-    pub fn add(&mut self, planned: Planned, forest: Option<&Forest>) {
+    pub fn add(&mut self, mut planned: Planned, forest: Option<&Forest>) {
         debug_assert_eq!(planned.span.start, self.planned_until());
         if self
             .series
@@ -78,6 +102,7 @@ impl<'a> Meshes<'a> {
             );
             self.forests.push(self.series.len());
         }
+        planned.layout = (self.series.len() == 0).then(|| self.layout.clone());
         self.series.add_entry(planned);
     }
 

@@ -3,19 +3,23 @@
 mod adjoint;
 mod adjoint_journal;
 mod clock;
-mod growth;
 mod job;
+mod layout;
 mod meshes;
 mod primal;
 mod primal_journal;
 mod series;
 mod snapshots;
+mod stepper;
+mod witness;
 
+pub use adjoint::estimate;
 pub use adjoint_journal::AdjointJournal;
 pub use clock::Phase;
-pub use growth::estimate;
 pub use job::{Attempt, Job, Setback, loop_prefix};
+pub use layout::Layout;
 pub use meshes::{Meshes, Planned};
 pub use primal::solve;
 pub use primal_journal::PrimalJournal;
 pub use snapshots::{Snapshot, evenly_spaced, frames};
+pub use witness::{Testimony, consult};

@@ -11,10 +11,16 @@ use crate::error::{Error, Result};
 use crate::fem::Function;
 use crate::report::Distribution;
 use crate::solve::goal::Goals;
-use crate::solve::{PecletWatch, Primal, Problem, Root, SlabMesh, SolveError, Span};
+use crate::solve::{PecletWatch, Primal, Problem, Root, SlabMesh, SolveError, Span, TimeGrid};
 
 /// A slab on which Newton's method fails is halved, at most this many times.
 const MOST_SPLITS: u32 = 10;
+
+/// Likewise for a slab that is too long for the solution's growth.
+const MOST_GROWTH_SPLITS: u32 = 16;
+
+const REMEDY: &str = "If the solution blows up there, end the run earlier. Otherwise keep a root's or a power's argument \
+                      in range, as in max(c, 0)^1.5, widen a jump with tanh, or raise solver.newton.max_steps";
 
 /// Finishes the sweep from where the journal has it. Collective.
 pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()> {
@@ -22,24 +28,25 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
         return Ok(());
     }
     let (job, scheme, number) = (journal.job, journal.scheme, journal.index + 1);
-    let _phase = job.clock.enter(Phase::Primal);
-    let mut march = March::new(job.problem, Primal::new(job.problem, scheme.primal, scheme.rules, newton));
+    let (name, phase) = if journal.is_witness { ("richer solve", Phase::Estimate) } else { ("primal", Phase::Primal) };
+    let _phase = job.clock.enter(phase);
+    let mut march = March::new(journal, newton);
     let mut goals = Goals::new(job.problem.case, scheme.rules, scheme.primal.space);
     let mut peclet = PecletWatch::new(job.problem.case, scheme.nominal);
     let mut previous = match journal.latest_value()? {
         Some(value) => value,
         None => march.primal.initial(&*journal.meshes.load(0)?)?,
     };
-    let planned = journal.meshes.slabs();
+    let planned = journal.planned();
     let done = planned.partition_point(|slab| slab.span.end <= journal.reached());
     let cells = |slabs: &[Placed]| slabs.iter().map(|slab| journal.meshes.cells(slab.mesh)).sum();
-    let mut progress = job.progress(format!("loop {number} primal"), cells(&planned), cells(&planned[..done]));
+    let mut progress = job.progress(format!("loop {number} {name}"), cells(&planned), cells(&planned[..done]));
 
     for (slab, repeats) in planned.iter().zip(repeats(&planned)).skip(done) {
         let mesh = journal.meshes.load(slab.mesh)?;
         while journal.reached() < slab.span.end {
             let (span, root) = march.advance(&previous, &mesh, slab.span, journal.reached(), repeats)?;
-            let interval = span.interval(&job.problem.case.time);
+            let interval = march.grid.interval(span);
             let nominal = root.solution.in_space(mesh.space(scheme.nominal.space));
             peclet.observe(&nominal, interval);
             let solved = Solved {
@@ -58,8 +65,11 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
         progress.advance(journal.meshes.cells(slab.mesh));
     }
     drop(progress);
-    if march.splits > 0 {
-        log::info!("loop {number}: slabs were split {} times where Newton's method failed", march.splits);
+    if journal.is_witness {
+        return Ok(());
+    }
+    if march.failures > 0 {
+        log::info!("loop {number}: slabs were split {} times where Newton's method failed", march.failures);
     }
     for warning in peclet.warnings(&job.problem.comm) {
         job.warn(format!("loop {number}: {warning}"));
@@ -67,20 +77,29 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
     Ok(())
 }
 
-/// Steps through planned slabs, and halves those on which Newton's method fails.
-pub(super) struct March<'a> {
+/// Steps through planned slabs, and halves those on which Newton's method fails or which growth outruns.
+struct March<'a> {
     problem: &'a Problem<'a>,
-    pub primal: Primal<'a>,
-    splits: usize,
+    primal: Primal<'a>,
+    grid: TimeGrid,
+    watches_growth: bool,
+    failures: usize,
 }
 
 impl<'a> March<'a> {
-    pub fn new(problem: &'a Problem<'a>, primal: Primal<'a>) -> Self {
-        Self { problem, primal, splits: 0 }
+    fn new(journal: &PrimalJournal<'a>, newton: NewtonSettings) -> Self {
+        let (problem, scheme) = (journal.job.problem, journal.scheme);
+        Self {
+            problem,
+            primal: Primal::new(problem, scheme.primal, scheme.rules, newton),
+            grid: journal.meshes.grid.clone(),
+            watches_growth: journal.meshes.layout().is_guarded,
+            failures: 0,
+        }
     }
 
     /// Solves as much of the `planned` slab as it can, from the value `previous` at the tick `from`. Collective.
-    pub fn advance(
+    fn advance(
         &mut self,
         previous: &Function,
         mesh: &Rc<SlabMesh>,
@@ -90,9 +109,18 @@ impl<'a> March<'a> {
     ) -> Result<(Span, Root)> {
         let mut span = planned.longest_part_from(from);
         loop {
-            let interval = span.interval(&self.problem.case.time);
+            let interval = self.grid.interval(span);
             let reason = match self.primal.step(previous, mesh, interval, repeats) {
-                Ok(root) => return Ok((span, root)),
+                Ok(root) => {
+                    let may_split =
+                        self.watches_growth && span.ticks() > (planned.ticks() >> MOST_GROWTH_SPLITS).max(1);
+                    if !(may_split && self.primal.is_outrun(previous, &root.solution, mesh, interval)) {
+                        return Ok((span, root));
+                    }
+                    log::debug!("{interval} is too long for the solution's growth; it is split");
+                    span = span.first_half();
+                    continue;
+                }
                 Err(SolveError::Diverged(reason)) => format!("{reason}, on {interval}"),
                 Err(SolveError::Fatal(error)) => return Err(error),
             };
@@ -101,11 +129,13 @@ impl<'a> March<'a> {
                 return Err(Error::failed(reason));
             }
             if span.ticks() <= (planned.ticks() >> MOST_SPLITS).max(1) {
-                return Err(Error::failed(format!("{reason}, although the slab was halved {MOST_SPLITS} times")));
+                return Err(Error::failed(format!(
+                    "{reason}, although the slab was halved {MOST_SPLITS} times. {REMEDY}"
+                )));
             }
             log::debug!("{reason}; it is split");
-            span.end = span.start + span.ticks() / 2;
-            self.splits += 1;
+            span = span.first_half();
+            self.failures += 1;
         }
     }
 }

@@ -19,6 +19,10 @@ use crate::solve::{Counts, Interval, SlabMesh, Span};
 const SOLUTION: usize = 0;
 const INITIAL_VALUE: usize = 1;
 
+/// Where the solution passes a jump or a kink of its equation, a higher degree errs as the lower one
+/// does. So the richer solve then cuts each slab into this many.
+const ROUGH_WITNESS_PARTS: u64 = 4;
+
 /// A solved slab.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Solved {
@@ -40,19 +44,47 @@ pub struct PrimalJournal<'a> {
     pub index: usize,
     pub scheme: Scheme,
     pub meshes: Meshes<'a>,
+    pub is_witness: bool,
     series: Series<'a, f64, Solved>,
 }
 
 impl<'a> PrimalJournal<'a> {
     /// What was derived from a solution that has to be redone is deleted. Collective.
-    pub fn open(job: &'a Job<'a>, index: usize, scheme: Scheme, meshes: Meshes<'a>) -> Result<Self> {
+    pub fn open(job: &'a Job<'a>, index: usize, meshes: Meshes<'a>) -> Result<Self> {
         let series = Series::open(job, loop_prefix(index) + "primal-")?;
-        let journal = Self { job, index, scheme, meshes, series };
+        let scheme = Scheme::new(job.problem, meshes.layout().degrees);
+        let journal = Self { job, index, scheme, meshes, series, is_witness: false };
         if !journal.is_complete() {
             job.discard(&(loop_prefix(index) + "adjoint-"))?;
             job.discard(&loop_prefix(index + 1))?;
         }
         Ok(journal)
+    }
+
+    /// The journal of the richer solve on the same meshes. Collective.
+    pub fn open_witness(&self) -> Result<Self> {
+        let (job, index) = (self.job, self.index);
+        let series = Series::open(job, loop_prefix(index) + "witness-")?;
+        Ok(Self {
+            job,
+            index,
+            scheme: self.scheme.witness(),
+            meshes: Meshes::open(job, index)?,
+            series,
+            is_witness: true,
+        })
+    }
+
+    /// The slabs to solve.
+    pub fn planned(&self) -> Vec<Placed> {
+        let parts = if self.is_witness && self.job.problem.equation.is_rough { ROUGH_WITNESS_PARTS } else { 1 };
+        let split = |slab: Placed| slab.span.split(parts).map(move |span| Placed { span, ..slab });
+        self.meshes.slabs().into_iter().flat_map(split).collect()
+    }
+
+    /// The relative error that rounding may have left in the fields' means.
+    pub fn rounding(&self) -> f64 {
+        self.slabs().map(|solved| solved.counts.rounding).fold(0.0, f64::max)
     }
 
     pub fn case(&self) -> &'a Case {
@@ -110,7 +142,7 @@ impl<'a> PrimalJournal<'a> {
     }
 
     pub fn interval(&self, number: usize) -> Interval {
-        self.slab(number).span.interval(&self.case().time)
+        self.meshes.grid.interval(self.slab(number).span)
     }
 
     pub fn goals(&self) -> GoalValues {
@@ -127,7 +159,7 @@ impl<'a> PrimalJournal<'a> {
         let (mesh, fields) = (self.mesh(number)?, self.case().fields.len());
         let solved = self.series.fetch_function(number, SOLUTION, &mesh, self.scheme.primal, fields)?;
         let primal = Versions::new(&mesh, solved, self.scheme.nominal);
-        Ok(Slab { interval: self.interval(number), primal, adjoint: None })
+        Ok(Slab::new(self.interval(number), primal))
     }
 
     /// The slab before this one, or the initial value. Collective.
@@ -139,6 +171,6 @@ impl<'a> PrimalJournal<'a> {
         let degrees = self.scheme.primal.at_instant();
         let value = self.series.fetch_function(0, INITIAL_VALUE, &mesh, degrees, case.fields.len())?;
         let primal = Versions::new(&mesh, value, self.scheme.nominal);
-        Ok(Slab { interval: Interval::instant(case.time.start), primal, adjoint: None })
+        Ok(Slab::new(Interval::instant(case.time.start), primal))
     }
 }

@@ -1,7 +1,6 @@
 //! The instants at which a loop's solution is shown, and the slabs that they fall in.
 
 use super::primal_journal::PrimalJournal;
-use crate::solve::TICKS;
 
 /// An instant of a solution. One between two slabs belongs to the earlier slab.
 #[derive(Clone, Copy)]
@@ -13,10 +12,9 @@ pub struct Snapshot {
 
 /// The instants that end each of `parts` equal parts of the time interval.
 pub fn evenly_spaced(solution: &PrimalJournal, parts: u64) -> Vec<Snapshot> {
-    let ticks = u128::from(solution.case().time.slabs as u64 * TICKS);
     let ends: Vec<u64> = solution.slabs().map(|solved| solved.span.end).collect();
     let after = |part: u64| {
-        let tick = (ticks * u128::from(part) / u128::from(parts)) as u64;
+        let tick = solution.meshes.grid.tick_after(part, parts).max(1);
         let slab = ends.partition_point(|&end| end < tick);
         let span = solution.slab(slab).span;
         Snapshot { slab, fraction: (tick - span.start) as f64 / span.ticks() as f64 }

@@ -240,7 +240,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                 let case =
                     case(dimension, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
                 let (problem, degrees) = (Problem::new(&case, comm), Degrees { space: degree, time: 0 });
-                let scheme = Scheme::new(&case, degrees).with_plain_adjoint();
+                let scheme = Scheme::new(&problem, degrees).with_plain_adjoint();
                 let [before, mesh] = [1, 2].map(|seed| random_mesh(&problem, seed));
                 let previous = rough(&before, degrees, 0.0);
                 let Root { solution: u, steps } = Primal::new(&problem, degrees, scheme.rules, case.solver.newton)
@@ -253,6 +253,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                     interval,
                     primal: Versions::new(mesh, u, degrees),
                     adjoint: z.map(|z| Versions::new(mesh, z, degrees)),
+                    anchor: None,
                 };
                 let window =
                     Window::new(1, slab(&before, INTERVAL, previous, None), slab(&mesh, INTERVAL, u, Some(z)), None);

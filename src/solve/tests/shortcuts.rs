@@ -3,7 +3,7 @@
 
 use super::*;
 use crate::expr::{Expr, Variable};
-use crate::fem::{Assembly, gauss, grid_index};
+use crate::fem::{Assembly, MatrixRows, gauss, grid_index};
 use crate::solve::goal::{Functional, GoalValues, Goals};
 
 const DEGREES: Degrees = Degrees { space: 2, time: 0 };
@@ -124,7 +124,7 @@ fn check(seed: u64) {
     let plain = integral([&u, &w, &v], |x, [u, w, v]| weak_form(&case, v, |term| slope(term, x, u, w)));
     assert_close(tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&w), &v), plain, 1e-10);
     assert_close(tested(&adjoint.unknown_terms(INTERVAL), Arguments::of(&u).and(&v), &w), plain, 1e-10);
-    let mut matrix = Assembly::new(&u.space, 2).unwrap();
+    let mut matrix = Assembly::new(&u.space, 2, MatrixRows::Fields).unwrap();
     let terms = tangent.spatial_terms(INTERVAL, 1.0);
     matrix.assemble(&mut Integrator::default(), &terms, Arguments::of(&u), &vec![false; u.values.len()]);
     assert_close(matrix.bilinear_form(&v.values, &w.values), plain, 1e-10);

@@ -1,0 +1,174 @@
+//! Which edges a kernel's integrand has, and the programs that integrate along them.
+
+use crate::expr::{Enclosure, Expr, Feature, Nature, Program, Scratch, Variable};
+
+/// A smooth step gets a piece of the rule between each two of these values of its argument.
+const STEP_LEVELS: [f64; 9] = [-64.0, -16.0, -6.0, -2.0, 0.0, 2.0, 6.0, 16.0, 64.0];
+
+/// The plain rule serves a step whose argument varies by less than this on a cell.
+pub const GENTLE_STEP: f64 = 4.0;
+
+/// Time as one more input, since the points of one cut cell have different times.
+const INSTANT: Variable = Variable::Auxiliary(u32::MAX - 1);
+
+/// A ramp whose argument varies by more than this on a cell is a jump there.
+const STEEP_RAMP: f64 = 1e3;
+
+/// A surface in space-time across which an integrand jumps, bends or steps: the zeros of `argument`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Edge {
+    pub argument: Expr,
+    pub nature: Nature,
+    /// The plain rule serves a cell on which the argument varies by no more than this.
+    pub least_range: f64,
+}
+
+pub fn edges_of(integrand: &Expr) -> Vec<Edge> {
+    let mut edges = Vec::new();
+    for Feature { nature, argument, .. } in integrand.features() {
+        let least_range = match nature {
+            Nature::Jump | Nature::Ramp | Nature::Kink => 0.0,
+            Nature::Step => GENTLE_STEP,
+            Nature::Wave | Nature::Exponential | Nature::Pole => continue,
+        };
+        let edge = Edge { argument, nature, least_range };
+        if !edges.contains(&edge) {
+            edges.push(edge);
+        }
+    }
+    edges
+}
+
+/// A kernel's outputs at single points, from its channels there.
+pub struct PointProgram {
+    program: Program,
+    /// The channel of each of the program's inputs.
+    sources: Vec<usize>,
+    outputs: usize,
+}
+
+/// The arrays of a [`PointProgram`].
+#[derive(Default)]
+pub struct PointScratch {
+    machine: Scratch,
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+    /// `[point][output]`
+    results: Vec<f64>,
+}
+
+impl PointProgram {
+    fn new(outputs: &[Expr], channels: &[Variable]) -> Self {
+        let timeless = |output: &Expr| output.substitute(&|v| (v == Variable::Time).then(|| Expr::variable(INSTANT)));
+        let program = Program::compile(&Vec::from_iter(outputs.iter().map(timeless)));
+        let source =
+            |input| channels.iter().position(|channel| channel == input).expect("the kernel reads every input");
+        Self { sources: program.inputs().iter().map(source).collect(), program, outputs: outputs.len() }
+    }
+
+    /// From `[point][channel]` to `[point][output]`.
+    pub fn run<'a>(&self, samples: &[f64], channels: usize, scratch: &'a mut PointScratch) -> &'a [f64] {
+        let points = samples.len() / channels;
+        scratch.inputs.clear();
+        for &source in &self.sources {
+            scratch.inputs.extend(samples[source..].iter().step_by(channels));
+        }
+        scratch.outputs.resize(self.outputs * points, 0.0);
+        self.program.run(
+            &self.program.at_time(0.0),
+            points,
+            &scratch.inputs,
+            &mut scratch.outputs,
+            &mut scratch.machine,
+        );
+        scratch.results.clear();
+        for point in 0..points {
+            scratch.results.extend(scratch.outputs[point..].iter().step_by(points));
+        }
+        &scratch.results
+    }
+}
+
+/// An edge in a kernel.
+pub struct Cut {
+    nature: Nature,
+    least_range: f64,
+    pub follows_solution: bool,
+    /// What is integrated over the edge itself: the derivative of a jump that moves with the solution.
+    impulse: Option<PointProgram>,
+}
+
+/// How an edge crosses one cell.
+#[derive(Clone, Copy)]
+pub struct Crossing<'a> {
+    /// The edge's place in [`Cuts::cuts`].
+    pub cut: usize,
+    /// The values of its argument at which the rule is broken.
+    pub levels: &'static [f64],
+    pub impulse: Option<&'a PointProgram>,
+}
+
+/// What a kernel needs on the cells that its edges cross. The channels of a point are the
+/// kernel's inputs, then the time, then each edge's argument.
+pub struct Cuts {
+    pub cuts: Vec<Cut>,
+    pub integrand: PointProgram,
+    pub inputs: usize,
+    pub outputs: usize,
+}
+
+impl Cuts {
+    /// The outputs that the kernel's own program needs after its `factors`: the edges' arguments,
+    /// and then whatever makes it read the inputs that only impulses have.
+    pub fn further_outputs(edges: &[Edge], factors: &[Expr]) -> Vec<Expr> {
+        let mut outputs: Vec<Expr> = edges.iter().map(|edge| edge.argument.clone()).collect();
+        for factor in factors {
+            let regular = factor.without_impulses().variables();
+            outputs.extend(factor.variables().into_iter().filter(|input| !regular.contains(input)).map(Expr::variable));
+        }
+        outputs
+    }
+
+    pub fn new(edges: &[Edge], factors: &[Expr], inputs: &[Variable]) -> Self {
+        let channels = [inputs, &[INSTANT]].concat();
+        let cut = |edge: &Edge| {
+            let strengths: Vec<Expr> = factors.iter().map(|factor| factor.impulse_at(&edge.argument)).collect();
+            let has_impulse =
+                matches!(edge.nature, Nature::Jump | Nature::Ramp) && !strengths.iter().all(Expr::is_zero);
+            Cut {
+                nature: edge.nature,
+                least_range: edge.least_range,
+                follows_solution: !edge.argument.is_data(),
+                impulse: has_impulse.then(|| PointProgram::new(&strengths, &channels)),
+            }
+        };
+        let regular: Vec<Expr> = factors.iter().map(Expr::without_impulses).collect();
+        Self {
+            cuts: edges.iter().map(cut).collect(),
+            integrand: PointProgram::new(&regular, &channels),
+            inputs: inputs.len(),
+            outputs: factors.len(),
+        }
+    }
+
+    /// Nothing if the edge misses a cell on which its argument has this range.
+    pub fn crossing(&self, cut: usize, range: Enclosure) -> Option<Crossing<'_>> {
+        let edge = &self.cuts[cut];
+        let crossing = match edge.nature {
+            Nature::Step => Crossing { cut, levels: &STEP_LEVELS, impulse: None },
+            Nature::Ramp if range.width() < STEEP_RAMP => Crossing { cut, levels: &[-0.5, 0.5], impulse: None },
+            _ => Crossing { cut, levels: &[0.0], impulse: edge.impulse.as_ref() },
+        };
+        let rounding = 1e-10 * range.width();
+        let is_inside = |&level: &f64| range.low + rounding < level && level < range.high - rounding;
+        (range.width() > edge.least_range && crossing.levels.iter().any(is_inside)).then_some(crossing)
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channel_of(self.cuts.len())
+    }
+
+    pub fn channel_of(&self, cut: usize) -> usize {
+        self.inputs + 1 + cut
+    }
+}

@@ -1,0 +1,76 @@
+//! The L2 projection onto a space, weighted by the capacity.
+
+use super::coupling::Coupling;
+use super::dirichlet::Dirichlet;
+use super::jacobian::Jacobian;
+use super::newton::NewtonSolver;
+use super::problem::Problem;
+use super::residual::Residual;
+use super::rules::Rule;
+use super::slab::Interval;
+use super::system::System;
+use super::timed::{Bases, Direction};
+use crate::case::{LinearSolver, NewtonSettings};
+use crate::error::Result;
+use crate::fem::{Arguments, Function};
+use crate::space_time::Degrees;
+
+/// The tolerance of a projection that is part of the solution.
+pub const EXACTLY: f64 = 1e-12;
+
+/// Keeps its matrix for as long as the space stays the same.
+pub struct Projector<'a> {
+    residual: Residual,
+    tangent: Residual,
+    /// The mass form of functions that are one degree richer.
+    of_richer: Residual,
+    start: Interval,
+    newton: NewtonSolver<'a>,
+}
+
+impl<'a> Projector<'a> {
+    /// Onto the spaces of this degree, to a relative `tolerance`.
+    pub fn new(problem: &'a Problem<'a>, degree: usize, rule: Rule, tolerance: f64) -> Self {
+        let (case, equation) = (problem.case, problem.equation.mass_alone());
+        let (own, richer) = (Degrees { space: degree, time: 0 }, Degrees { space: degree + 1, time: 0 });
+        let linear = if case.solver.linear == LinearSolver::Direct { LinearSolver::Direct } else { LinearSolver::Auto };
+        let jacobian = Jacobian::new(linear, Coupling::new(0, Direction::Forward), true);
+        Self {
+            residual: Residual::primal(&equation, Bases::all(own), rule),
+            tangent: Residual::tangent(&equation, Bases::all(own), rule),
+            of_richer: Residual::primal(&equation, Bases::new(richer, own, own), rule),
+            start: Interval::instant(case.time.start),
+            newton: NewtonSolver::new(case, NewtonSettings { tolerance, ..problem.tight() }, jacobian),
+        }
+    }
+
+    /// The function `p` with `(capacity p, v) = load(v)`; with `dirichlet`, the one that vanishes
+    /// on that boundary. Collective.
+    pub fn solve(&mut self, load: Function, dirichlet: Option<&Dirichlet>) -> Result<Function> {
+        self.solve_from(load.zeros_like(), load, dirichlet)
+    }
+
+    /// The projection of a function that is one degree richer, from a guess that vanishes where it is to. Collective.
+    pub fn project(&mut self, richer: &Function, guess: Function, dirichlet: &Dirichlet) -> Result<Function> {
+        let mut load = guess.zeros_like();
+        self.newton.integrator.add_to(&mut load, &[self.of_richer.mass_term(1.0)], Arguments::of(richer));
+        self.solve_from(guess, load, Some(dirichlet))
+    }
+
+    fn solve_from(&mut self, guess: Function, load: Function, dirichlet: Option<&Dirichlet>) -> Result<Function> {
+        let system = System {
+            residual: &self.residual,
+            linearized: &self.tangent,
+            interval: self.start,
+            load,
+            about: None,
+            dirichlet,
+            is_linear: true,
+            has_constant_jacobian: true,
+            is_rough: false,
+            repeats: 1,
+        };
+        let root = self.newton.solve(&system, guess);
+        Ok(root.map_err(|error| error.into_error("a projection onto the mesh failed"))?.solution)
+    }
+}

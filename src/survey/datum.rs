@@ -1,0 +1,141 @@
+//! A case's expressions, each with where and when it is read.
+
+use crate::case::{Case, Goal, Place, When};
+use crate::expr::{Encloser, Enclosure, Expr, Feature, Variable};
+use crate::mesh::Label;
+use crate::model::Condition;
+
+/// The axes of space, and time.
+pub const AXES: usize = 4;
+pub const TIME: usize = 3;
+
+/// A box in space and time.
+pub type Extent = [Enclosure; AXES];
+
+pub fn variable(axis: usize) -> Variable {
+    if axis == TIME { Variable::Time } else { Variable::Coordinate(axis as u8) }
+}
+
+/// What interval arithmetic says of one feature on a box.
+pub struct Bounds {
+    pub argument: Enclosure,
+    pub is_live: bool,
+    pub slopes: [Enclosure; AXES],
+}
+
+/// A feature of one key's expression that does not depend on the solution.
+pub struct Datum {
+    pub key: String,
+    pub place: Place,
+    pub during: Enclosure,
+    /// Dirichlet data are read at nodes alone, with no rule that follows their edges.
+    pub is_interpolated: bool,
+    pub feature: Feature,
+    pub varies_in_space: bool,
+    pub varies_in_time: bool,
+    /// Whether it is read, or switched on, for only a part of the time.
+    pub is_intermittent: bool,
+    /// Of the argument, the guard and the argument's slopes.
+    encloser: Encloser,
+}
+
+impl Datum {
+    pub fn bounds(&self, extent: &Extent) -> Bounds {
+        let enclosures = self.encloser.run(|variable| match variable {
+            Variable::Coordinate(axis) => extent[usize::from(axis)],
+            Variable::Time => extent[TIME],
+            _ => Enclosure::ALL,
+        });
+        let [argument, guard, slopes @ ..] = &enclosures[..] else { unreachable!("the outputs are fixed") };
+        Bounds { argument: *argument, is_live: !guard.is_zero(), slopes: std::array::from_fn(|axis| slopes[axis]) }
+    }
+
+    /// The part of a time interval in which the expression is read.
+    pub fn within(&self, times: Enclosure) -> Option<Enclosure> {
+        let common = Enclosure { low: times.low.max(self.during.low), high: times.high.min(self.during.high) };
+        let is_met = common.low < common.high || (common.low == common.high && self.during.width() == 0.0);
+        is_met.then_some(common)
+    }
+}
+
+/// One key's expression on one part of the mesh.
+struct Entry {
+    key: String,
+    expr: Expr,
+    place: Place,
+    during: Enclosure,
+    is_interpolated: bool,
+}
+
+pub fn data_of(case: &Case) -> Vec<Datum> {
+    let mut data = Vec::<Datum>::new();
+    for entry in entries(case) {
+        let first = data.len();
+        for feature in entry.expr.features().into_iter().filter(|feature| feature.argument.is_data()) {
+            let is_same = |known: &Datum| known.feature == feature;
+            if data[first..].iter().any(is_same) {
+                continue;
+            }
+            let slopes = (0..AXES).map(|axis| feature.argument.derivative(variable(axis)));
+            let outputs: Vec<Expr> =
+                [feature.argument.clone(), feature.guard.clone()].into_iter().chain(slopes).collect();
+            let has_time = |expr: &Expr| expr.depends_on(|variable| variable == Variable::Time);
+            data.push(Datum {
+                key: entry.key.clone(),
+                place: entry.place.clone(),
+                during: entry.during,
+                is_interpolated: entry.is_interpolated,
+                varies_in_space: feature.argument.depends_on(|variable| variable != Variable::Time)
+                    && !matches!(entry.place, Place::Point { .. }),
+                varies_in_time: has_time(&feature.argument) && entry.during.width() > 0.0,
+                is_intermittent: has_time(&feature.guard) || entry.during.width() < case.time.end - case.time.start,
+                encloser: Encloser::new(&outputs),
+                feature,
+            });
+        }
+    }
+    data
+}
+
+/// Labels that share a key's expression share its entry.
+fn entries(case: &Case) -> Vec<Entry> {
+    let (start, always) = (Enclosure::point(case.time.start), Enclosure::between(case.time.start, case.time.end));
+    let mut entries = Vec::<Entry>::new();
+    let mut add = |key: String, expr: &Expr, place: Place, during: Enclosure, is_interpolated: bool| {
+        let known = entries.iter_mut().find(|entry| entry.key == key && entry.expr == *expr);
+        match (known.map(|entry| &mut entry.place), place) {
+            (Some(Place::Cells(labels)), Place::Cells(more)) | (Some(Place::Faces(labels)), Place::Faces(more)) => {
+                labels.extend(more)
+            }
+            (_, place) => entries.push(Entry { key, expr: expr.clone(), place, during, is_interpolated }),
+        }
+    };
+    for field in &case.fields {
+        let key = |name: &str| format!("fields.{}.{name}", field.name);
+        for (law, region) in field.laws.iter().zip(0 as Label..) {
+            let mut inside =
+                |name: &str, expr: &Expr, during| add(key(name), expr, Place::Cells(vec![region]), during, false);
+            inside("initial", &field.initial, start);
+            inside("capacity", &law.storage, always);
+            inside("diffusion", &law.flux.components().cloned().sum(), always);
+            inside("velocity", &law.transport(), always);
+            inside("source", &law.source, always);
+        }
+        for (condition, label) in field.boundary.iter().zip(0 as Label..) {
+            let (Condition::Dirichlet(expr) | Condition::Inflow(expr)) = condition;
+            let is_interpolated = matches!(condition, Condition::Dirichlet(_));
+            add(key("boundary"), expr, Place::Faces(vec![label]), always, is_interpolated);
+        }
+    }
+    for goal in &case.goals {
+        add(format!("goals.{}.integrand", goal.name), &goal.integrand, goal.place.clone(), times_of(case, goal), false);
+    }
+    entries
+}
+
+pub fn times_of(case: &Case, goal: &Goal) -> Enclosure {
+    match goal.when {
+        When::End => Enclosure::point(case.time.end),
+        When::During(from, to) => Enclosure::between(from, to),
+    }
+}

@@ -1,0 +1,88 @@
+//! Whether samples on a space-time cell can be believed, feature by feature.
+
+use std::f64::consts::PI;
+
+use super::datum::{AXES, Bounds, Datum, Extent};
+use crate::expr::{Enclosure, Nature};
+use crate::fem::GENTLE_STEP;
+
+/// What an argument may vary by on a cell: that of a wave, of an exponential at its peak, and by
+/// what factor that of a pole.
+const WAVE_WIDTH: f64 = 1.001 * PI;
+const EXPONENT_WIDTH: f64 = 8.0;
+const POLE_RATIO: f64 = 30.0;
+
+/// An exponential this far below its peak adds nothing.
+const NEGLIGIBLE_DEPTH: f64 = 30.0;
+
+/// A step is flat where its argument is beyond this.
+const STEP_REACH: f64 = 16.0;
+
+/// What a cell's samples show of a feature.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sight {
+    /// All of it.
+    Clear,
+    /// An edge crosses the cell, and is flat enough for the quadrature to follow it.
+    Edge,
+    Hidden,
+}
+
+/// `peak` is the largest value of the argument anywhere, or 0 if that is less.
+pub fn sight(datum: &Datum, bounds: &Bounds, extent: &Extent, peak: f64) -> Sight {
+    let argument = bounds.argument;
+    // An unbounded argument belongs to a singularity, which no mesh resolves and which shows from afar.
+    if !bounds.is_live || !argument.width().is_finite() {
+        return Sight::Clear;
+    }
+    let edge = || if is_flat(bounds, extent) { Sight::Edge } else { Sight::Hidden };
+    let hidden_if = |is_hidden: bool| if is_hidden { Sight::Hidden } else { Sight::Clear };
+    match datum.feature.nature {
+        Nature::Jump | Nature::Ramp | Nature::Kink if changes_sign(argument) => edge(),
+        Nature::Jump | Nature::Ramp | Nature::Kink => Sight::Clear,
+        Nature::Step if argument.abs().low > STEP_REACH || argument.width() <= 2.0 * GENTLE_STEP => Sight::Clear,
+        Nature::Step if datum.is_interpolated || !datum.varies_in_space => Sight::Hidden,
+        Nature::Step => edge(),
+        Nature::Wave => hidden_if(argument.width() > WAVE_WIDTH),
+        Nature::Exponential => {
+            let depth = (peak - argument.high).max(0.0);
+            hidden_if(depth < NEGLIGIBLE_DEPTH && argument.width() > EXPONENT_WIDTH + 2.0 * depth)
+        }
+        Nature::Pole => {
+            let Enclosure { low, high } = argument.abs();
+            hidden_if(low > 1e-20 * high && high > POLE_RATIO * low)
+        }
+    }
+}
+
+/// A zero within rounding of the cell's boundary does not count.
+pub fn changes_sign(argument: Enclosure) -> bool {
+    let rounding = 1e-9 * argument.width();
+    argument.low < -rounding && argument.high > rounding
+}
+
+/// The least change of the argument across the box, along each axis.
+fn sure_changes(bounds: &Bounds, extent: &Extent) -> [f64; AXES] {
+    std::array::from_fn(|axis| {
+        if extent[axis].width() > 0.0 { bounds.slopes[axis].abs().low * extent[axis].width() } else { 0.0 }
+    })
+}
+
+/// Whether the argument is so close to linear that its zeros form a graph over the other axes. A
+/// circle is flat on cells of about its radius.
+fn is_flat(bounds: &Bounds, extent: &Extent) -> bool {
+    let open = (0..AXES).filter(|&axis| extent[axis].width() > 0.0);
+    let bending: f64 = open.map(|axis| bounds.slopes[axis].width() * extent[axis].width()).sum();
+    sure_changes(bounds, extent).into_iter().fold(0.0, f64::max) >= 0.5 * bending
+}
+
+/// Whether two flat edges run side by side through a box, so that nodes may miss what lies between them.
+pub fn are_parallel(a: &Bounds, b: &Bounds, extent: &Extent) -> bool {
+    let steepest = |bounds: &Bounds| {
+        let changes = sure_changes(bounds, extent);
+        (0..AXES).max_by(|&i, &j| changes[i].total_cmp(&changes[j])).unwrap_or(0)
+    };
+    let axis = steepest(a);
+    let offset = |bounds: &Bounds| bounds.argument.middle() / bounds.slopes[axis].middle();
+    axis == steepest(b) && (offset(a) - offset(b)).abs() > 1e-9 * extent[axis].width()
+}

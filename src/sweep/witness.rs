@@ -1,0 +1,88 @@
+//! A second solve, in richer elements, as evidence that does not rest on one linearization.
+//!
+//! A solution on the wrong branch, or one at which the goal's derivative vanishes, has an estimate of
+//! zero. Only a solve that is really different can contradict it.
+
+use super::clock::Phase;
+use super::job::Attempt;
+use super::primal;
+use super::primal_journal::PrimalJournal;
+use crate::case::NewtonSettings;
+use crate::expr::Expr;
+use crate::fem::{Arguments, Function, Integrator, Role, Symbol};
+use crate::solve::{Bases, Interval, Timed, over_cells};
+use crate::space_time::Degrees;
+
+/// A field that varies by less than this, relative to its size, counts as varying by that much.
+const LEAST_VARIATION: f64 = 1e-6;
+
+/// How the richer solution differs from the loop's.
+#[derive(Clone, Copy)]
+pub struct Testimony {
+    /// Its driving goal minus the loop's.
+    pub change: f64,
+    /// The largest L2 distance of a field that lasts from one slab's end to the next or stands at
+    /// the very end, over the farthest that the field ever is from its initial mean. One that heals
+    /// within a slab is a fast transient, which the two degrees damp differently.
+    pub distance: f64,
+}
+
+/// Solves on the loop's meshes in cG(s+1)dG(r+1), from where the store has that sweep. Collective.
+pub fn consult(solution: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<Testimony> {
+    let _phase = solution.job.clock.enter(Phase::Estimate);
+    let mut richer = solution.open_witness()?;
+    primal::solve(&mut richer, newton)?;
+    let goal = solution.case().estimator.goal;
+    let change = richer.goals().values[goal] - solution.goals().values[goal];
+    Ok(Testimony { change, distance: distance(solution, &mut richer)? })
+}
+
+fn distance(solution: &mut PrimalJournal, richer: &mut PrimalJournal) -> Attempt<f64> {
+    let (case, rules) = (solution.case(), richer.scheme.rules);
+    let bases = Bases::new(richer.scheme.nominal.at_instant(), solution.scheme.primal.at_instant(), Degrees::both(0));
+    let form = |integrand: &dyn Fn(usize) -> Expr| {
+        let weak = over_cells(case, "initial", |law, v| integrand(law.field) * &v.value);
+        Timed::integral(weak, case.mesh.dimension, bases, rules.of_solver(bases.space.primal))
+    };
+    let mut integrator = Integrator::default();
+    let mut integrate = |form: &Timed, richer: &Function, own: &Function| {
+        let (mesh, terms) = (&richer.space.mesh, [form.at(Interval::instant(case.time.start), 0.0, 1.0)]);
+        let mut sums = integrator.sums(mesh, richer.fields, &terms, Arguments::of(richer).and(own));
+        mesh.comm.sum(&mut sums);
+        sums
+    };
+    let (theirs, ours) =
+        (|field| Symbol::value(Role::Primal, field).expr(), |field| Symbol::value(Role::Linear, field).expr());
+    let square = |expr: Expr| &expr * &expr;
+
+    let initial = richer.load_before(0)?.primal.solved;
+    let volumes = integrate(&form(&|_| Expr::constant(1.0)), &initial, &initial);
+    let totals = integrate(&form(&theirs), &initial, &initial);
+    let means: Vec<f64> = totals.iter().zip(&volumes).map(|(total, volume)| total / volume).collect();
+    let variation = form(&|field| square(theirs(field) - Expr::constant(means[field])));
+    let difference = form(&|field| square(theirs(field) - ours(field)));
+
+    let mut variations = integrate(&variation, &initial, &initial);
+    let mut differences = vec![0.0; case.fields.len()];
+    let mut before = differences.clone();
+    let ends: Vec<u64> = richer.slabs().map(|solved| solved.span.end).collect();
+    for number in 0..solution.len() {
+        // The two sweeps may have split different slabs.
+        let Ok(same) = ends.binary_search(&solution.slab(number).span.end) else { continue };
+        let (own, other) = (solution.load(number)?.primal.solved.at(1.0), richer.load(same)?.primal.solved.at(1.0));
+        let (varied, differs) = (integrate(&variation, &other, &own), integrate(&difference, &other, &own));
+        for field in 0..case.fields.len() {
+            variations[field] = variations[field].max(varied[field]);
+            let lasting =
+                if solution.interval(number).is_last { differs[field] } else { differs[field].min(before[field]) };
+            differences[field] = differences[field].max(lasting);
+        }
+        before = differs;
+        solution.job.boundary(0, false).go_on()?;
+    }
+    let relative = |field: usize| {
+        let least = (LEAST_VARIATION * means[field]).powi(2) * volumes[field];
+        (differences[field] / variations[field].max(least).max(f64::MIN_POSITIVE)).sqrt().min(f64::MAX)
+    };
+    Ok((0..case.fields.len()).map(relative).fold(0.0, f64::max))
+}

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::ReadFile;
-use super::entry::{Entry, suggestion};
+use super::entry::Entry;
 use super::model::TimeInterval;
 use super::scope::Scope;
-use crate::error::{Error, Result};
-use crate::mesh::{BoxArgument, CoarseMesh, Group, Hole, MAX_COARSE_CELLS, MAX_LEVEL};
+use crate::error::Result;
+use crate::mesh::{BoxArgument, CoarseMesh, Hole, MAX_COARSE_CELLS, MAX_LEVEL};
 
 const MOST_MESH_BYTES: u64 = 4 << 30;
 
@@ -76,17 +76,6 @@ fn boxed(scope: &Scope, [lower, upper, cells, holes]: [&Entry; 4]) -> Result<Coa
         BoxArgument::Hole(index) => entries[index].error(error),
         BoxArgument::Holes => holes.error(error),
     })
-}
-
-pub fn unknown_group<'a>(
-    entry: &Entry,
-    name: &str,
-    kind: &str,
-    groups: impl Iterator<Item = &'a Group>,
-    more: Option<&'a str>,
-) -> Error {
-    let known = groups.map(|group| group.name.as_str()).chain(more);
-    entry.key_error(format!("the mesh has no {kind} `{name}`.{}", suggestion(name, "names", known)))
 }
 
 pub fn time(section: &Entry, scope: &Scope) -> Result<TimeInterval> {

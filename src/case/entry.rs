@@ -60,7 +60,7 @@ impl<'a> Entry<'a> {
         self.path.last().map_or("", String::as_str)
     }
 
-    fn key(&self) -> String {
+    pub fn key(&self) -> String {
         self.path.join(".").replace(".[", "[")
     }
 

@@ -1,9 +1,9 @@
 //! The section `[fields]`: coefficients, data and boundary conditions.
 
 use super::document::Value;
-use super::domain::unknown_group;
 use super::entry::Entry;
 use super::model::{Field, TimeInterval};
+use super::places::{Wanted, unknown_group};
 use super::scope::{Reach, Scope};
 use crate::error::Result;
 use crate::expr::{Expr, Variable};
@@ -85,7 +85,7 @@ impl FieldReader<'_> {
         }
         let mut values = vec![None; self.mesh.region_labels];
         for part in entry.entries()? {
-            let unknown = || unknown_group(&part, part.name(), "region", self.mesh.regions.iter(), None);
+            let unknown = || unknown_group(&part, part.name(), Wanted::Region, self.mesh);
             let value = self.scope.expression(&part, reach)?;
             for &label in &self.mesh.region(part.name()).ok_or_else(unknown)?.labels {
                 if values[label as usize].replace(value.clone()).is_some_and(|other| other != value) {
@@ -143,7 +143,7 @@ impl FieldReader<'_> {
                 elsewhere = condition(&entry, scope, own)?;
                 continue;
             }
-            let unknown = || unknown_group(&entry, entry.name(), "boundary", self.mesh.boundaries.iter(), Some("all"));
+            let unknown = || unknown_group(&entry, entry.name(), Wanted::Boundary, self.mesh);
             let (group, condition) =
                 (self.mesh.boundary(entry.name()).ok_or_else(unknown)?, condition(&entry, scope, own)?);
             for &label in &group.labels {

@@ -1,15 +1,22 @@
 //! The section `[goals]`.
 
-use super::domain::unknown_group;
 use super::entry::{Entry, suggestion};
-use super::model::{Field, Goal, Place, TimeInterval, When};
+use super::model::{Field, Goal, TimeInterval, When};
+use super::places;
 use super::scope::{Reach, Scope};
 use super::settings::{MOST_POINTS, TIME_RULES};
 use crate::error::Result;
 use crate::expr::{Expr, Variable};
 use crate::mesh::CoarseMesh;
 
-pub fn goal(entry: &Entry, scope: &Scope, mesh: &CoarseMesh, time: TimeInterval, fields: &[Field]) -> Result<Goal> {
+pub fn goal(
+    entry: &Entry,
+    scope: &Scope,
+    mesh: &CoarseMesh,
+    time: TimeInterval,
+    fields: &[Field],
+    warnings: &mut Vec<String>,
+) -> Result<Goal> {
     let [integrand, on, point, during, at, mean, l2_error, reference, time_rule, space_points] = entry.keys([
         "integrand",
         "on",
@@ -41,7 +48,11 @@ pub fn goal(entry: &Entry, scope: &Scope, mesh: &CoarseMesh, time: TimeInterval,
             scope.expression(&integrand, Reach::Fields)?
         },
         is_l2_error: l2_error.is_present(),
-        place: if point.is_present() { located(&point, scope, mesh)? } else { named_place(&on, mesh)? },
+        place: if point.is_present() {
+            places::point(&point, scope, mesh, warnings)?
+        } else {
+            places::named(&on, mesh)?
+        },
         when,
         mean: mean.flag(false)?,
         reference: reference.optional(|reference| scope.number(reference))?,
@@ -63,43 +74,4 @@ fn squared_error(entry: &Entry, fields: &[Field]) -> Result<Expr> {
     let exact = fields[index].exact.as_ref().ok_or_else(|| entry.error(format!("needs fields.{name}.exact")))?;
     let error = exact - Expr::variable(Variable::Field(index as u16));
     Ok(&error * &error)
-}
-
-fn located(entry: &Entry, scope: &Scope, mesh: &CoarseMesh) -> Result<Place> {
-    let coordinates = scope.numbers(entry)?;
-    if coordinates.len() != mesh.dimension {
-        return Err(entry.error(format!("needs {} coordinates", mesh.dimension)));
-    }
-    let found = mesh.locate(std::array::from_fn(|i| coordinates.get(i).copied().unwrap_or(0.0)));
-    let (lower, upper) = mesh.bounding_box();
-    let outside = || {
-        entry.error(format!(
-            "lies outside the mesh, which spans {:?} to {:?}",
-            &lower[..mesh.dimension],
-            &upper[..mesh.dimension]
-        ))
-    };
-    found.map(|(cell, at)| Place::Point { cell, at }).ok_or_else(outside)
-}
-
-fn named_place(entry: &Entry, mesh: &CoarseMesh) -> Result<Place> {
-    let Some(name) = entry.optional(Entry::group_name)? else {
-        return Ok(Place::Cells((0..mesh.region_labels as u32).collect()));
-    };
-    match (mesh.boundary(&name), mesh.region(&name)) {
-        (Some(_), Some(_)) => {
-            Err(entry
-                .error(format!("`{name}` is both a boundary and a region; give them distinct names in the mesh file")))
-        }
-        (Some(boundary), None) => Ok(Place::Faces(boundary.labels.clone())),
-        (None, Some(region)) => Ok(Place::Cells(region.labels.clone())),
-        (None, None) if name == "all" => Ok(Place::Faces((0..mesh.boundary_labels as u32).collect())),
-        (None, None) => Err(unknown_group(
-            entry,
-            &name,
-            "boundary or region",
-            mesh.boundaries.iter().chain(&mesh.regions),
-            Some("all"),
-        )),
-    }
 }

@@ -8,6 +8,7 @@ mod examples;
 mod fields;
 mod goals;
 mod model;
+mod places;
 mod scope;
 mod settings;
 #[cfg(test)]
@@ -84,7 +85,7 @@ impl Case {
             ])?;
         let (field_entries, goal_entries) = (fields.entries()?, goals.entries()?);
         let mut scope = Scope::new(&field_entries, &define.entries()?)?;
-        let section = domain::mesh(&mesh, &scope, path.parent().unwrap_or(Path::new("")), read_file)?;
+        let mut section = domain::mesh(&mesh, &scope, path.parent().unwrap_or(Path::new("")), read_file)?;
         scope.dimension = section.mesh.dimension;
         let (scope, mesh, time) = (&scope, &section.mesh, domain::time(&time, &scope)?);
         for (entries, table, example) in
@@ -97,7 +98,7 @@ impl Case {
         let fields = fields::FieldReader { scope, mesh, time }.read(&field_entries)?;
         let goals = goal_entries
             .iter()
-            .map(|entry| goals::goal(entry, scope, mesh, time, &fields))
+            .map(|entry| goals::goal(entry, scope, mesh, time, &fields, &mut section.warnings))
             .collect::<Result<Vec<_>>>()?;
         let circumstances = settings::Circumstances {
             has_tolerance: adapt.get("tolerance").is_present(),

@@ -211,6 +211,7 @@ impl<'a> Grid<'a> {
             cells,
             regions: Vec::new(),
             boundaries: names.iter().zip(labels).filter_map(group).collect(),
+            absent: Vec::new(),
             region_labels: 1,
             boundary_labels,
         }

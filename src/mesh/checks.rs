@@ -88,25 +88,23 @@ impl CoarseMesh {
     /// and so a boundary, at a place that belongs to another cell.
     fn check_boundary_faces(&self) -> Result<(), Defect> {
         let tree = BoxTree::new((0..self.cells.len()).map(|cell| self.cell_bounds(cell)).collect());
-        for (index, cell) in self.cells.iter().enumerate() {
-            for face in (0..2 * self.dimension).filter(|&face| cell.boundaries[face].is_some()) {
-                let center = from_fn(|axis| if axis == face / 2 { (face % 2) as f64 } else { 0.5 });
-                let point = self.map(index, center);
-                let margin = CONTACT * self.thickness(index);
-                let touches = |other: usize| {
-                    let tolerance = margin.min(CONTACT * self.thickness(other));
-                    other != index && self.invert(other, point, tolerance).is_some()
-                };
-                if let Some(other) = tree.find(point, margin, touches) {
-                    return Err(Defect::Touching { cells: [index, other], point });
-                }
+        for face in self.outer_faces() {
+            let index = face.cell as usize;
+            let point = self.map(index, face.center(self.dimension));
+            let margin = CONTACT * self.thickness(index);
+            let touches = |other: usize| {
+                let tolerance = margin.min(CONTACT * self.thickness(other));
+                other != index && self.invert(other, point, tolerance).is_some()
+            };
+            if let Some(other) = tree.find(point, margin, touches) {
+                return Err(Defect::Touching { cells: [index, other], point });
             }
         }
         Ok(())
     }
 
     /// The least distance between opposite faces, `1 / |grad xi_a|`, at the cell's center.
-    fn thickness(&self, cell: usize) -> f64 {
+    pub(super) fn thickness(&self, cell: usize) -> f64 {
         self.jacobian_matrix(cell, [0.5; 3]).try_inverse().map_or(0.0, |inverse| {
             let gradients = inverse.row_iter().take(self.dimension);
             gradients.map(|gradient| gradient.norm()).fold(0.0, f64::max).recip()

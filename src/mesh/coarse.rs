@@ -1,5 +1,7 @@
 //! The conforming mesh of quadrilaterals or hexahedra at the roots of every forest.
 
+use super::Face;
+
 /// Every rank holds the whole coarse mesh, at about 130 bytes a cell.
 pub const MAX_COARSE_CELLS: usize = 20_000_000;
 
@@ -20,6 +22,28 @@ pub struct Group {
     pub labels: Vec<Label>,
 }
 
+/// Why a name that the user may expect stands for no boundary or region.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Absence {
+    /// Its faces lie between cells.
+    Inside,
+    /// Its faces belong to no cell.
+    Stray,
+    /// The file has its name, but none of its elements.
+    Unsaved,
+    /// Its elements have this dimension, which is neither that of cells nor that of faces.
+    Dimension(usize),
+}
+
+/// A group that a case cannot use.
+#[derive(Clone, Debug, PartialEq)]
+pub struct AbsentGroup {
+    pub name: String,
+    /// The Gmsh physical tag.
+    pub number: Option<i64>,
+    pub why: Absence,
+}
+
 /// One coarse cell: the image of the reference cell `[0, 1]^d`, with a positive Jacobian.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CoarseCell {
@@ -33,6 +57,7 @@ pub struct CoarseCell {
     pub curved: Option<Box<[[f64; 3]]>>,
 }
 
+/// The cells with their vertices, and the names of their groups.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CoarseMesh {
     /// 2 or 3. In 2D the third coordinate of every point is zero.
@@ -41,6 +66,7 @@ pub struct CoarseMesh {
     pub cells: Vec<CoarseCell>,
     pub regions: Vec<Group>,
     pub boundaries: Vec<Group>,
+    pub absent: Vec<AbsentGroup>,
     pub region_labels: usize,
     pub boundary_labels: usize,
 }
@@ -54,6 +80,22 @@ impl CoarseMesh {
     /// The region with this name, or else with this number.
     pub fn region(&self, name: &str) -> Option<&Group> {
         find_group(&self.regions, name)
+    }
+
+    /// Why the group with this name, or else with this number, is neither a boundary nor a region.
+    pub fn absence(&self, name: &str) -> Option<Absence> {
+        let by_number = || {
+            let number = name.parse().ok()?;
+            self.absent.iter().find(|group| group.number == Some(number))
+        };
+        self.absent.iter().find(|group| group.name == name).or_else(by_number).map(|group| group.why)
+    }
+
+    /// The faces that have no cell on their other side.
+    pub(super) fn outer_faces(&self) -> impl Iterator<Item = Face> {
+        self.cells.iter().enumerate().flat_map(|(index, cell)| {
+            (0..6).filter(|&number| cell.boundaries[number].is_some()).map(move |number| Face::new(index, number))
+        })
     }
 }
 

@@ -4,9 +4,11 @@ mod boxes;
 mod cell;
 mod checks;
 mod coarse;
+mod face;
 mod forest;
 mod gmsh;
 mod mapping;
+mod nearest;
 mod partition;
 #[cfg(test)]
 pub mod samples;
@@ -15,7 +17,8 @@ mod topology;
 
 pub use boxes::{BoxArgument, Hole};
 pub use cell::{Cell, MAX_LEVEL, Position, Slot, face_slot, slot_count, slot_digits, slot_of};
-pub use coarse::{CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};
+pub use coarse::{Absence, CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};
+pub use face::Face;
 pub use forest::{Forest, Leaf, Refinement, hanging_slots, walk};
 pub use partition::Partition;
 pub use topology::{PointKey, Topology};

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::GmshError;
 use super::elements::{Element, Key, NO_NODE};
 use super::groups::Labels;
-use crate::mesh::Label;
+use crate::mesh::{Absence, Label};
 
 /// A face, and the index of an element that has it.
 type View = (Key, u32);
@@ -60,11 +60,14 @@ pub fn label_boundary(
     let labelled = boundary.iter().map(label).collect();
 
     let used = labels.used();
-    for (owners, place) in [(interior, "inside the domain"), (stray, "that belong to no cell")] {
+    for (owners, place, why) in
+        [(interior, "inside the domain", Absence::Inside), (stray, "that belong to no cell", Absence::Stray)]
+    {
         for number in labels.numbers(owners) {
             let effect = if used.contains(&number) {
                 "only its faces on the domain's boundary count"
             } else {
+                labels.exclude(number, why);
                 "it has none on the domain's boundary, so it is no boundary"
             };
             warnings.push(format!("{} has faces {place}; {effect}", labels.describe(number)));

@@ -6,7 +6,8 @@ use foldhash::HashMap;
 use indexmap::{IndexMap, IndexSet};
 
 use super::sections::{Contents, Owner};
-use crate::mesh::{Group, Label};
+use crate::mesh::coarse::AbsentGroup;
+use crate::mesh::{Absence, Group, Label};
 
 /// Gives one label to each combination of physical groups that it meets.
 pub struct Labels<'a> {
@@ -14,11 +15,19 @@ pub struct Labels<'a> {
     dimension: usize,
     combinations: IndexSet<Vec<i64>>,
     known: HashMap<Vec<Owner>, Label>,
+    /// The physical groups that a case cannot use.
+    excluded: BTreeMap<i64, Absence>,
 }
 
 impl<'a> Labels<'a> {
     pub fn new(contents: &'a Contents, dimension: usize) -> Self {
-        Self { contents, dimension, combinations: IndexSet::new(), known: HashMap::default() }
+        Self {
+            contents,
+            dimension,
+            combinations: IndexSet::new(),
+            known: HashMap::default(),
+            excluded: BTreeMap::new(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -54,6 +63,19 @@ impl<'a> Labels<'a> {
     /// The physical tags that some label stands for.
     pub fn used(&self) -> BTreeSet<i64> {
         self.combinations.iter().flatten().copied().collect()
+    }
+
+    /// Notes that a case cannot use a physical group. The first reason holds.
+    pub fn exclude(&mut self, number: i64, why: Absence) {
+        self.excluded.entry(number).or_insert(why);
+    }
+
+    /// The groups that are excluded.
+    pub fn absent(&self) -> impl Iterator<Item = AbsentGroup> {
+        self.excluded.iter().map(|(&number, &why)| {
+            let name = self.name(number).cloned().unwrap_or_else(|| number.to_string());
+            AbsentGroup { name, number: Some(number), why }
+        })
     }
 
     fn name(&self, number: i64) -> Option<&'a String> {
@@ -98,4 +120,26 @@ impl<'a> Labels<'a> {
         named.extend(numbered);
         named
     }
+}
+
+/// The named groups that have no elements, or elements that are neither cells nor faces of a mesh
+/// of this dimension.
+pub fn names_without_use(contents: &Contents, dimension: usize) -> Vec<AbsentGroup> {
+    let mut owners: [BTreeSet<Owner>; 4] = Default::default();
+    for record in &contents.elements {
+        owners[record.shape.dimension].insert(record.owner);
+    }
+    let saved = [0, 1, 2, 3].map(|own| Labels::new(contents, own).numbers(&owners[own]));
+    let mut absent = Vec::new();
+    for (&(own, number), name) in contents.names.iter().rev() {
+        let why = if !saved.get(own).is_some_and(|numbers| numbers.contains(&number)) {
+            Absence::Unsaved
+        } else if own + 1 < dimension {
+            Absence::Dimension(own)
+        } else {
+            continue;
+        };
+        absent.push(AbsentGroup { name: name.clone(), number: Some(number), why });
+    }
+    absent
 }

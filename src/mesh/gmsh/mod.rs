@@ -65,6 +65,7 @@ impl CoarseMesh {
             cells,
             regions: regions.groups(),
             boundaries: boundaries.groups(),
+            absent: boundaries.absent().chain(groups::names_without_use(&contents, dimension)).collect(),
             region_labels: regions.count(),
             boundary_labels: boundaries.count(),
         };

@@ -1,0 +1,111 @@
+//! The point of the mesh's surface that is nearest to a point outside it.
+
+use nalgebra::Vector3;
+
+use super::mapping::Bounds;
+use super::{CoarseMesh, Face};
+
+const MAX_SWEEPS: usize = 200;
+/// Faces that meet at a larger angle, in radians, form a corner. A circle of six segments does not.
+const CORNER: f64 = 1.1;
+/// Faces that meet at a smaller angle are parts of one face.
+const FLUSH: f64 = 1e-7;
+/// Even a flat face is given this fraction of its cell's thickness, for coordinates with few digits.
+const LEAST_SLACK: f64 = 1e-3;
+
+/// A point on the mesh's surface, as seen from a point outside.
+#[derive(Clone, Copy, Debug)]
+pub struct Nearest {
+    pub face: Face,
+    /// The reference coordinates in the face's cell.
+    pub at: [f64; 3],
+    pub distance: f64,
+}
+
+impl CoarseMesh {
+    /// Nothing if no distance is a number. The cost is linear in the number of cells.
+    pub fn nearest(&self, point: [f64; 3]) -> Option<Nearest> {
+        let (mut best, mut least) = (None, f64::INFINITY);
+        for face in self.outer_faces() {
+            if !self.cell_bounds(face.cell as usize).contains(point, least) {
+                continue;
+            }
+            let found = self.nearest_on(face, point);
+            if found.distance < least {
+                (best, least) = (Some(found), found.distance);
+            }
+        }
+        best
+    }
+
+    /// Minimizes the distance along one axis of the face after the other.
+    fn nearest_on(&self, face: Face, point: [f64; 3]) -> Nearest {
+        let cell = face.cell as usize;
+        let miss = |at| Vector3::from(point) - Vector3::from(self.map(cell, at));
+        let mut at = face.center(self.dimension);
+        for _ in 0..MAX_SWEEPS {
+            let before = Vector3::from(at);
+            for axis in face.tangents(self.dimension) {
+                let tangent = self.jacobian_matrix(cell, at).column(axis).into_owned();
+                at[axis] = (at[axis] + tangent.dot(&miss(at)) / tangent.norm_squared()).clamp(0.0, 1.0);
+            }
+            if (Vector3::from(at) - before).amax() < 1e-13 {
+                break;
+            }
+        }
+        Nearest { face, at, distance: miss(at).norm() }
+    }
+
+    /// How far a face may be from the smooth surface that it stands for.
+    ///
+    /// Chords of length `h` that meet at the angle `a` are `h a / 8` from their circle, and a parabola
+    /// that turns by `b` is `h b^3 / 512` from its own. The slack is twice the first and four times the second.
+    pub fn slack(&self, face: Face) -> f64 {
+        let own = self.corners_of(face);
+        let mut span: Vec<[f64; 3]> = own.iter().map(|corner| self.vertices[corner.vertex as usize]).collect();
+        let mut kink = 0.0f64;
+        for other in self.outer_faces() {
+            let vertices = &self.cells[other.cell as usize].vertices;
+            if !own.iter().any(|corner| vertices.contains(&corner.vertex)) {
+                continue;
+            }
+            let theirs = self.corners_of(other);
+            for shared in &theirs {
+                let Some(corner) = own.iter().find(|corner| corner.vertex == shared.vertex) else { continue };
+                let angle = corner.angle_to(shared);
+                if angle < FLUSH {
+                    span.extend(theirs.iter().map(|corner| self.vertices[corner.vertex as usize]));
+                } else if angle < CORNER {
+                    kink = kink.max(angle);
+                }
+            }
+        }
+        let turn = own.iter().flat_map(|a| own.iter().map(|b| a.angle_to(b))).fold(0.0, f64::max);
+        let length = Bounds::around(span).diameter();
+        length * (kink / 4.0 + turn.powi(3) / 128.0) + LEAST_SLACK * self.thickness(face.cell as usize)
+    }
+
+    fn corners_of(&self, face: Face) -> Vec<Corner> {
+        let cell = face.cell as usize;
+        let corner = |corner: usize| {
+            let at = [0, 1, 2].map(|axis| (corner >> axis & 1) as f64);
+            let inverse = self.jacobian_matrix(cell, at).try_inverse().unwrap_or_default();
+            let outward = if face.side() == 1 { 1.0 } else { -1.0 };
+            let normal = inverse.row(face.axis()).transpose().normalize() * outward;
+            Corner { vertex: self.cells[cell].vertices[corner], normal }
+        };
+        face.corners(self.dimension).map(corner).collect()
+    }
+}
+
+/// A vertex of a face, with the face's outward unit normal there.
+struct Corner {
+    vertex: u32,
+    normal: Vector3<f64>,
+}
+
+impl Corner {
+    fn angle_to(&self, other: &Self) -> f64 {
+        self.normal.cross(&other.normal).norm().atan2(self.normal.dot(&other.normal))
+    }
+}

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use pudwr_hpc::internals::{CoarseMesh, Forest, Partition, Refinement, Topology, peak_memory_mb};
+use pudwr_hpc::internals::{CoarseMesh, Forest, Grid, Layout, Partition, Refinement, Topology, peak_memory_mb};
 
 const RANKS: usize = 4096;
 
 /// Refines a uniform forest inside a ball, balances it and partitions it.
 fn plan(dimension: usize, level: u8) {
-    let coarse = CoarseMesh::from_box(&[0.0; 3][..dimension], &[1.0; 3][..dimension], &[1; 3][..dimension], &[]);
+    let grid = Grid::graded(vec![vec![0.0, 1.0]; dimension]);
+    let coarse = grid.and_then(|grid| CoarseMesh::from_grid(&grid, &Layout::default()));
     let topology = Topology::new(Arc::new(coarse.expect("the unit box is valid")));
     let start = Instant::now();
     let old = Forest::uniform(&topology, level);

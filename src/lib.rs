@@ -54,6 +54,6 @@ pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path:
 pub mod internals {
     pub use crate::expr::{Expr, Program, Scratch, Variable, parse};
     pub use crate::fem::{Table, Tensor};
-    pub use crate::mesh::{CoarseMesh, Forest, Partition, Refinement, Topology};
+    pub use crate::mesh::{CoarseMesh, Forest, Grid, Layout, Partition, Refinement, Topology};
     pub use crate::parallel::peak_memory_mb;
 }

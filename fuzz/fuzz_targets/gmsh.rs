@@ -6,7 +6,8 @@
 mod mesh;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Ok((coarse, _)) = mesh::CoarseMesh::from_gmsh(bytes) {
+    let readings = [mesh::CoarseMesh::from_gmsh(bytes), mesh::CoarseMesh::from_periodic_gmsh(bytes)];
+    for (coarse, _) in readings.into_iter().flatten() {
         let topology = mesh::Topology::new(coarse.into());
         let mut refinement = mesh::Refinement::new(&topology);
         refinement.resolve(mesh::Cell::root(0), 2);

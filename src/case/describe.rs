@@ -35,6 +35,9 @@ impl Case {
             format!("time        {} to {} in {} slabs", self.time.start, self.time.end, self.time.slabs),
             format!("elements    cG({})dG({}), {unknowns} unknowns a slab", degrees.space, degrees.time),
         ];
+        if !mesh.seams.is_empty() {
+            lines.insert(2, format!("periodic    pairs of coarse faces: {}", mesh.seams.len()));
+        }
         for field in &self.fields {
             let condition = |label: Label| &field.boundary[label as usize];
             let fixed = within(&mesh.boundaries, |label| matches!(condition(label), Condition::Dirichlet(_)));

@@ -3,11 +3,13 @@
 use std::path::Path;
 
 use super::ReadFile;
+use super::boxed::BoxKeys;
+use super::document::Value;
 use super::entry::Entry;
 use super::model::TimeInterval;
 use super::scope::Scope;
 use crate::error::Result;
-use crate::mesh::{BoxArgument, CoarseMesh, Hole, MAX_COARSE_CELLS, MAX_LEVEL};
+use crate::mesh::{CoarseMesh, MAX_LEVEL};
 
 const MOST_MESH_BYTES: u64 = 4 << 30;
 
@@ -15,6 +17,7 @@ const MOST_MESH_BYTES: u64 = 4 << 30;
 pub const MOST_CELLS: u64 = 1 << 31;
 pub const MOST_SLABS: usize = 10_000_000;
 
+/// The coarse mesh, with what the case and its user need to know of it.
 pub struct MeshSection {
     pub mesh: CoarseMesh,
     pub refine: u8,
@@ -24,22 +27,24 @@ pub struct MeshSection {
 }
 
 pub fn mesh(section: &Entry, scope: &Scope, folder: &Path, read_file: ReadFile) -> Result<MeshSection> {
-    let [lower, upper, cells, holes, file, refine] =
-        section.required()?.keys(["lower", "upper", "cells", "holes", "file", "refine"])?;
+    let [lower, upper, cells, grid, holes, regions, file, periodic, refine] = section
+        .required()?
+        .keys(["lower", "upper", "cells", "grid", "holes", "regions", "file", "periodic", "refine"])?;
+    let box_keys = BoxKeys { lower, upper, cells, grid, holes, regions };
     let (mesh, warnings, checksum) = if file.is_present() {
-        if let Some(other) = [&lower, &upper, &cells, &holes].into_iter().find(|entry| entry.is_present()) {
+        if let Some(other) = box_keys.any_present() {
             return Err(other.key_error("describes a box, but the mesh comes from mesh.file"));
         }
+        let read = if uses_links(&periodic)? { CoarseMesh::from_periodic_gmsh } else { CoarseMesh::from_gmsh };
         let path = folder.join(file.text()?);
         let bytes = read_file(&path, MOST_MESH_BYTES)
             .map_err(|why| file.error(format!("cannot read {}: {why}", path.display())))?;
-        let (mesh, warnings) =
-            CoarseMesh::from_gmsh(&bytes).map_err(|error| file.error(format!("{}: {error}", path.display())))?;
+        let (mesh, warnings) = read(&bytes).map_err(|error| file.error(format!("{}: {error}", path.display())))?;
         file.settle(std::path::absolute(&path).as_ref().unwrap_or(&path).to_string_lossy().into_owned());
         let warnings = warnings.into_iter().map(|warning| format!("{}: {warning}", path.display())).collect();
         (mesh, warnings, Some(xxhash_rust::xxh3::xxh3_64(&bytes)))
     } else {
-        (boxed(scope, [&lower, &upper, &cells, &holes])?, Vec::new(), None)
+        (box_keys.mesh(&periodic, scope)?, Vec::new(), None)
     };
     let levels =
         scope.real(&refine, Some(0.0), "a whole number, 0 or more", |levels| levels >= 0.0 && levels.fract() == 0.0)?;
@@ -50,32 +55,13 @@ pub fn mesh(section: &Entry, scope: &Scope, folder: &Path, read_file: ReadFile) 
     Ok(MeshSection { mesh, refine: levels as u8, checksum, warnings })
 }
 
-fn boxed(scope: &Scope, [lower, upper, cells, holes]: [&Entry; 4]) -> Result<CoarseMesh> {
-    if !lower.is_present() {
-        return Err(lower.error("a mesh is either a box with `lower` and `upper`, or a Gmsh `file`"));
+/// Whether a mesh file's periodic faces are joined. The default stays out of the resolved case.
+fn uses_links(periodic: &Entry) -> Result<bool> {
+    match periodic.value() {
+        None => Ok(false),
+        Some(Value::List(_)) => Err(periodic.error("a Gmsh file takes `true`, and gives the faces in `$Periodic`")),
+        Some(_) => periodic.flag(false),
     }
-    let corners = [scope.numbers(lower)?, scope.numbers(upper)?];
-    let counts = cells
-        .optional(|cells| cells.list()?.iter().map(|count| scope.count(count, None, 1..=MAX_COARSE_CELLS)).collect())?;
-    let counts: Vec<usize> = counts.unwrap_or_else(|| vec![1; corners[0].len()]);
-    cells.settle(counts.iter().map(|&count| count as i64).collect::<Vec<_>>());
-    let entries = holes.optional(Entry::list)?.unwrap_or_default();
-    let hole = |entry: &Entry| {
-        let [name, lower, upper] = entry.keys(["name", "lower", "upper"])?;
-        let name = name.optional(Entry::group_name)?;
-        if name.as_deref() == Some("all") {
-            return Err(entry.error("`all` stands for the whole boundary; choose another name"));
-        }
-        Ok(Hole { name, lower: scope.numbers(&lower)?, upper: scope.numbers(&upper)? })
-    };
-    let list = entries.iter().map(hole).collect::<Result<Vec<_>>>()?;
-    CoarseMesh::from_box(&corners[0], &corners[1], &counts, &list).map_err(|error| match error.argument {
-        BoxArgument::Lower => lower.error(error),
-        BoxArgument::Upper => upper.error(error),
-        BoxArgument::Cells => cells.error(error),
-        BoxArgument::Hole(index) => entries[index].error(error),
-        BoxArgument::Holes => holes.error(error),
-    })
 }
 
 pub fn time(section: &Entry, scope: &Scope) -> Result<TimeInterval> {

@@ -15,6 +15,8 @@ pub const EXAMPLES: &[(&str, &str)] = &examples!(
     "two-species",
     "hill",
     "plate",
+    "touch",
+    "periodic-spot",
     "paper/flame-adaptive",
     "paper/flame-uniform",
     "paper/hill-adaptive",

@@ -3,7 +3,7 @@
 use super::document::Value;
 use super::entry::Entry;
 use super::model::{Field, TimeInterval};
-use super::places::{Wanted, unknown_group};
+use super::places::{Wanted, require_boundary, unknown_group};
 use super::scope::{Reach, Scope};
 use crate::error::Result;
 use crate::expr::{Expr, Variable};
@@ -140,6 +140,7 @@ impl FieldReader<'_> {
         let mut elsewhere = Condition::Inflow(Expr::constant(0.0));
         for entry in section.entries()? {
             if entry.name() == "all" {
+                require_boundary(&entry, self.mesh)?;
                 elsewhere = condition(&entry, scope, own)?;
                 continue;
             }

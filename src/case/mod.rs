@@ -1,5 +1,6 @@
 //! From a TOML file and its overrides to a validated [`Case`].
 
+mod boxed;
 mod describe;
 mod document;
 mod domain;

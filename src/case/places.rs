@@ -36,6 +36,8 @@ fn explain(absence: Absence, dimension: usize) -> String {
     match absence {
         Absence::Inside => "its faces lie inside the domain, and only those on the domain's boundary count".into(),
         Absence::Stray => "its faces belong to no cell of the mesh".into(),
+        Absence::Periodic => "it has periodic faces, which mesh.periodic joins to their counterparts".into(),
+        Absence::Covered => "the other regions leave no cell for it".into(),
         Absence::Unsaved => "the mesh file names this group, but gives it no elements. Gmsh's `-save_all` \
              (`Mesh.SaveAll`) does that in format 2.2: save without it, or with `-format msh41`"
             .into(),
@@ -44,6 +46,14 @@ fn explain(absence: Absence, dimension: usize) -> String {
             dimension - 1
         ),
     }
+}
+
+/// For a key that speaks of `all` the boundary.
+pub fn require_boundary(entry: &Entry, mesh: &CoarseMesh) -> Result<()> {
+    if mesh.boundary_labels == 0 {
+        return Err(entry.key_error("the mesh has no boundary: all its outer faces are periodic"));
+    }
+    Ok(())
 }
 
 /// The boundary or region that a key names; without the key, the whole domain.
@@ -58,7 +68,10 @@ pub fn named(entry: &Entry, mesh: &CoarseMesh) -> Result<Place> {
         }
         (Some(boundary), None) => Ok(Place::Faces(boundary.labels.clone())),
         (None, Some(region)) => Ok(Place::Cells(region.labels.clone())),
-        (None, None) if name == "all" => Ok(Place::Faces((0..mesh.boundary_labels as u32).collect())),
+        (None, None) if name == "all" => {
+            require_boundary(entry, mesh)?;
+            Ok(Place::Faces((0..mesh.boundary_labels as u32).collect()))
+        }
         (None, None) => Err(unknown_group(entry, &name, Wanted::Either, mesh)),
     }
 }

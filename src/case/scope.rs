@@ -115,7 +115,8 @@ impl Scope {
         for variable in expr.variables() {
             let (name, needed) = match variable {
                 Variable::Coordinate(axis) if usize::from(axis) >= self.dimension => {
-                    return Err(entry.error("depends on `z`, but the mesh is 2D"));
+                    let name = AXES[usize::from(axis)];
+                    return Err(entry.error(format!("depends on `{name}`, but the mesh is {}D", self.dimension)));
                 }
                 Variable::Coordinate(axis) => (usize::from(axis), Reach::Space),
                 Variable::Field(field) => (4 + usize::from(field), Reach::Fields),

@@ -1,19 +1,20 @@
-//! The coarse mesh of an axis-aligned box, less the cells in its holes.
+//! The coarse mesh of an axis-aligned box, with its holes, its regions and its periodic axes.
 
 use std::array::from_fn;
 use std::ops::Range;
 
 use indexmap::IndexSet;
 
-use super::coarse::MAX_COORDINATE;
-use super::{CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};
+use super::coarse::AbsentGroup;
+use super::grid::{Grid, GridIndex, flatten, indices};
+use super::seam::Seam;
+use super::{Absence, CoarseCell, CoarseMesh, Face, Group, Label, MAX_COARSE_CELLS};
 
-const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
 const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
-/// The side of a hole may miss a grid line by this fraction of a cell.
-const GRID_TOLERANCE: f64 = 1e-5;
-/// Bounds the work on holes that overlap each other.
-const MAX_HOLE_CELLS: usize = 10 * MAX_COARSE_CELLS;
+/// The region of the cells that are in no other.
+const REST: &str = "rest";
+/// Bounds the work on holes or regions that overlap each other.
+const MAX_COVERED_CELLS: usize = 10 * MAX_COARSE_CELLS;
 
 /// A box of whole cells to remove. Where holes overlap, the later one names the boundary.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,18 +25,42 @@ pub struct Hole {
     pub upper: Vec<f64>,
 }
 
-/// The argument of [`CoarseMesh::from_box`] that is wrong.
+/// A named box of whole cells. Where regions overlap, the later one takes the cells.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Region {
+    pub name: String,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+/// What a box has besides its grid.
+#[derive(Clone, Debug, Default)]
+pub struct Layout {
+    pub holes: Vec<Hole>,
+    pub regions: Vec<Region>,
+    /// By axis: whether the last cell has the first as its neighbor.
+    pub periodic: [bool; 3],
+}
+
+/// The part of a box's description that is wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BoxArgument {
     Lower,
     Upper,
     Cells,
+    /// The lines along this axis.
+    Lines(usize),
+    /// The lines of all axes taken together.
+    Grid,
     /// The hole with this index.
     Hole(usize),
     /// The holes taken together.
     Holes,
+    /// The region with this index.
+    Region(usize),
 }
 
+/// Why a box is refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{message}")]
 pub struct BoxError {
@@ -44,186 +69,202 @@ pub struct BoxError {
 }
 
 impl BoxArgument {
-    fn refuse<T>(self, message: String) -> Result<T, BoxError> {
+    pub(super) fn refuse<T>(self, message: String) -> Result<T, BoxError> {
         Err(BoxError { argument: self, message })
     }
 }
 
+/// What a cell of the grid is part of.
+#[derive(Clone, Copy, PartialEq)]
+enum Filling {
+    Region(Label),
+    /// With the index of the hole's name in [`Plan::names`].
+    Hole(u32),
+}
+
+/// A grid whose cells are assigned to regions and holes.
+struct Plan<'a> {
+    grid: &'a Grid,
+    layout: &'a Layout,
+    /// Of the sides, in the order of a cell's faces, and then of the holes.
+    names: IndexSet<Option<&'a str>>,
+    /// By cell of the grid. Region `i` has the label `i`, and the rest has the next.
+    fillings: Vec<Filling>,
+    /// How many cells have been assigned, counting repeats.
+    covered: usize,
+}
+
 impl CoarseMesh {
-    /// A uniform grid whose cells have x, y and z as their reference axes. Its boundaries are
-    /// `xmin` to `zmax` and the names of the holes, as far as they have faces.
-    pub fn from_box(lower: &[f64], upper: &[f64], cells: &[usize], holes: &[Hole]) -> Result<Self, BoxError> {
-        let grid = Grid::new(lower, upper, cells)?;
-        let mut names: IndexSet<_> = SIDE_NAMES.into_iter().map(Some).collect();
-        // By cell: the index in `names` of the hole that removes it.
-        let mut removed = vec![None; cells.iter().product()];
-        let mut covered = 0;
-        for (index, hole) in holes.iter().enumerate() {
-            let ranges = grid.cells_of(hole).or_else(|why| BoxArgument::Hole(index).refuse(why))?;
-            covered += ranges.iter().map(Range::len).product::<usize>();
-            if covered > MAX_HOLE_CELLS {
-                let why = format!("the holes cover more than {MAX_HOLE_CELLS} cells in total");
-                return BoxArgument::Holes.refuse(why);
-            }
-            let name = names.insert_full(hole.name.as_deref()).0 as u32;
-            for place in places(ranges) {
-                removed[flatten(place, grid.cells)] = Some(name);
-            }
+    /// The cells have x, y and z as their reference axes. The boundaries are `xmin` to `zmax` and
+    /// the names of the holes, as far as they have faces.
+    pub fn from_grid(grid: &Grid, layout: &Layout) -> Result<Self, BoxError> {
+        let mut plan = Plan {
+            grid,
+            layout,
+            names: SIDE_NAMES.into_iter().map(Some).collect(),
+            fillings: vec![Filling::Region(layout.regions.len() as Label); grid.cells().iter().product()],
+            covered: 0,
+        };
+        plan.fill_regions()?;
+        plan.cut_holes()?;
+        plan.check_region_names()?;
+        let mut mesh = plan.mesh();
+        plan.name_regions(&mut mesh)?;
+        Ok(mesh)
+    }
+}
+
+impl Plan<'_> {
+    fn fill(&mut self, block: [Range<usize>; 3], filling: Filling) -> Result<(), String> {
+        self.covered += block.iter().map(Range::len).product::<usize>();
+        if self.covered > MAX_COVERED_CELLS {
+            return Err(format!("the holes and regions cover more than {MAX_COVERED_CELLS} cells in total"));
         }
-        if !removed.contains(&None) {
+        let counts = self.grid.cells();
+        for index in indices(block) {
+            self.fillings[flatten(index, counts)] = filling;
+        }
+        Ok(())
+    }
+
+    fn fill_regions(&mut self) -> Result<(), BoxError> {
+        for (index, region) in self.layout.regions.iter().enumerate() {
+            let refuse = |why| BoxError { argument: BoxArgument::Region(index), message: why };
+            let block = self.grid.block(&region.lower, &region.upper, "region").map_err(refuse)?;
+            self.fill(block, Filling::Region(index as Label)).map_err(refuse)?;
+        }
+        Ok(())
+    }
+
+    fn cut_holes(&mut self) -> Result<(), BoxError> {
+        for (index, hole) in self.layout.holes.iter().enumerate() {
+            let refuse = |why| BoxError { argument: BoxArgument::Hole(index), message: why };
+            if hole.name.as_deref() == Some(REST) && !self.layout.regions.is_empty() {
+                return Err(refuse(format!("`{REST}` stands for the cells in no region; choose another name")));
+            }
+            let block = self.grid.block(&hole.lower, &hole.upper, "hole").map_err(refuse)?;
+            let name = self.names.insert_full(hole.name.as_deref()).0 as u32;
+            self.fill(block, Filling::Hole(name)).map_err(refuse)?;
+        }
+        if self.fillings.iter().all(|filling| matches!(filling, Filling::Hole(_))) {
             return BoxArgument::Holes.refuse("the holes leave nothing of the box".into());
         }
-        Ok(grid.mesh(&removed, &names))
-    }
-}
-
-struct Grid<'a> {
-    lower: &'a [f64],
-    upper: &'a [f64],
-    /// One layer in 2D.
-    cells: [usize; 3],
-}
-
-impl<'a> Grid<'a> {
-    fn new(lower: &'a [f64], upper: &'a [f64], cells: &[usize]) -> Result<Self, BoxError> {
-        use BoxArgument::{Cells, Lower, Upper};
-        let dimension = lower.len();
-        if !(2..=3).contains(&dimension) {
-            return Lower.refuse(format!("`lower` needs 2 or 3 coordinates, not {dimension}"));
-        }
-        for (argument, key, count) in [(Upper, "upper", upper.len()), (Cells, "cells", cells.len())] {
-            if count != dimension {
-                let why = format!("`{key}` needs {dimension} entries like `lower`, not {count}");
-                return argument.refuse(why);
-            }
-        }
-        for (argument, corner) in [(Lower, lower), (Upper, upper)] {
-            if let Some(x) = corner.iter().find(|x| x.is_nan() || x.abs() > MAX_COORDINATE) {
-                let why = format!("the coordinate {x:e} is not within ±{MAX_COORDINATE:e}");
-                return argument.refuse(why);
-            }
-        }
-        let total: f64 = cells.iter().map(|&count| count as f64).product();
-        if total == 0.0 {
-            return Cells.refuse("the box needs at least one cell in each direction".into());
-        }
-        if total > MAX_COARSE_CELLS as f64 {
-            let why = format!("the box has {total:e} cells, and the limit is {MAX_COARSE_CELLS}");
-            return Cells.refuse(why);
-        }
-        for (axis, name) in AXIS_NAMES.iter().enumerate().take(dimension) {
-            let (from, to) = (lower[axis], upper[axis]);
-            if to <= from {
-                let why = format!("`upper` must exceed `lower`, but {name} runs from {from} to {to}");
-                return Upper.refuse(why);
-            }
-            let width = (to - from) / cells[axis] as f64;
-            if width < (1e-12 * from.abs().max(to.abs())).max(1.0 / MAX_COORDINATE) {
-                let why = format!("cells of width {width:e} at {name} = {from} are lost in rounding");
-                return Upper.refuse(why);
-            }
-        }
-        Ok(Self { lower, upper, cells: from_fn(|axis| cells.get(axis).copied().unwrap_or(1)) })
+        Ok(())
     }
 
-    fn dimension(&self) -> usize {
-        self.lower.len()
+    fn check_region_names(&self) -> Result<(), BoxError> {
+        let mut earlier = IndexSet::new();
+        for (index, region) in self.layout.regions.iter().enumerate() {
+            let name = region.name.as_str();
+            let objection = match name {
+                "" => "is empty",
+                "all" => "is reserved for the whole boundary",
+                REST => "is reserved for the cells in no region",
+                _ if SIDE_NAMES.contains(&name) => "is reserved for a side of the box",
+                _ if self.names.contains(&Some(name)) => "is taken by a hole",
+                _ if !earlier.insert(name) => "is taken by an earlier region",
+                _ => continue,
+            };
+            return BoxArgument::Region(index).refuse(format!("the name `{name}` {objection}; choose another"));
+        }
+        Ok(())
     }
 
-    /// The coordinate of a grid line, exact at both ends.
-    fn line(&self, axis: usize, index: usize) -> f64 {
-        if axis >= self.dimension() {
-            return 0.0;
+    /// The cell of the grid on the other side of a face.
+    fn beyond(&self, mut index: GridIndex, face: Face) -> Option<GridIndex> {
+        let (axis, count) = (face.axis(), self.grid.cells()[face.axis()]);
+        let end = [0, count - 1][face.side()];
+        if index[axis] == end && !self.layout.periodic[axis] {
+            return None;
         }
-        let (from, to, count) = (self.lower[axis], self.upper[axis], self.cells[axis]);
-        if index == count { to } else { from + (to - from) * index as f64 / count as f64 }
+        index[axis] = (index[axis] + [count - 1, 1][face.side()]) % count;
+        Some(index)
     }
 
-    /// The index of the grid line on which a hole's side lies.
-    fn line_at(&self, axis: usize, x: f64) -> Result<usize, String> {
-        let (from, to, count) = (self.lower[axis], self.upper[axis], self.cells[axis] as f64);
-        let name = AXIS_NAMES[axis];
-        let position = (x - from) / (to - from) * count;
-        if !(-GRID_TOLERANCE..=count + GRID_TOLERANCE).contains(&position) {
-            return Err(format!("the hole's side {name} = {x} is outside the box, which runs from {from} to {to}"));
-        }
-        if (position - position.round()).abs() > GRID_TOLERANCE {
-            let [below, above] = [0, 1].map(|step| self.line(axis, position as usize + step));
-            return Err(format!(
-                "the hole's side {name} = {x} is not on a grid line; the nearest are {below} and {above}"
-            ));
-        }
-        Ok(position.round() as usize)
-    }
-
-    fn cells_of(&self, hole: &Hole) -> Result<[Range<usize>; 3], String> {
-        let dimension = self.dimension();
-        if hole.lower.len() != dimension || hole.upper.len() != dimension {
-            return Err(format!("the hole's `lower` and `upper` need {dimension} coordinates each"));
-        }
-        let mut ranges = [0..1, 0..1, 0..1];
-        for (axis, (&from, &to)) in hole.lower.iter().zip(&hole.upper).enumerate() {
-            ranges[axis] = self.line_at(axis, from)?..self.line_at(axis, to)?;
-            if ranges[axis].is_empty() {
-                let name = AXIS_NAMES[axis];
-                return Err(format!("the hole is empty: {name} runs from {from} to {to}"));
-            }
-        }
-        Ok(ranges)
-    }
-
-    fn mesh(&self, removed: &[Option<u32>], names: &IndexSet<Option<&str>>) -> CoarseMesh {
-        let dimension = self.dimension();
-        let lines: [usize; 3] = from_fn(|axis| self.cells[axis] + usize::from(axis < dimension));
-        let mut numbers = vec![None; lines.iter().product()];
-        let mut labels = vec![None; names.len()];
+    /// All but the names of the regions.
+    fn mesh(&self) -> CoarseMesh {
+        let (dimension, counts, vertex_counts) = (self.grid.dimension(), self.grid.cells(), self.grid.vertices());
+        let mut vertex_numbers = vec![None; vertex_counts.iter().product()];
+        let mut cell_numbers = vec![0; self.fillings.len()];
+        let mut labels: Vec<Option<Label>> = vec![None; self.names.len()];
         let mut boundary_labels = 0;
-        let (mut vertices, mut cells) = (Vec::new(), Vec::new());
-        let hole_at = |place| removed[flatten(place, self.cells)].map(|name| name as usize);
-        for place in places(self.cells.map(|count| 0..count)).filter(|&at| hole_at(at).is_none()) {
-            let mut cell = CoarseCell { vertices: [0; 8], region: 0, boundaries: [None; 6], curved: None };
+        let (mut vertices, mut cells, mut seams) = (Vec::new(), Vec::new(), Vec::new());
+        for (place, index) in indices(counts.map(|count| 0..count)).enumerate() {
+            let Filling::Region(region) = self.fillings[place] else { continue };
+            cell_numbers[place] = cells.len();
+            let mut cell = CoarseCell { vertices: [0; 8], region, boundaries: [None; 6], curved: None };
             for corner in 0..1 << dimension {
-                let at = from_fn(|axis| place[axis] + ((corner >> axis) & 1));
-                cell.vertices[corner] = *numbers[flatten(at, lines)].get_or_insert_with(|| {
-                    vertices.push(from_fn(|axis| self.line(axis, at[axis])));
+                let at = from_fn(|axis| index[axis] + ((corner >> axis) & 1));
+                cell.vertices[corner] = *vertex_numbers[flatten(at, vertex_counts)].get_or_insert_with(|| {
+                    vertices.push(self.grid.vertex(at));
                     vertices.len() as u32 - 1
                 });
             }
-            for face in 0..2 * dimension {
-                let (axis, mut beyond) = (face / 2, place);
-                beyond[axis] = (place[axis] + 2 * (face % 2)).wrapping_sub(1);
-                let name = if beyond[axis] < self.cells[axis] { hole_at(beyond) } else { Some(face) };
-                cell.boundaries[face] = name.map(|name| {
-                    *labels[name].get_or_insert_with(|| {
-                        boundary_labels += 1;
-                        (boundary_labels - 1) as Label
-                    })
-                });
+            for number in 0..2 * dimension {
+                let face = Face::new(cells.len(), number);
+                let name = match self.beyond(index, face) {
+                    None => number,
+                    Some(beyond) => {
+                        let neighbor = flatten(beyond, counts);
+                        if let Filling::Hole(name) = self.fillings[neighbor] {
+                            name as usize
+                        } else {
+                            if face.side() == 1 && beyond[face.axis()] == 0 {
+                                seams.push(Seam::aligned(face, cell_numbers[neighbor]));
+                            }
+                            continue;
+                        }
+                    }
+                };
+                cell.boundaries[number] = Some(*labels[name].get_or_insert_with(|| {
+                    boundary_labels += 1;
+                    (boundary_labels - 1) as Label
+                }));
             }
             cells.push(cell);
         }
         let group = |(name, label): (&Option<&str>, Option<Label>)| {
             Some(Group { name: (*name)?.to_owned(), number: None, labels: vec![label?] })
         };
+        let periodic_sides = (0..2 * dimension).filter(|side| self.layout.periodic[side / 2]);
+        let absent = |side: usize| AbsentGroup { name: SIDE_NAMES[side].into(), number: None, why: Absence::Periodic };
         CoarseMesh {
             dimension,
             vertices,
             cells,
+            seams,
             regions: Vec::new(),
-            boundaries: names.iter().zip(labels).filter_map(group).collect(),
-            absent: Vec::new(),
+            boundaries: self.names.iter().zip(labels).filter_map(group).collect(),
+            absent: periodic_sides.map(absent).collect(),
             region_labels: 1,
             boundary_labels,
         }
     }
-}
 
-/// The index triples of a block, the first running fastest.
-fn places([x, y, z]: [Range<usize>; 3]) -> impl Iterator<Item = [usize; 3]> {
-    let rows = z.flat_map(move |k| y.clone().map(move |j| (j, k)));
-    rows.flat_map(move |(j, k)| x.clone().map(move |i| [i, j, k]))
-}
-
-fn flatten([i, j, k]: [usize; 3], counts: [usize; 3]) -> usize {
-    i + counts[0] * (j + counts[1] * k)
+    /// A box without regions has no `rest` either.
+    fn name_regions(&self, mesh: &mut CoarseMesh) -> Result<(), BoxError> {
+        let regions = &self.layout.regions;
+        if regions.is_empty() {
+            return Ok(());
+        }
+        let mut has_cells = vec![false; regions.len() + 1];
+        for cell in &mesh.cells {
+            has_cells[cell.region as usize] = true;
+        }
+        let group = |name: &str, label: usize| Group { name: name.into(), number: None, labels: vec![label as Label] };
+        for (index, region) in regions.iter().enumerate() {
+            if !has_cells[index] {
+                let why = "the region is empty: holes or later regions take all its cells";
+                return BoxArgument::Region(index).refuse(why.into());
+            }
+            mesh.regions.push(group(&region.name, index));
+        }
+        if has_cells[regions.len()] {
+            mesh.regions.push(group(REST, regions.len()));
+        } else {
+            mesh.absent.push(AbsentGroup { name: REST.into(), number: None, why: Absence::Covered });
+        }
+        mesh.region_labels = mesh.regions.len();
+        Ok(())
+    }
 }

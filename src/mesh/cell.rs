@@ -1,4 +1,4 @@
-//! A cell of a quadtree or octree, addressed on the integer lattice of its coarse cell.
+//! A cell of a binary tree, quadtree or octree, addressed on the integer lattice of its coarse cell.
 
 /// The deepest refinement of a coarse cell.
 pub const MAX_LEVEL: u8 = 20;
@@ -17,7 +17,7 @@ pub fn slot_count(dimension: usize) -> usize {
     3usize.pow(dimension as u32)
 }
 
-/// In 2D the third digit is 0.
+/// The digits beyond the dimension are 0.
 pub fn slot_digits(slot: Slot) -> [u32; 3] {
     const DIGITS: [[u32; 3]; 27] = {
         let (mut digits, mut slot) = ([[0; 3]; 27], 0);
@@ -36,7 +36,7 @@ pub fn slot_of(digits: [u32; 3]) -> Slot {
 
 /// The slot of face `2 axis + side`.
 pub fn face_slot(dimension: usize, face: usize) -> Slot {
-    let mut digits = [1, 1, u32::from(dimension == 3)];
+    let mut digits = [0, 1, 2].map(|axis| u32::from(axis < dimension));
     digits[face / 2] = 2 * (face as u32 % 2);
     slot_of(digits)
 }

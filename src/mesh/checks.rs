@@ -2,10 +2,11 @@
 
 use std::array::from_fn;
 
+use foldhash::HashSet;
 use nalgebra::DMatrix;
 
-use super::CoarseMesh;
 use super::spatial::BoxTree;
+use super::{CoarseMesh, Face};
 
 /// A Jacobian determinant below this fraction of the product of a cell's side lengths is zero.
 const DEGENERATE: f64 = 1e-9;
@@ -50,7 +51,7 @@ impl CoarseMesh {
 
     fn check_jacobians(&self) -> Result<(), Defect> {
         // The determinant of a map of degree p has degree d p - 1 in each coordinate.
-        let mut tests = [1, 2].map(|p| SignTest::new(self.dimension, self.dimension * p - 1));
+        let mut tests = [1, 2].map(|p| SignTest::new(self.dimension, (self.dimension * p - 1).max(1)));
         for cell in 0..self.cells.len() {
             let center = self.jacobian_matrix(cell, [0.5; 3]);
             let floor = DEGENERATE * center.column_iter().map(|side| side.norm()).product::<f64>();
@@ -65,9 +66,13 @@ impl CoarseMesh {
 
     /// Each interior face is seen by two cells, which run around it in opposite directions.
     fn check_interior_faces(&self) -> Result<(), Defect> {
+        let periodic: HashSet<Face> = self.periodic_faces().collect();
         let mut faces = Vec::new();
         for (index, cell) in self.cells.iter().enumerate() {
             for face in (0..2 * self.dimension).filter(|&face| cell.boundaries[face].is_none()) {
+                if periodic.contains(&Face::new(index, face)) {
+                    continue;
+                }
                 let (cycle, direction) = face_cycle(&cell.vertices, face, self.dimension);
                 faces.push((cycle, direction, index as u32));
             }
@@ -118,6 +123,9 @@ fn face_cycle(vertices: &[u32; 8], face: usize, dimension: usize) -> ([u32; 4], 
     let (axis, side) = (face / 2, face % 2);
     let [first, second] = [1, 2].map(|step| 1 << ((axis + step) % dimension));
     let vertex = |offset: usize| vertices[(side << axis) | offset];
+    if dimension == 1 {
+        return ([vertex(0), 0, 0, 0], side == 1);
+    }
     if dimension == 2 {
         let (from, to) = (vertex(0), vertex(first));
         return ([from.min(to), from.max(to), 0, 0], (from < to) == (axis == side));

@@ -1,6 +1,7 @@
-//! The conforming mesh of quadrilaterals or hexahedra at the roots of every forest.
+//! The conforming mesh of intervals, quadrilaterals or hexahedra at the roots of every forest.
 
 use super::Face;
+use super::seam::Seam;
 
 /// Every rank holds the whole coarse mesh, at about 130 bytes a cell.
 pub const MAX_COARSE_CELLS: usize = 20_000_000;
@@ -29,6 +30,10 @@ pub enum Absence {
     Inside,
     /// Its faces belong to no cell.
     Stray,
+    /// It has periodic faces.
+    Periodic,
+    /// It is the `rest` of a box whose regions take all cells.
+    Covered,
     /// The file has its name, but none of its elements.
     Unsaved,
     /// Its elements have this dimension, which is neither that of cells nor that of faces.
@@ -47,11 +52,11 @@ pub struct AbsentGroup {
 /// One coarse cell: the image of the reference cell `[0, 1]^d`, with a positive Jacobian.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CoarseCell {
-    /// Vertex `i + 2 j + 4 k` is the image of the corner `(i, j, k)`. 2D uses the first four.
+    /// Vertex `i + 2 j + 4 k` is the image of the corner `(i, j, k)`. The first `2^d` are in use.
     pub vertices: [u32; 8],
     pub region: Label,
-    /// Face `2 a + side` has reference coordinate `a` equal to `side`. `None` on interior faces;
-    /// every face of the domain's boundary has a label, named or not.
+    /// Face `2 a + side` has reference coordinate `a` equal to `side`. `None` on interior and
+    /// periodic faces; every face of the domain's boundary has a label, named or not.
     pub boundaries: [Option<Label>; 6],
     /// For a curved cell, the images of the `3^d` points `(i, j, k) / 2`, `i` running fastest.
     pub curved: Option<Box<[[f64; 3]]>>,
@@ -60,10 +65,12 @@ pub struct CoarseCell {
 /// The cells with their vertices, and the names of their groups.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CoarseMesh {
-    /// 2 or 3. In 2D the third coordinate of every point is zero.
+    /// 1, 2 or 3. Further coordinates of every point are zero.
     pub dimension: usize,
     pub vertices: Vec<[f64; 3]>,
     pub cells: Vec<CoarseCell>,
+    /// The pairs of periodic faces.
+    pub seams: Vec<Seam>,
     pub regions: Vec<Group>,
     pub boundaries: Vec<Group>,
     pub absent: Vec<AbsentGroup>,
@@ -91,11 +98,16 @@ impl CoarseMesh {
         self.absent.iter().find(|group| group.name == name).or_else(by_number).map(|group| group.why)
     }
 
-    /// The faces that have no cell on their other side.
+    /// The faces that no cell touches from the other side: those of the boundary, and the periodic ones.
     pub(super) fn outer_faces(&self) -> impl Iterator<Item = Face> {
-        self.cells.iter().enumerate().flat_map(|(index, cell)| {
+        let boundary = self.cells.iter().enumerate().flat_map(|(index, cell)| {
             (0..6).filter(|&number| cell.boundaries[number].is_some()).map(move |number| Face::new(index, number))
-        })
+        });
+        boundary.chain(self.periodic_faces())
+    }
+
+    pub(super) fn periodic_faces(&self) -> impl Iterator<Item = Face> {
+        self.seams.iter().flat_map(|seam| [seam.from, seam.to])
     }
 }
 

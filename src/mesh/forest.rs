@@ -146,7 +146,9 @@ impl<'a> Refinement<'a> {
         let topology = self.topology;
         while let Some(cell) = self.pending.pop() {
             self.close(cell);
-            self.fill_islands(cell);
+            if topology.dimension > 1 {
+                self.fill_islands(cell);
+            }
         }
         let mut leaves = Vec::with_capacity(self.split.len() << topology.dimension);
         for root in (0..topology.trees()).map(Cell::root) {
@@ -178,7 +180,8 @@ impl<'a> Refinement<'a> {
                 continue;
             }
             let mut bits = u16::from(child.level);
-            for axis in 0..dimension {
+            // The faces of an interval are vertices of both neighbors, and never hang.
+            for axis in (0..dimension).filter(|_| dimension > 1) {
                 bits |= borders_leaf(face_slot(dimension, 2 * axis + (index >> axis & 1))) << (5 + axis);
                 if dimension == 3 {
                     let digit = |a: usize| if a == axis { 1 } else { 2 * (index as u32 >> a & 1) };

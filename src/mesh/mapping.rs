@@ -18,7 +18,7 @@ impl CoarseMesh {
         self.evaluate(cell, at)[0]
     }
 
-    /// Entry `[i][a]` is `dx_i / dxi_a`. In 2D the third row and column are the identity's.
+    /// Entry `[i][a]` is `dx_i / dxi_a`. Rows and columns beyond the dimension are the identity's.
     pub fn jacobian(&self, cell: usize, at: [f64; 3]) -> [[f64; 3]; 3] {
         let [_, x, y, z] = self.evaluate(cell, at);
         [[x[0], y[0], z[0]], [x[1], y[1], z[1]], [x[2], y[2], z[2]]]
@@ -149,6 +149,9 @@ fn interpolate<const N: usize>(dimension: usize, [x, y, z]: [f64; 3], node: impl
         let [mut rows, mut rows_dx] = [[[0.0; 3]; N]; 2];
         for j in 0..N {
             (rows[j], rows_dx[j]) = along::<N>(from_fn(|i| node(i + N * (j + N * k))), x);
+            if dimension == 1 {
+                return [rows[0], rows_dx[0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+            }
         }
         (layers[k], layers_dy[k]) = along(rows, y);
         layers_dx[k] = along(rows_dx, y).0;

@@ -7,18 +7,22 @@ mod coarse;
 mod face;
 mod forest;
 mod gmsh;
+mod grid;
+mod incidence;
 mod mapping;
 mod nearest;
 mod partition;
 #[cfg(test)]
 pub mod samples;
+mod seam;
 mod spatial;
 mod topology;
 
-pub use boxes::{BoxArgument, Hole};
+pub use boxes::{BoxArgument, BoxError, Hole, Layout, Region};
 pub use cell::{Cell, MAX_LEVEL, Position, Slot, face_slot, slot_count, slot_digits, slot_of};
 pub use coarse::{Absence, CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};
 pub use face::Face;
 pub use forest::{Forest, Leaf, Refinement, hanging_slots, walk};
+pub use grid::{AXIS_NAMES, Grid};
 pub use partition::Partition;
 pub use topology::{PointKey, Topology};

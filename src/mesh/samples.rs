@@ -1,6 +1,13 @@
 //! Coarse meshes for tests.
 
-use super::{CoarseCell, CoarseMesh};
+use super::{BoxError, CoarseCell, CoarseMesh, Grid, Hole, Layout};
+
+impl CoarseMesh {
+    /// A uniform box with holes.
+    pub fn from_box(lower: &[f64], upper: &[f64], cells: &[usize], holes: &[Hole]) -> Result<Self, BoxError> {
+        Self::from_grid(&Grid::uniform(lower, upper, cells)?, &Layout { holes: holes.to_vec(), ..Layout::default() })
+    }
+}
 
 /// The unit box with the boundaries `xmin` to `zmax`. Each coordinate of an interior vertex moves
 /// by up to `distortion` times the cell width, the vertex numbers are shuffled, and each cell gets

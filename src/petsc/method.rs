@@ -56,7 +56,7 @@ impl Recipe {
                     _ if !is_alone => "mumps",
                     "cholesky" if PUDWR_HAS_SUITESPARSE => "cholmod",
                     _ if is_small => "petsc",
-                    "lu" if PUDWR_HAS_SUITESPARSE && (dimension == 2 || !PUDWR_HAS_MUMPS) => "umfpack",
+                    "lu" if PUDWR_HAS_SUITESPARSE && (dimension <= 2 || !PUDWR_HAS_MUMPS) => "umfpack",
                     _ if PUDWR_HAS_MUMPS => "mumps",
                     _ => "petsc",
                 };

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use base64::Engine;
 
+use super::curves::Curves;
 use super::escape;
 use super::frame::SlabSize;
-use super::picture::{COLORS, Picture};
+use super::picture::{COLORS, Picture, Raster};
 use super::plots::plot;
 use super::summary::{Loop, Seconds, Summary};
 use super::table::{Answer, answer, cells, titles};
@@ -107,11 +108,22 @@ fn over_time(slabs: &[SlabSize]) -> String {
     )
 }
 
-/// One row of times for each field, and one for the mesh.
 fn pictures(pictures: &[Picture]) -> String {
+    let (mut curves, mut rasters) = (Vec::new(), Vec::new());
+    for picture in pictures {
+        match picture {
+            Picture::Curves(own) => curves.push(own),
+            Picture::Raster(own) => rasters.push(own),
+        }
+    }
+    Curves::figures(&curves) + &images(&rasters)
+}
+
+/// One row of times for each field, and one for the mesh.
+fn images(pictures: &[&Raster]) -> String {
     let Some(first) = pictures.first() else { return String::new() };
     let gradient = COLORS.map(|[red, green, blue]| format!("rgb({red},{green},{blue})")).join(",");
-    let figure = |picture: &Picture, index: usize| {
+    let figure = |picture: &Raster, index: usize| {
         let (image, time) = (&picture.images[index], crate::words::short(picture.time));
         let [low, high] = image.range;
         let legend = if index + 1 == picture.images.len() {

@@ -1,5 +1,6 @@
 //! What users read: the terminal table and progress, JSON, CSV, XDMF and the HTML report.
 
+mod curves;
 mod files;
 mod frame;
 mod html;

@@ -1,5 +1,6 @@
-//! Raster images of a 2D frame. Each rank paints its cells, so no rank holds the whole mesh.
+//! Pictures of a frame: raster images in 2D. Each rank paints its cells, so no rank holds the whole mesh.
 
+use super::curves::Curves;
 use super::frame::Frame;
 use crate::parallel::Comm;
 
@@ -20,8 +21,24 @@ pub(super) struct Image {
     pub png: Vec<u8>,
 }
 
+/// The solution at one time, as the report shows it.
+pub enum Picture {
+    Curves(Curves),
+    Raster(Raster),
+}
+
+impl Picture {
+    /// Of a frame in 1D or 2D. Something on rank 0 only. Collective.
+    pub fn render(comm: &Comm, frame: &Frame) -> Option<Self> {
+        match frame.dimension {
+            1 => Curves::collect(comm, frame).map(Self::Curves),
+            _ => Raster::render(comm, frame).map(Self::Raster),
+        }
+    }
+}
+
 /// The first fields, and last the mesh, tinted by level.
-pub struct Picture {
+pub struct Raster {
     pub(super) time: f64,
     pub(super) is_wide: bool,
     pub(super) images: Vec<Image>,
@@ -122,9 +139,9 @@ impl Canvas {
     }
 }
 
-impl Picture {
+impl Raster {
     /// Something on rank 0 only. Collective.
-    pub fn render(comm: &Comm, frame: &Frame) -> Option<Self> {
+    fn render(comm: &Comm, frame: &Frame) -> Option<Self> {
         let extreme = |i: usize, sign: f64| frame.points.iter().map(|point| sign * point[i]).fold(EMPTY, f64::max);
         let mut bounds = [extreme(0, -1.0), extreme(1, -1.0), extreme(0, 1.0), extreme(1, 1.0)];
         comm.max(&mut bounds);

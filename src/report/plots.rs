@@ -15,8 +15,11 @@ const COLORS: [RGBColor; 5] = [
 /// An axis's title, and whether it is logarithmic.
 pub type Axis<'a> = (&'a str, bool);
 
-/// A named line. Its place in a plot's list gives its color.
+/// A named line. Its place in a plot's list gives its color. It breaks off where x is NaN.
 pub type Line<'a> = (&'a str, Vec<(f64, f64)>);
+
+/// An unbroken part of a line, in the units of the axes.
+type Piece = Vec<(f64, f64)>;
 
 /// A figure with a legend; nothing where there is no point to show.
 pub fn plot(title: &str, axes: [Axis; 2], lines: &[Line]) -> String {
@@ -25,9 +28,12 @@ pub fn plot(title: &str, axes: [Axis; 2], lines: &[Line]) -> String {
             [(x, axes[0].1), (y, axes[1].1)].map(|(value, is_log)| if is_log { value.abs().log10() } else { value });
         (x.abs() < 1e150 && y.abs() < 1e150).then_some((x, y))
     };
-    let points: Vec<Vec<(f64, f64)>> = lines.iter().map(|line| line.1.iter().filter_map(scaled).collect()).collect();
+    let pieces = |line: &Line| -> Vec<Piece> {
+        line.1.split(|(x, _)| x.is_nan()).map(|piece| piece.iter().filter_map(scaled).collect()).collect()
+    };
+    let points: Vec<Vec<Piece>> = lines.iter().map(pieces).collect();
     let mut svg = String::new();
-    if points.iter().all(Vec::is_empty) || draw(&mut svg, axes, &points).is_err() {
+    if points.iter().flatten().all(Vec::is_empty) || draw(&mut svg, axes, &points).is_err() {
         return String::new();
     }
     let key = |(line, RGBColor(red, green, blue)): (&Line, RGBColor)| {
@@ -38,10 +44,11 @@ pub fn plot(title: &str, axes: [Axis; 2], lines: &[Line]) -> String {
     format!("<figure><figcaption><b>{}</b>{legend}</figcaption>{svg}</figure>", escape(title))
 }
 
-fn draw(svg: &mut String, axes: [Axis; 2], lines: &[Vec<(f64, f64)>]) -> Result<(), Box<dyn std::error::Error>> {
+fn draw(svg: &mut String, axes: [Axis; 2], lines: &[Vec<Piece>]) -> Result<(), Box<dyn std::error::Error>> {
     let [xs, ys] = [0, 1].map(|i| {
         let (low, high) = lines
             .iter()
+            .flatten()
             .flatten()
             .map(|point| [point.0, point.1][i])
             .fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)));
@@ -69,14 +76,12 @@ fn draw(svg: &mut String, axes: [Axis; 2], lines: &[Vec<(f64, f64)>]) -> Result<
         .x_label_formatter(&x_label)
         .y_label_formatter(&y_label);
     grid.max_light_lines(0).bold_line_style(RGBColor(228, 231, 236)).label_style(("sans-serif", 15)).draw()?;
-    for (points, color) in lines.iter().zip(COLORS) {
-        chart.draw_series(
-            LineSeries::new(points.iter().copied(), color.filled().stroke_width(2)).point_size(if points.len() <= 30 {
-                3
-            } else {
-                0
-            }),
-        )?;
+    for (pieces, color) in lines.iter().zip(COLORS) {
+        let point_size = if pieces.iter().map(Vec::len).sum::<usize>() <= 30 { 3 } else { 0 };
+        for piece in pieces {
+            let series = LineSeries::new(piece.iter().copied(), color.filled().stroke_width(2));
+            chart.draw_series(series.point_size(point_size))?;
+        }
     }
     Ok(area.present()?)
 }

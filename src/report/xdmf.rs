@@ -20,6 +20,13 @@ const UNFINISHED_DATA: &str = "solution.h5.tmp";
 /// A tensor cell's corners in XDMF's order.
 const CORNERS: [usize; 8] = [0, 1, 3, 2, 4, 5, 7, 6];
 
+/// By dimension, the attributes that name a cell's shape.
+const TOPOLOGIES: [&str; 3] = [
+    r#"TopologyType="Polyline" NodesPerElement="2""#,
+    r#"TopologyType="Quadrilateral""#,
+    r#"TopologyType="Hexahedron""#,
+];
+
 pub fn remove_frames(folder: &Path) -> Result<()> {
     [INDEX, DATA, UNFINISHED_DATA].map(|name| folder.join(name)).iter().try_for_each(|path| match std::fs::remove_file(
         path,
@@ -100,12 +107,11 @@ impl FrameWriter {
             point_rows[1] * (3 + frame.point_data.len()) + cell_rows[1] * ((1 << dimension) + frame.cell_data.len());
         ensure_room(&self.comm, &self.folder.join(DATA), 8 * numbers as u64)?;
 
-        let shape = if dimension == 2 { "Quadrilateral" } else { "Hexahedron" };
+        let shape = TOPOLOGIES[dimension - 1];
         let mut grid =
             format!("<Grid Name=\"frame{}\" GridType=\"Uniform\">\n<Time Value=\"{:e}\"/>\n", self.frames, frame.time);
         let item = self.dataset("cells", cell_rows, 1 << dimension, &corners, "Int")?;
-        let _ =
-            writeln!(grid, r#"<Topology TopologyType="{shape}" NumberOfElements="{}">{item}</Topology>"#, cell_rows[1]);
+        let _ = writeln!(grid, r#"<Topology {shape} NumberOfElements="{}">{item}</Topology>"#, cell_rows[1]);
         let _ = writeln!(
             grid,
             r#"<Geometry GeometryType="XYZ">{}</Geometry>"#,

@@ -26,10 +26,10 @@ pub fn write(folder: &Path, last: &mut Finished) -> Attempt<()> {
     Ok(writer.finish()?)
 }
 
-/// On rank 0, and in 2D only. Collective.
+/// On rank 0, and not in 3D. Collective.
 pub fn pictures(solution: &mut PrimalJournal) -> Attempt<Vec<Picture>> {
     let mut pictures = Vec::new();
-    if solution.case().mesh.dimension == 2 {
+    if solution.case().mesh.dimension < 3 {
         for snapshot in sweep::evenly_spaced(solution, PICTURES) {
             pictures.extend(Picture::render(&solution.job.problem.comm, &frame(solution, None, snapshot)?));
         }

@@ -75,6 +75,8 @@ impl Workload {
     fn direct_costs(&self) -> DirectCosts {
         let row = ((self.degree + 2) as f64).powi(self.dimension as i32);
         let (factor, solve) = match self.dimension {
+            // The factors of a chain of cells have no fill.
+            1 => (6.0, 1.0),
             2 => (35.0 + 4.0 * self.unknowns.sqrt() / row, 1.0 + 1.3 * self.unknowns.log2() / row),
             _ => (40.0 + 0.15 * self.unknowns / row, 1.0 + 6.0 * self.unknowns.cbrt() / row),
         };

@@ -7,6 +7,7 @@ mod gallery;
 mod goals;
 mod input;
 mod localization;
+mod meshes;
 mod messages;
 mod output;
 mod paper;

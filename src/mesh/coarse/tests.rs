@@ -68,7 +68,7 @@ fn a_bad_box_names_its_argument() {
     let refused = |lower: &[f64], upper: &[f64], cells: &[usize]| {
         CoarseMesh::from_box(lower, upper, cells, &[]).unwrap_err().argument
     };
-    assert_eq!(refused(&[0.0], &[1.0], &[1]), Lower);
+    assert_eq!(refused(&[0.0; 4], &[1.0; 4], &[1; 4]), Lower);
     assert_eq!(refused(&[f64::NAN, 0.0], &[1.0; 2], &[1; 2]), Lower);
     assert_eq!(refused(&[0.0; 2], &[1.0; 3], &[1; 2]), Upper);
     assert_eq!(refused(&[0.0; 2], &[1.0, 0.0], &[1; 2]), Upper);

@@ -10,6 +10,21 @@ use super::shape::{Part, Shape};
 pub type Key = [u32; 4];
 pub const NO_NODE: u32 = u32::MAX;
 
+/// The key of these nodes, which may repeat. Nothing for more than four.
+pub fn key_of(nodes: impl Iterator<Item = u32>) -> Option<Key> {
+    let mut key = [NO_NODE; 4];
+    for node in nodes {
+        *key.iter_mut().find(|known| **known == node || **known == NO_NODE)? = node;
+    }
+    key.sort_unstable();
+    Some(key)
+}
+
+pub fn nodes_in(key: &Key) -> impl Iterator<Item = u32> {
+    key.iter().copied().filter(|&node| node != NO_NODE)
+}
+
+/// An element of the file, in all its groups.
 pub struct Element {
     pub tag: u64,
     pub shape: &'static Shape,

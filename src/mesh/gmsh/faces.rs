@@ -12,68 +12,101 @@ use crate::mesh::{Absence, Label};
 /// A face, and the index of an element that has it.
 type View = (Key, u32);
 
-/// The label of each boundary face. `tagged` are the file's elements of one dimension less.
-pub fn label_boundary(
-    elements: &[Element],
-    tagged: &[Element],
-    labels: &mut Labels,
-    warnings: &mut Vec<String>,
-) -> Result<HashMap<Key, Label>, GmshError> {
-    let mut views: Vec<View> = Vec::new();
-    for (index, element) in elements.iter().enumerate() {
-        views.extend(element.shape.faces().map(|face| (element.key(face), index as u32)));
-    }
-    views.sort_unstable();
-    let tag = |view: &View| elements[view.1 as usize].tag;
-    let mut boundary = Vec::new();
-    for sharing in views.chunk_by(|a, b| a.0 == b.0) {
-        match sharing {
-            [view] => boundary.push(*view),
-            [a, b, c, ..] => {
-                let [a, b, c] = [a, b, c].map(tag);
-                return Err(GmshError(format!("the mesh is not conforming: elements {a}, {b} and {c} share one face")));
+/// The faces of all elements.
+pub struct Faces {
+    /// Sorted.
+    views: Vec<View>,
+    /// Those that one element alone has, sorted.
+    boundary: Vec<View>,
+}
+
+impl Faces {
+    pub fn new(elements: &[Element]) -> Result<Self, GmshError> {
+        let mut views: Vec<View> = Vec::new();
+        for (index, element) in elements.iter().enumerate() {
+            views.extend(element.shape.faces().map(|face| (element.key(face), index as u32)));
+        }
+        views.sort_unstable();
+        let tag = |view: &View| elements[view.1 as usize].tag;
+        let mut boundary = Vec::new();
+        for sharing in views.chunk_by(|a, b| a.0 == b.0) {
+            match sharing {
+                [view] => boundary.push(*view),
+                [a, b, c, ..] => {
+                    let [a, b, c] = [a, b, c].map(tag);
+                    return Err(GmshError(format!(
+                        "the mesh is not conforming: elements {a}, {b} and {c} share one face"
+                    )));
+                }
+                _ => {}
             }
-            _ => {}
         }
-    }
-    if let Some([quadrilateral, triangle]) = triangle_in_quadrilateral(&boundary) {
-        return Err(GmshError(format!(
-            "the mesh is not conforming: a quadrilateral face of element {} meets a triangular face of element {}",
-            tag(quadrilateral),
-            tag(triangle)
-        )));
+        if let Some([quadrilateral, triangle]) = triangle_in_quadrilateral(&boundary) {
+            return Err(GmshError(format!(
+                "the mesh is not conforming: a quadrilateral face of element {} meets a triangular face of element {}",
+                tag(quadrilateral),
+                tag(triangle)
+            )));
+        }
+        Ok(Self { views, boundary })
     }
 
-    let mut owners = HashMap::default();
-    let (mut interior, mut stray) = (BTreeSet::new(), BTreeSet::new());
-    for face in tagged {
-        let key = face.key(face.shape.interior());
-        if find(&boundary, key).is_some() {
-            owners.insert(key, face.owners.as_slice());
-        } else if find(&views, key).is_some() {
-            interior.extend(&face.owners);
-        } else {
-            stray.extend(&face.owners);
-        }
+    /// Periodic faces count too.
+    pub fn is_on_boundary(&self, face: &Key) -> bool {
+        find(&self.boundary, *face).is_some()
     }
-    let label = |(key, _): &View| (*key, labels.label(owners.get(key).unwrap_or(&[].as_slice())));
-    let labelled = boundary.iter().map(label).collect();
 
-    let used = labels.used();
-    for (owners, place, why) in
-        [(interior, "inside the domain", Absence::Inside), (stray, "that belong to no cell", Absence::Stray)]
-    {
-        for number in labels.numbers(owners) {
-            let effect = if used.contains(&number) {
-                "only its faces on the domain's boundary count"
+    /// The boundary faces whose lowest node this is.
+    pub fn boundary_from(&self, node: u32) -> impl Iterator<Item = Key> {
+        let first = self.boundary.partition_point(|(key, _)| key[0] < node);
+        self.boundary[first..].iter().map(|&(key, _)| key).take_while(move |key| key[0] == node)
+    }
+
+    /// The label of each boundary face that is not periodic. `tagged` are the file's elements of one dimension less.
+    pub fn label(
+        &self,
+        tagged: &[Element],
+        is_periodic: impl Fn(&Key) -> bool,
+        labels: &mut Labels,
+        warnings: &mut Vec<String>,
+    ) -> HashMap<Key, Label> {
+        let mut owners = HashMap::default();
+        let mut periodic = BTreeSet::new();
+        let (mut interior, mut stray) = (BTreeSet::new(), BTreeSet::new());
+        for face in tagged {
+            let key = face.key(face.shape.interior());
+            if is_periodic(&key) {
+                periodic.extend(&face.owners);
+            } else if self.is_on_boundary(&key) {
+                owners.insert(key, face.owners.as_slice());
+            } else if find(&self.views, key).is_some() {
+                interior.extend(&face.owners);
             } else {
-                labels.exclude(number, why);
-                "it has none on the domain's boundary, so it is no boundary"
-            };
-            warnings.push(format!("{} has faces {place}; {effect}", labels.describe(number)));
+                stray.extend(&face.owners);
+            }
         }
+        let label = |(key, _): &View| (*key, labels.label(owners.get(key).unwrap_or(&[].as_slice())));
+        let labelled = self.boundary.iter().filter(|(key, _)| !is_periodic(key)).map(label).collect();
+        for number in labels.numbers(periodic) {
+            labels.exclude(number, Absence::Periodic);
+        }
+
+        let used = labels.used();
+        for (owners, place, why) in
+            [(interior, "inside the domain", Absence::Inside), (stray, "that belong to no cell", Absence::Stray)]
+        {
+            for number in labels.numbers(owners) {
+                let effect = if used.contains(&number) {
+                    "only its faces on the domain's boundary count"
+                } else {
+                    labels.exclude(number, why);
+                    "it has none on the domain's boundary, so it is no boundary"
+                };
+                warnings.push(format!("{} has faces {place}; {effect}", labels.describe(number)));
+            }
+        }
+        labelled
     }
-    Ok(labelled)
 }
 
 fn find(sorted: &[View], key: Key) -> Option<&View> {

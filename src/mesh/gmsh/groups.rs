@@ -78,6 +78,10 @@ impl<'a> Labels<'a> {
         })
     }
 
+    fn periodic(&self) -> impl Iterator<Item = i64> {
+        self.excluded.iter().filter(|&(_, &why)| why == Absence::Periodic).map(|(&number, _)| number)
+    }
+
     fn name(&self, number: i64) -> Option<&'a String> {
         self.contents.names.get(&(self.dimension, number))
     }
@@ -90,12 +94,14 @@ impl<'a> Labels<'a> {
         }
     }
 
-    /// The groups that have a label. A name that several share stands for their union, and each
-    /// of them keeps its number. Names come first, so that they win over numbers in a search.
+    /// The groups that have a label and are not excluded. A name that several share stands for their
+    /// union, unless that has periodic faces, and each of them keeps its number. Names come first, so
+    /// that they win over numbers in a search.
     pub fn groups(&self) -> Vec<Group> {
         let mut members = BTreeMap::<i64, Vec<Label>>::new();
+        let excluded_names: BTreeSet<&String> = self.periodic().filter_map(|number| self.name(number)).collect();
         for (label, combination) in self.combinations.iter().enumerate() {
-            for &number in combination {
+            for &number in combination.iter().filter(|number| !self.excluded.contains_key(number)) {
                 members.entry(number).or_default().push(label as Label);
             }
         }
@@ -103,7 +109,7 @@ impl<'a> Labels<'a> {
         let (mut named, mut numbered) = (Vec::new(), Vec::new());
         for (number, labels) in members {
             let group = Group { name: number.to_string(), number: Some(number), labels };
-            match self.name(number) {
+            match self.name(number).filter(|name| !excluded_names.contains(name)) {
                 Some(name) => by_name.entry(name).or_default().push(group),
                 None => numbered.push(group),
             }

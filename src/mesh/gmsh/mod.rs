@@ -1,25 +1,31 @@
 //! Reads a Gmsh mesh file: `sections` parses it, `elements` and `faces` find what is connected,
 //! `split` makes the cells in the shape that `geometry` gives them, and `groups` names them.
+//! `links` pairs periodic faces, and `seams` joins their cells.
 
 mod elements;
 mod faces;
 mod geometry;
 mod groups;
+mod links;
 mod scanner;
+mod seams;
 mod sections;
 mod shape;
 mod split;
 #[cfg(test)]
 mod tests;
 
-use super::CoarseMesh;
 use super::checks::Defect;
 use super::mapping::Bounds;
 use super::spatial::sort_by_place;
+use super::{AXIS_NAMES, CoarseMesh};
 use elements::Element;
+use faces::Faces;
 use groups::Labels;
+use links::Joints;
+use sections::{Contents, Periodicity};
 
-/// A 2D mesh may leave its plane by this fraction of its diameter.
+/// A mesh may leave its line or its plane by this fraction of its diameter.
 const FLAT: f64 = 1e-8;
 const SAVE_HINT: &str = "if any physical group is defined, Gmsh saves only the elements of groups";
 
@@ -31,23 +37,28 @@ pub struct GmshError(String);
 impl CoarseMesh {
     /// The mesh in a Gmsh file of version 2.0 to 2.2 or 4.1, and warnings for the user.
     pub fn from_gmsh(bytes: &[u8]) -> Result<(Self, Vec<String>), GmshError> {
+        Self::read_gmsh(bytes, Periodicity::Ignored)
+    }
+
+    /// The same, with the faces joined that the file's `$Periodic` section links.
+    pub fn from_periodic_gmsh(bytes: &[u8]) -> Result<(Self, Vec<String>), GmshError> {
+        Self::read_gmsh(bytes, Periodicity::Used)
+    }
+
+    fn read_gmsh(bytes: &[u8], periodicity: Periodicity) -> Result<(Self, Vec<String>), GmshError> {
+        let read = |bytes: &[u8]| sections::read(bytes, periodicity);
         let mut contents = match encoding_rs::Encoding::for_bom(bytes) {
-            None => sections::read(bytes)?,
-            Some((encoding, length)) if encoding == encoding_rs::UTF_8 => sections::read(&bytes[length..])?,
-            Some((encoding, _)) => sections::read(encoding.decode(bytes).0.as_bytes())?,
+            None => read(bytes)?,
+            Some((encoding, length)) if encoding == encoding_rs::UTF_8 => read(&bytes[length..])?,
+            Some((encoding, _)) => read(encoding.decode(bytes).0.as_bytes())?,
         };
         let mut warnings = Vec::new();
-        if contents.periodic {
-            warnings.push("the `$Periodic` section is ignored: periodic faces are ordinary boundaries".into());
+        if contents.has_unread_links {
+            warnings.push("the `$Periodic` section is ignored without mesh.periodic = true".into());
         }
-        let dimensions = contents.elements.iter().map(|record| record.shape.dimension);
-        let Some(dimension @ 2..) = dimensions.max() else {
-            return Err(GmshError(format!("the file has no 2D or 3D elements; {SAVE_HINT}")));
-        };
+        let dimension = dimension_of(&contents)?;
         let elements = elements::distinct(&contents, dimension)?;
-        if dimension == 2 {
-            flatten(&elements, &mut contents.points)?;
-        }
+        flatten(&elements, &mut contents.points, dimension)?;
         let mut placed: Vec<_> =
             elements.into_iter().map(|element| (element.centroid(&contents.points), element)).collect();
         sort_by_place(&mut placed);
@@ -56,13 +67,20 @@ impl CoarseMesh {
         let mut regions = Labels::new(&contents, dimension);
         let mut boundaries = Labels::new(&contents, dimension - 1);
         let tagged = elements::distinct(&contents, dimension - 1)?;
-        let boundary = faces::label_boundary(&elements, &tagged, &mut boundaries, &mut warnings)?;
-        let split::Cells { vertices, cells, tags } =
+        let faces = Faces::new(&elements)?;
+        let joints = match periodicity {
+            Periodicity::Used => Joints::new(&contents, &faces, dimension)?,
+            Periodicity::Ignored => Joints::default(),
+        };
+        let boundary = faces.label(&tagged, |face| joints.contains(face), &mut boundaries, &mut warnings);
+        drop(faces);
+        let split::Cells { vertices, cells, tags, parts } =
             split::into_cells(&elements, &contents.points, &boundary, &mut regions)?;
         let mut mesh = Self {
             dimension,
             vertices,
             cells,
+            seams: Vec::new(),
             regions: regions.groups(),
             boundaries: boundaries.groups(),
             absent: boundaries.absent().chain(groups::names_without_use(&contents, dimension)).collect(),
@@ -70,38 +88,65 @@ impl CoarseMesh {
             boundary_labels: boundaries.count(),
         };
         mesh.orient();
+        if periodicity == Periodicity::Used {
+            seams::sew(&mut mesh, &joints, &parts, &tags)?;
+        }
         mesh.check().map_err(|defect| explain(defect, &tags, dimension))?;
         Ok((mesh, warnings))
     }
 }
 
-/// Moves a 2D mesh from its plane `z = constant` to `z = 0`.
-fn flatten(elements: &[Element], points: &mut [[f64; 3]]) -> Result<(), GmshError> {
+/// That of the highest elements.
+fn dimension_of(contents: &Contents) -> Result<usize, GmshError> {
+    let has_surfaces = contents.entities.keys().any(|&(dimension, _)| dimension > 1);
+    match contents.elements.iter().map(|record| record.shape.dimension).max() {
+        None | Some(0) => Err(GmshError(format!("the file has no 1D, 2D or 3D elements; {SAVE_HINT}"))),
+        Some(1) if has_surfaces => {
+            Err(GmshError(format!("the model has surfaces, but the file has no 2D or 3D elements; {SAVE_HINT}")))
+        }
+        Some(dimension) => Ok(dimension),
+    }
+}
+
+/// Moves a 2D mesh from its plane `z = constant` to `z = 0`, and a 1D mesh to the x axis.
+fn flatten(elements: &[Element], points: &mut [[f64; 3]], dimension: usize) -> Result<(), GmshError> {
+    let (shape, remedy) = match dimension {
+        1 => ("on a line parallel to the x axis", "the rim of a surface, run `gmsh -2` with a physical surface"),
+        2 => ("in a plane z = constant", "the surface of a solid, run `gmsh -3` with a physical volume"),
+        _ => return Ok(()),
+    };
     let nodes = || {
         let nodes = elements.iter().flat_map(|e| e.nodes.iter().map(move |&node| (e.tag, node)));
         nodes.map(|(tag, node)| (tag, points[node as usize]))
     };
     let bounds = Bounds::around(nodes().map(|(_, point)| point));
-    let (plane, tolerance) = (bounds.lower[2], FLAT * bounds.diameter() + bounds.rounding());
-    if let Some((tag, [.., z])) = nodes().find(|(_, point)| point[2] - plane > tolerance) {
-        return Err(GmshError(format!(
-            "a 2D mesh must lie in a plane z = constant, but element {tag} has a node at z = {z}, \
-             and another node is at z = {plane}. If this is the surface of a solid, run `gmsh -3` \
-             with a physical volume: {SAVE_HINT}"
-        )));
+    let tolerance = FLAT * bounds.diameter() + bounds.rounding();
+    for (axis, name) in AXIS_NAMES.iter().enumerate().skip(dimension) {
+        let lowest = bounds.lower[axis];
+        if let Some((tag, point)) = nodes().find(|(_, point)| point[axis] - lowest > tolerance) {
+            return Err(GmshError(format!(
+                "a {dimension}D mesh must lie {shape}, but element {tag} has a node at {name} = {}, \
+                 and another node is at {name} = {lowest}. If this is {remedy}: {SAVE_HINT}",
+                point[axis]
+            )));
+        }
     }
-    points.iter_mut().for_each(|point| point[2] = 0.0);
+    points.iter_mut().for_each(|point| point[dimension..].fill(0.0));
     Ok(())
+}
+
+/// How a message gives a point.
+fn place(point: [f64; 3], dimension: usize) -> String {
+    format!("{:?}", &point.map(|x| x as f32)[..dimension])
 }
 
 /// `tags` holds the element tag of each cell.
 fn explain(defect: Defect, tags: &[u64], dimension: usize) -> GmshError {
-    let place = |point: [f64; 3]| format!("{:?}", &point.map(|x| x as f32)[..dimension]);
     GmshError(match defect {
         Defect::Tangled { cell, point } => format!(
             "element {} is tangled or degenerate: its Jacobian vanishes or changes sign near {}",
             tags[cell],
-            place(point)
+            place(point, dimension)
         ),
         Defect::Folded { cells: [a, b] } | Defect::Touching { cells: [a, b], .. } if tags[a] == tags[b] => {
             format!("element {} is tangled: it overlaps itself", tags[a])
@@ -120,7 +165,7 @@ fn explain(defect: Defect, tags: &[u64], dimension: usize) -> GmshError {
              in Gmsh, `Coherence;` or `BooleanFragments` joins the parts",
             tags[a],
             tags[b],
-            place(point)
+            place(point, dimension)
         ),
     })
 }

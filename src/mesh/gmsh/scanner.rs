@@ -79,6 +79,11 @@ impl<'a> Scanner<'a> {
         Ok(&rest[..length])
     }
 
+    /// Moves past the next word if it is this one.
+    pub fn accept(&mut self, word: &str) -> bool {
+        self.rest().trim_ascii_start().starts_with(word.as_bytes()) && self.word(word).is_ok()
+    }
+
     /// The rest of the line, trimmed. Reading goes on after its line feed.
     pub fn line(&mut self) -> &'a [u8] {
         let rest = self.rest();

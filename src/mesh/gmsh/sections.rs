@@ -1,6 +1,7 @@
 //! The sections of a Gmsh file of version 2.0 to 2.2 or 4.1, read as they stand.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use foldhash::HashMap;
 
@@ -23,14 +24,53 @@ pub enum Owner {
     Entity(i64),
 }
 
+/// An element as the file lists it.
 pub struct Record {
     pub tag: u64,
     pub shape: &'static Shape,
     pub owner: Owner,
+    /// The tag of the model's entity that it lies in.
+    pub entity: i64,
     /// A range of [`Contents::element_nodes`].
-    pub nodes: std::ops::Range<usize>,
+    pub nodes: Range<usize>,
 }
 
+/// What to do with a `$Periodic` section.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Periodicity {
+    Ignored,
+    Used,
+}
+
+/// The tags of a node and of its periodic copy.
+pub struct NodePair {
+    pub copy: u64,
+    pub original: u64,
+}
+
+/// An entity whose mesh is a copy of another's.
+pub struct Link {
+    pub dimension: usize,
+    pub copy: i64,
+    pub original: i64,
+    /// From the original to the copy: a 4 x 4 matrix by rows, or nothing.
+    affine: Vec<f64>,
+    pub nodes: Vec<NodePair>,
+}
+
+impl Link {
+    /// The copy of a point, in a mesh of this dimension.
+    pub fn apply(&self, [x, y, z]: [f64; 3], dimension: usize) -> Option<[f64; 3]> {
+        let rows = self.affine.get(..4 * dimension)?;
+        let mut image = [0.0; 3];
+        for (coordinate, row) in image.iter_mut().zip(rows.chunks(4)) {
+            *coordinate = row.iter().zip([x, y, z, 1.0]).map(|(entry, factor)| entry * factor).sum();
+        }
+        Some(image)
+    }
+}
+
+/// All that a file says about its mesh.
 #[derive(Default)]
 pub struct Contents {
     pub points: Vec<[f64; 3]>,
@@ -43,7 +83,13 @@ pub struct Contents {
     pub names: BTreeMap<(usize, i64), String>,
     /// By dimension and entity tag: the physical tags.
     pub entities: HashMap<(usize, i64), Vec<i64>>,
-    pub periodic: bool,
+    /// By dimension and entity tag: the entities that bound it. Version 4 only.
+    pub entity_rims: HashMap<(usize, i64), Vec<i64>>,
+    /// By dimension and entity tag: the points in its interior. Version 4 only.
+    pub entity_nodes: HashMap<(usize, i64), Range<u32>>,
+    pub links: Vec<Link>,
+    /// Whether a `$Periodic` section was passed over.
+    pub has_unread_links: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -57,7 +103,7 @@ struct Reader<'a> {
     contents: Contents,
 }
 
-pub fn read(bytes: &[u8]) -> Result<Contents> {
+pub fn read(bytes: &[u8], periodicity: Periodicity) -> Result<Contents> {
     let mut reader = Reader { scanner: Scanner::new(bytes), contents: Contents::default() };
     let mut version = None;
     while version.is_none() || !reader.scanner.at_end() {
@@ -76,12 +122,13 @@ pub fn read(bytes: &[u8]) -> Result<Contents> {
             (b"$Elements", Some(Version::Four)) => {
                 reader.blocks("elements", Reader::element_block)?;
             }
+            (b"$Periodic", Some(version)) if periodicity == Periodicity::Used => reader.links(version)?,
             (b"$NOD", None) => return reader.unsupported_version("1"),
             (b"$Nodes" | b"$Elements" | b"$PhysicalNames", None) => {
                 return reader.scanner.unexpected("`$MeshFormat`", header);
             }
             ([b'$', ..], _) => {
-                reader.contents.periodic |= header == b"$Periodic";
+                reader.contents.has_unread_links |= header == b"$Periodic";
                 reader.scanner.skip_to(&end)?;
                 continue;
             }
@@ -188,7 +235,8 @@ impl Reader<'_> {
                 self.skip_reals(if dimension == 0 { 3 } else { 6 }, "an entity's coordinate")?;
                 let groups = self.tags("physical tags")?;
                 if dimension > 0 {
-                    self.tags("bounding entities")?;
+                    let rim = self.tags("bounding entities")?;
+                    self.contents.entity_rims.insert((dimension, tag), rim);
                 }
                 // An interface between partitions lists the groups of the entity that it cuts.
                 if parent_dimension == dimension {
@@ -226,7 +274,7 @@ impl Reader<'_> {
     }
 
     /// Reads the nodes of an element.
-    fn element(&mut self, tag: u64, type_number: i64, owner: Owner) -> Result<()> {
+    fn element(&mut self, tag: u64, type_number: i64, owner: Owner, entity: i64) -> Result<()> {
         let (shape, count) = element_type(type_number)
             .or_else(|why| self.scanner.refuse(format_args!("element {tag} (type {type_number}) {why}")))?;
         let Contents { elements, element_nodes, .. } = &mut self.contents;
@@ -237,7 +285,7 @@ impl Reader<'_> {
         for _ in 0..count {
             element_nodes.push(self.scanner.size("an element's node")?);
         }
-        elements.push(Record { tag, shape, owner, nodes: first..first + count });
+        elements.push(Record { tag, shape, owner, entity, nodes: first..first + count });
         self.scanner.end_record()
     }
 
@@ -274,14 +322,16 @@ impl Reader<'_> {
                 type_number = self.scanner.integer("an element type")?;
                 tag_count = self.scanner.size("an element's number of tags")?;
             }
-            let mut group = 0;
+            let (mut group, mut entity) = (0, 0);
             for index in 0..tag_count {
                 let value = self.scanner.integer("an element's group or entity")?;
-                if index == 0 {
-                    group = value.saturating_abs();
+                match index {
+                    0 => group = value.saturating_abs(),
+                    1 => entity = value,
+                    _ => {}
                 }
             }
-            self.element(tag, type_number, Owner::Group(group))?;
+            self.element(tag, type_number, Owner::Group(group), entity)?;
         }
         Ok(())
     }
@@ -302,7 +352,8 @@ impl Reader<'_> {
 
     fn node_block(&mut self) -> Result<usize> {
         let dimension = self.dimension()?;
-        self.scanner.integer("an entity's tag")?;
+        let entity = self.scanner.integer("an entity's tag")?;
+        let first = self.contents.points.len() as u32;
         let parametric = self.scanner.integer("the flag for parametric nodes")? != 0;
         let count = self.scanner.count("nodes")?;
         let tags: Result<Vec<_>> = (0..count).map(|_| self.scanner.size("a node's tag")).collect();
@@ -311,18 +362,62 @@ impl Reader<'_> {
             self.skip_reals(if parametric { dimension } else { 0 }, "a node's parameter")?;
             self.scanner.end_record()?;
         }
+        self.contents.entity_nodes.insert((dimension, entity), first..self.contents.points.len() as u32);
         Ok(count)
     }
 
     fn element_block(&mut self) -> Result<usize> {
         self.dimension()?;
-        let owner = Owner::Entity(self.scanner.integer("an entity's tag")?);
+        let entity = self.scanner.integer("an entity's tag")?;
         let type_number = self.scanner.integer("an element type")?;
         let count = self.scanner.count("elements")?;
         for _ in 0..count {
             let tag = self.scanner.size("an element's tag")?;
-            self.element(tag, type_number, owner)?;
+            self.element(tag, type_number, Owner::Entity(entity), entity)?;
         }
         Ok(count)
+    }
+
+    fn links(&mut self, version: Version) -> Result<()> {
+        let count = match version {
+            Version::Two => self.scanner.text_count("periodic links")?,
+            Version::Four => self.scanner.count("periodic links")?,
+        };
+        for _ in 0..count {
+            let link = match version {
+                Version::Two => self.text_link()?,
+                Version::Four => self.link()?,
+            };
+            self.contents.links.push(link);
+        }
+        Ok(())
+    }
+
+    /// A link of version 2, which is text in every file.
+    fn text_link(&mut self) -> Result<Link> {
+        let scanner = &mut self.scanner;
+        let dimension = scanner.text("a periodic entity's dimension")?;
+        let (copy, original) = (scanner.text("an entity's tag")?, scanner.text("an entity's tag")?);
+        let entries = if scanner.accept("Affine") { 16 } else { 0 };
+        let affine = (0..entries).map(|_| scanner.text("an entry of an affine map")).collect::<Result<_>>()?;
+        let mut nodes = Vec::new();
+        for _ in 0..scanner.text_count("periodic nodes")? {
+            nodes.push(NodePair { copy: scanner.text("a node's tag")?, original: scanner.text("a node's tag")? });
+        }
+        Ok(Link { dimension, copy, original, affine, nodes })
+    }
+
+    /// A link of version 4.
+    fn link(&mut self) -> Result<Link> {
+        let dimension = self.dimension()?;
+        let scanner = &mut self.scanner;
+        let (copy, original) = (scanner.integer("an entity's tag")?, scanner.integer("an entity's tag")?);
+        let entries = scanner.count("entries of an affine map")?;
+        let affine = (0..entries).map(|_| scanner.real("an entry of an affine map")).collect::<Result<_>>()?;
+        let mut nodes = Vec::new();
+        for _ in 0..scanner.count("periodic nodes")? {
+            nodes.push(NodePair { copy: scanner.size("a node's tag")?, original: scanner.size("a node's tag")? });
+        }
+        Ok(Link { dimension, copy, original, affine, nodes })
     }
 }

@@ -83,7 +83,7 @@ impl Shape {
         self.corners.iter().fold(0, |union, corner| union | corner)
     }
 
-    /// Whether this is a quadrilateral or a hexahedron.
+    /// Whether this is a line, a quadrilateral or a hexahedron.
     pub fn is_cube(&self) -> bool {
         self.corners.len() == 1 << self.dimension
     }

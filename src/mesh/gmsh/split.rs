@@ -15,11 +15,14 @@ use super::groups::Labels;
 use super::shape::{Barycentric, Part, Shape};
 use crate::mesh::{CoarseCell, Label, MAX_COARSE_CELLS};
 
+/// What the elements become.
 pub struct Cells {
     pub vertices: Vec<[f64; 3]>,
     pub cells: Vec<CoarseCell>,
     /// By cell: the tag of its element.
     pub tags: Vec<u64>,
+    /// By vertex: the corner, edge or face at whose center it lies; nothing in an element's interior.
+    pub parts: Vec<Option<Key>>,
 }
 
 pub fn into_cells(
@@ -67,7 +70,11 @@ pub fn into_cells(
             tags.push(element.tag);
         }
     }
-    Ok(Cells { vertices, cells, tags })
+    let mut parts = vec![None; vertices.len()];
+    for (key, vertex) in numbers {
+        parts[vertex as usize] = Some(key);
+    }
+    Ok(Cells { vertices, cells, tags, parts })
 }
 
 /// The images of the points `(i, j, k) / 2` of a piece.

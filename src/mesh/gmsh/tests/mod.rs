@@ -1,5 +1,6 @@
 //! Files that the reader accepts.
 
+mod periodic;
 mod refusals;
 mod writer;
 

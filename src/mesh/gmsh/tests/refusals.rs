@@ -39,8 +39,9 @@ fn unsupported_content() {
     pyramid.add_in_cube(7, &[], [0, 0, 1], "01324");
     assert_model_refused(&pyramid, &["element 101", "pyramid"]);
     let mut lines = Model::default();
-    lines.add_in_cube(1, &[1], [0; 3], "01");
-    assert_model_refused(&lines, &["no 2D or 3D elements"]);
+    lines.add_in_cube(1, &[1], [0; 3], "01 13");
+    assert_model_refused(&lines, &["parallel to the x axis", "element 101", "physical surface"]);
+    assert_model_refused(&Model::default(), &["no 1D, 2D or 3D elements"]);
     let warped = moved(single(3), [1.0, 1.0, 0.0], [1.0, 1.0, 0.01]);
     assert_model_refused(&warped, &["plane", "element 100"]);
     let file = text(&single(3), 2);

@@ -52,6 +52,14 @@ pub struct Element {
     pub nodes: Vec<usize>,
 }
 
+/// Periodic faces of one dimension, by their nodes.
+#[derive(Clone)]
+pub struct Link {
+    dimension: usize,
+    /// Each copy with its original.
+    nodes: Vec<[usize; 2]>,
+}
+
 /// Element `i` gets the tag `100 + i`.
 #[derive(Clone, Default)]
 pub struct Model {
@@ -59,6 +67,7 @@ pub struct Model {
     pub elements: Vec<Element>,
     pub names: Vec<(i32, i32, &'static [u8])>,
     pub parametric: bool,
+    pub links: Vec<Link>,
 }
 
 impl Model {
@@ -113,6 +122,13 @@ impl Model {
         model
     }
 
+    /// Links each node to its image, where that is a node too, in a mesh of this dimension.
+    pub fn link(&mut self, dimension: usize, image: impl Fn([f64; 3]) -> [f64; 3]) {
+        let pair = |node: usize| Some([self.points.iter().position(|&at| at == image(self.points[node]))?, node]);
+        let nodes = (0..self.points.len()).filter_map(pair).collect();
+        self.links.push(Link { dimension: dimension - 1, nodes });
+    }
+
     /// Node tags have gaps and a random order.
     pub fn write(&self, (version, encoding): Format) -> Vec<u8> {
         let mut tags: Vec<_> = (0..self.points.len()).map(|node| 3 * node + 5).collect();
@@ -134,7 +150,28 @@ impl Model {
             self.write_four(&mut file, &tags);
         }
         file.close("Elements");
+        if !self.links.is_empty() {
+            if version == 2 {
+                file.encoding = Encoding::Text;
+            }
+            self.write_links(&mut file, &tags, version);
+        }
         file.bytes
+    }
+
+    fn write_links(&self, file: &mut File, tags: &[usize], version: u8) {
+        file.text("$Periodic\n").sizes(&[self.links.len()]).end_line();
+        for (link, entity) in self.links.iter().zip(50..) {
+            file.integers(&[link.dimension as i32, entity + 20, entity]).end_line();
+            if version == 4 {
+                file.sizes(&[0]).end_line();
+            }
+            file.sizes(&[link.nodes.len()]).end_line();
+            for pair in &link.nodes {
+                file.sizes(&pair.map(|node| tags[node])).end_line();
+            }
+        }
+        file.close("Periodic");
     }
 
     fn write_two(&self, file: &mut File, tags: &[usize]) {

@@ -1,0 +1,169 @@
+//! Which vertex, edge, face or interior of the coarse mesh lies at each slot of each cell, and how it is turned.
+//!
+//! Cells that have the same vertices in a slot share its entity. Seams then merge entities: vertex
+//! numbers cannot do that, since below three cells across a period, distinct edges have the same ends.
+
+use foldhash::HashMap;
+
+use super::CoarseMesh;
+use super::cell::{slot_count, slot_digits, slot_of};
+use super::seam::Seam;
+
+/// Coordinates on a coarse edge or face that all trees around it agree on. They start at the
+/// vertex with the lowest number, and the first runs towards its neighbor with the lower number.
+/// Across a seam, one side takes over those of the other.
+#[derive(Clone, Copy, Debug)]
+pub struct Orientation {
+    count: u8,
+    /// The tree's axis along each shared coordinate.
+    axes: [u8; 3],
+    reversed: [bool; 3],
+}
+
+impl Orientation {
+    const NONE: Self = Self { count: 0, axes: [0; 3], reversed: [false; 3] };
+
+    /// For each shared coordinate, the tree's axis and whether it runs the other way.
+    pub fn axes(self) -> impl Iterator<Item = (usize, bool)> {
+        (0..self.dimension()).map(move |j| (usize::from(self.axes[j]), self.reversed[j]))
+    }
+
+    /// Of the entity.
+    pub fn dimension(self) -> usize {
+        self.count.into()
+    }
+
+    fn from_axes(axes: impl Iterator<Item = (usize, bool)>) -> Self {
+        let mut orientation = Self::NONE;
+        for (j, (axis, reversed)) in axes.enumerate() {
+            (orientation.axes[j], orientation.reversed[j]) = (axis as u8, reversed);
+            orientation.count += 1;
+        }
+        orientation
+    }
+
+    /// The same coordinates, as the cell beyond a seam sees them.
+    fn across(self, seam: &Seam) -> Self {
+        Self::from_axes(
+            self.axes().map(|(axis, reversed)| (seam.axes[axis].axis, reversed != seam.axes[axis].is_reversed)),
+        )
+    }
+
+    /// These coordinates after the exchanges and reversals that take `old` to `new`.
+    fn turned(self, old: Self, new: Self) -> Self {
+        Self::from_axes(new.axes().map(|(axis, reversed)| {
+            let j = old.axes().position(|(known, _)| known == axis).expect("both are coordinates on one slot");
+            (usize::from(self.axes[j]), self.reversed[j] ^ old.reversed[j] ^ reversed)
+        }))
+    }
+}
+
+/// An entity, as one cell sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Incidence {
+    pub entity: u32,
+    pub orientation: Orientation,
+}
+
+/// The seams join an edge of this cell to itself, end for end.
+#[derive(Clone, Copy, Debug)]
+pub struct Twist {
+    pub cell: usize,
+}
+
+/// By place, `cell * slots + slot`. Entities are numbered densely, in the order of their first places.
+pub fn incidences(mesh: &CoarseMesh) -> Result<Vec<Incidence>, Twist> {
+    let slots = slot_count(mesh.dimension);
+    let mut numbers = HashMap::<[u32; 4], u32>::default();
+    let mut incidences = Vec::with_capacity(mesh.cells.len() * slots);
+    let mut count = 0;
+    for cell in &mesh.cells {
+        for slot in 0..slots {
+            let (vertices, orientation) = orient(&cell.vertices, slot_digits(slot), mesh.dimension);
+            let entity = vertices.map_or(count, |key| *numbers.entry(key).or_insert(count));
+            count += u32::from(entity == count);
+            incidences.push(Incidence { entity, orientation });
+        }
+    }
+    if !mesh.seams.is_empty() {
+        merge_across_seams(mesh, &mut incidences)?;
+        renumber(&mut incidences, count as usize);
+    }
+    Ok(incidences)
+}
+
+fn merge_across_seams(mesh: &CoarseMesh, incidences: &mut [Incidence]) -> Result<(), Twist> {
+    let slots = slot_count(mesh.dimension);
+    let pairs = |seam: Seam| {
+        let in_face =
+            (0..slots).filter(move |&slot| slot_digits(slot)[seam.from.axis()] as usize == 2 * seam.from.side());
+        in_face.map(move |slot| {
+            let image = slot_of(seam.carry(slot_digits(slot)));
+            [seam.from.cell as usize * slots + slot, seam.to.cell as usize * slots + image]
+        })
+    };
+    let on_seams = mesh.seams.iter().flat_map(|&seam| pairs(seam)).flatten();
+    let mut places: HashMap<u32, Vec<usize>> = on_seams.map(|place| (incidences[place].entity, Vec::new())).collect();
+    for (place, incidence) in incidences.iter().enumerate() {
+        if let Some(list) = places.get_mut(&incidence.entity) {
+            list.push(place);
+        }
+    }
+    for seam in &mesh.seams {
+        for [from, to] in pairs(*seam) {
+            let (kept, merged) = (incidences[from], incidences[to]);
+            let wanted = kept.orientation.across(seam);
+            if kept.entity == merged.entity {
+                if !wanted.axes().eq(merged.orientation.axes()) {
+                    return Err(Twist { cell: seam.from.cell as usize });
+                }
+                continue;
+            }
+            let moved = places.remove(&merged.entity).unwrap_or_default();
+            for &place in &moved {
+                let orientation = incidences[place].orientation.turned(merged.orientation, wanted);
+                incidences[place] = Incidence { entity: kept.entity, orientation };
+            }
+            places.entry(kept.entity).or_default().extend(moved);
+        }
+    }
+    Ok(())
+}
+
+/// Closes the gaps among the numbers below `bound`.
+fn renumber(incidences: &mut [Incidence], bound: usize) {
+    let (mut numbers, mut count) = (vec![None; bound], 0);
+    for incidence in incidences {
+        incidence.entity = *numbers[incidence.entity as usize].get_or_insert_with(|| {
+            count += 1;
+            count - 1
+        });
+    }
+}
+
+/// The sorted vertices and the orientation of a slot. A cell's interior is shared with no one.
+fn orient(corners: &[u32; 8], digits: [u32; 3], dimension: usize) -> (Option<[u32; 4]>, Orientation) {
+    let mut orientation = Orientation::NONE;
+    for axis in (0..3).filter(|&a| digits[a] == 1) {
+        orientation.axes[usize::from(orientation.count)] = axis as u8;
+        orientation.count += 1;
+    }
+    let count = usize::from(orientation.count);
+    if count == dimension {
+        return (None, orientation);
+    }
+    let in_slot = |corner: &usize| (0..3).all(|a| digits[a] == 1 || digits[a] as usize / 2 == corner >> a & 1);
+    let mut vertices = [u32::MAX; 4];
+    let mut first = None::<usize>;
+    for (vertex, corner) in vertices.iter_mut().zip((0..8).filter(in_slot)) {
+        *vertex = corners[corner];
+        if first.is_none_or(|first| corners[corner] < corners[first]) {
+            first = Some(corner);
+        }
+    }
+    vertices.sort_unstable();
+    let first = first.unwrap_or(0);
+    orientation.axes[..count].sort_by_key(|axis| corners[first ^ (1 << axis)]);
+    orientation.reversed = orientation.axes.map(|axis| first >> axis & 1 == 1);
+    (Some(vertices), orientation)
+}

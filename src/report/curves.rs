@@ -72,15 +72,14 @@ fn thinned(samples: &[Sample], per_cell: usize, column_width: f64) -> Vec<Sample
     let cells: Vec<&[Sample]> = samples.chunks(per_cell).collect();
     let touch = |left: &&[Sample], right: &&[Sample]| (right[0].x - left[per_cell - 1].x).abs() < 1e-3 * column_width;
     let column = |sample: &Sample| (sample.x / column_width).floor();
-    let by_value = |a: &&Sample, b: &&Sample| a.value.total_cmp(&b.value);
     let mut kept = Vec::new();
     for piece in cells.chunk_by(touch).map(<[_]>::concat) {
         kept.extend(piece.first());
         for within in piece.chunk_by(|a, b| column(a) == column(b)) {
-            let mut extremes =
-                Vec::from_iter(within.iter().min_by(by_value).into_iter().chain(within.iter().max_by(by_value)));
-            extremes.sort_by(|a, b| a.x.total_cmp(&b.x));
-            kept.extend(extremes);
+            let by_value = |&a: &usize, &b: &usize| within[a].value.total_cmp(&within[b].value);
+            let mut extremes = [(0..within.len()).min_by(by_value), (0..within.len()).max_by(by_value)];
+            extremes.sort_unstable();
+            kept.extend(extremes.into_iter().flatten().map(|index| within[index]));
         }
         kept.extend(piece.last());
         kept.push(BREAK);
@@ -103,5 +102,12 @@ mod tests {
         let pieces = kept.split(|sample| sample.x.is_nan()).filter(|piece| !piece.is_empty());
         let spans: Vec<_> = pieces.map(|piece| piece[0].x..piece[piece.len() - 1].x).collect();
         assert_eq!(spans, [0.0..50_000.0, 60_000.0..100_000.0]);
+    }
+
+    #[test]
+    fn a_step_down_keeps_its_order() {
+        let samples = [(0.0, 2.0), (1.0, 2.0), (1.0, 1.0), (2.0, 1.0)].map(|(x, value)| Sample { x, value });
+        let values: Vec<f64> = thinned(&samples, 2, 0.1).iter().map(|sample| sample.value).collect();
+        assert_eq!(values[..4], [2.0, 2.0, 1.0, 1.0]);
     }
 }

@@ -1,5 +1,7 @@
 //! Line plots as inline SVG.
 
+use std::ops::Range;
+
 use plotters::prelude::*;
 
 use super::escape;
@@ -56,18 +58,19 @@ fn draw(svg: &mut String, axes: [Axis; 2], lines: &[Vec<Piece>]) -> Result<(), B
         if axes[i].1 { (low - 0.02).floor()..(high + 0.02).ceil() } else { low - margin..high + margin }
     });
     let ticks = [&xs, &ys].map(|range| (range.end - range.start) as usize + 1);
-    let label = |is_log: bool| {
+    let label = |is_log: bool, range: &Range<f64>| {
+        let rounding = 1e-12 * (range.end - range.start);
         move |value: &f64| match is_log {
             true if (value - value.round()).abs() < 1e-6 => format!("1e{}", value.round() + 0.0),
             true => String::new(),
-            false => crate::words::short(if value.abs() < 1e-300 { 0.0 } else { *value }),
+            false => crate::words::short(if value.abs() < rounding { 0.0 } else { *value }),
         }
     };
+    let (x_label, y_label) = (label(axes[0].1, &xs), label(axes[1].1, &ys));
     let area = SVGBackend::with_string(svg, (500, 310)).into_drawing_area();
     let mut chart =
         ChartBuilder::on(&area).margin(12).x_label_area_size(42).y_label_area_size(62).build_cartesian_2d(xs, ys)?;
     let [x_ticks, y_ticks] = [0, 1].map(|i| if axes[i].1 { ticks[i].min(9) } else { 7 });
-    let (x_label, y_label) = (label(axes[0].1), label(axes[1].1));
     let mut grid = chart.configure_mesh();
     grid.x_desc(axes[0].0)
         .y_desc(axes[1].0)

@@ -49,8 +49,11 @@ pub fn mesh(section: &Entry, scope: &Scope, folder: &Path, read_file: ReadFile) 
     let levels =
         scope.real(&refine, Some(0.0), "a whole number, 0 or more", |levels| levels >= 0.0 && levels.fract() == 0.0)?;
     let count = mesh.cells.len() as f64 * (mesh.dimension as f64 * levels).exp2();
-    if levels > f64::from(MAX_LEVEL) || count > MOST_CELLS as f64 {
+    if count > MOST_CELLS as f64 {
         return Err(refine.error(format!("gives {count:.1e} cells a slab, and the limit is {MOST_CELLS}")));
+    }
+    if levels > f64::from(MAX_LEVEL) {
+        return Err(refine.error(format!("the limit is {MAX_LEVEL} levels; give the coarse mesh more cells")));
     }
     Ok(MeshSection { mesh, refine: levels as u8, checksum, warnings })
 }

@@ -41,6 +41,7 @@ const RING: Setting = Setting {
     has_boundary: false,
     refine: 4,
 };
+const GMSH_RING: Setting = Setting { mesh: "file = 'ring.msh', periodic = true", ..RING };
 const TUBE: Setting = Setting {
     dimension: 2,
     mesh: "lower = [0, 0], upper = [1, 1], cells = [1, 2], periodic = ['x']",
@@ -110,6 +111,7 @@ impl Setting {
             self.mesh
         ));
         job.file("line.msh", LINE_FILE);
+        job.file("ring.msh", format!("{LINE_FILE}$Periodic\n1\n0 2 1\n1\n3 1\n$EndPeriodic\n"));
         job.file("torus2.msh", torus_file(2));
         job.file("torus3.msh", torus_file(3));
         job
@@ -177,7 +179,7 @@ fn a_graded_box_with_regions_converges() {
 
 #[test]
 fn periodic_lines_and_squares_converge() {
-    for setting in [RING, TUBE, TORUS, GMSH_TORUS] {
+    for setting in [RING, GMSH_RING, TUBE, TORUS, GMSH_TORUS] {
         check_convergence(setting, 1..=4);
     }
 }
@@ -307,6 +309,8 @@ fn mistakes_are_named() {
     let regions = |list: &[String]| format!("mesh.regions=[{}]", list.join(","));
     let mistakes = [
         (LINE, "fields.u.source=y".into(), "depends on `y`, but the mesh is 1D"),
+        (LINE, "mesh.refine=21".into(), "the limit is 20 levels"),
+        (GMSH_RING, "fields.u.boundary.left.dirichlet=0".into(), "it has periodic faces"),
         (LINE, "mesh.periodic=['y']".into(), "the 1D box has no axis `y`"),
         (LINE, "mesh.periodic=['x','x']".into(), "listed twice"),
         (LINE, "mesh.periodic=true".into(), "list of its periodic axes"),

@@ -48,10 +48,15 @@ impl Joints {
             matcher.join(link, &mut joints)?;
         }
         if joints.images.is_empty() {
+            let kind = ENTITY_NAMES[dimension - 1];
+            let remedy = match dimension {
+                1 => "Gmsh itself writes none for points: use a box with a `grid`".into(),
+                _ => format!(
+                    "Gmsh writes one for `Periodic` {kind}s; in format 2.2, only if both {kind}s are in physical groups"
+                ),
+            };
             return Err(GmshError(format!(
-                "mesh.periodic needs a `$Periodic` section that links {0}s of the boundary, and the file has none. \
-                 Gmsh writes one for `Periodic` entities; in format 2.2, only if both {0}s are in physical groups",
-                ENTITY_NAMES[dimension - 1]
+                "mesh.periodic needs a `$Periodic` section that links {kind}s of the boundary, and the file has none. {remedy}"
             )));
         }
         Ok(joints)

@@ -103,13 +103,14 @@ fn faces_that_do_not_match_are_refused_with_the_cause() {
     assert_refused(&text(&inner, 2), "they have 1 and 0 faces");
 }
 
-/// Half a turn about the middle of an edge takes one of its faces to the other.
+/// Two cubes share just an edge, and half a turn about its middle takes a face of one to a face of the other.
 #[test]
 fn an_edge_that_meets_itself_backwards_is_refused() {
-    let mut cube = Model::default();
-    cube.fill(5, &[], [0; 3]);
-    cube.link(3, |[x, y, z]| if x == 0.0 { [y, 0.0, 1.0 - z] } else { [9.0; 3] });
-    assert_refused(&text(&cube, 4), "end for end");
+    let mut cubes = Model::default();
+    cubes.fill(5, &[], [0; 3]);
+    cubes.fill(5, &[], [1, 1, 0]);
+    cubes.link(3, |[x, y, z]| if x == 1.0 && y <= 1.0 { [x, 2.0 - y, 1.0 - z] } else { [9.0; 3] });
+    assert_refused(&text(&cubes, 4), "end for end");
 }
 
 #[test]

@@ -136,6 +136,9 @@ pub struct Estimate {
     pub time: f64,
     /// The chosen residual's part in space, with its data terms.
     pub space: f64,
+    /// What a richer solve adds to an anchored estimate. It is shared between `time` and `space` by their sizes.
+    #[serde(default)]
+    pub remainder: Option<f64>,
     /// The primal residual alone.
     pub primal: Option<Parts>,
     /// The adjoint residual alone.

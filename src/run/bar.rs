@@ -16,7 +16,7 @@ use crate::sweep::{self, AdjointJournal, Attempt, Testimony};
 const SPREAD_SHARE: f64 = 0.3;
 
 /// The safety factor is this, times up to `WORST_SHORTFALL` for earlier estimates that fell short.
-const SAFETY: f64 = 2.5;
+const SAFETY: f64 = 2.4;
 const WORST_SHORTFALL: f64 = 3.0;
 const FIRST_SAFETY: f64 = 5.0;
 
@@ -84,7 +84,7 @@ impl Assessment {
             edges: journal.edges(),
             rounding: (ROUNDING + solution.rounding()) * row.goals[goal].abs(),
             is_unconfirmed: SpaceTime::both(false),
-            testimony: None,
+            testimony: finished.testimony,
             doubt: None,
         };
         assessment.is_unconfirmed = assessment.unconfirmed(case, earlier);
@@ -96,7 +96,10 @@ impl Assessment {
             } else if assessment.is_unconfirmed != SpaceTime::both(false) {
                 assessment.doubt = Some(Doubt::Unconfirmed);
             } else if problem.rests_on_linearization() {
-                let testimony = sweep::consult(solution, newton)?;
+                let testimony = match finished.testimony {
+                    Some(testimony) => testimony,
+                    None => sweep::consult(solution, journal, newton)?,
+                };
                 assessment.doubt = (testimony.distance > LARGEST_DISTANCE).then_some(Doubt::Branch);
                 assessment.testimony = Some(testimony);
                 assessment.safety = safety(earlier, goal, row.goals[goal] + testimony.change);

@@ -24,7 +24,7 @@ use crate::report::{Estimate, Loop, SlabSize, Status, Summary};
 use crate::solve::Problem;
 use crate::store::Store;
 use crate::survey::Survey;
-use crate::sweep::{self, Attempt, Job, Layout, Meshes, PrimalJournal, Setback, loop_prefix};
+use crate::sweep::{Attempt, Job, Layout, Meshes, PrimalJournal, Setback, loop_prefix};
 
 /// How often one job recomputes lost segments before it blames the file system.
 const MOST_REPAIRS: usize = 20;
@@ -96,10 +96,8 @@ impl<'a> Run<'a> {
             return Ok(status);
         }
         loop {
-            let mut solution = PrimalJournal::open(self.job, self.record.state.current, self.meshes()?)?;
-            sweep::solve(&mut solution, self.newton())?;
-            let (estimate, adjoint_counts) = sweep::estimate(&mut solution)?;
-            let mut finished = Finished { solution, estimate, adjoint_counts };
+            let solution = PrimalJournal::open(self.job, self.record.state.current, self.meshes()?)?;
+            let mut finished = Finished::sweep(solution, self.newton())?;
             let assessment = self.assess(&mut finished)?;
             self.job.clock.reset();
             if let Some(status) = self.verdict() {

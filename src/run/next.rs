@@ -35,7 +35,7 @@ const WORTH_THE_LAST: f64 = 3000.0;
 const MOST_NODES_IN_3D: u64 = 200_000;
 
 /// An edge of a diffusion may take this many cells of a slab, or ten times those of the first mesh.
-const MOST_EDGE_CELLS: f64 = 1000.0;
+const MOST_EDGE_CELLS: f64 = 500.0;
 
 /// The next loop's layout, and what its refinement aims at. `is_free` says which degrees may change.
 pub fn aim(

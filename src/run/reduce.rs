@@ -5,7 +5,7 @@ use crate::case::EstimatorForm;
 use crate::parallel::peak_memory_mb;
 use crate::report::{DataTerms, ElementDegrees, Estimate, Loop, Parts};
 use crate::space_time::SpaceTime;
-use crate::sweep::AdjointJournal;
+use crate::sweep::{AdjointJournal, Testimony};
 
 /// Collective.
 pub fn summarize(finished: &Finished) -> Loop {
@@ -13,7 +13,7 @@ pub fn summarize(finished: &Finished) -> Loop {
     let (job, case, slabs) = (solution.job, solution.case(), solution.slabs());
     let cells = (0..solution.len()).map(|number| solution.cells(number));
     let goals = solution.goals();
-    let estimate = finished.estimate.as_ref().map(estimate_of);
+    let estimate = finished.estimate.as_ref().map(|journal| estimate_of(journal, finished.testimony));
     let counts = slabs.clone().fold(finished.adjoint_counts, |sum, solved| sum + solved.counts);
     let largest_loads: u64 = slabs.clone().map(|solved| solved.distribution.cells).sum();
     let mean_loads: f64 =
@@ -51,17 +51,24 @@ pub fn summarize(finished: &Finished) -> Loop {
     }
 }
 
-fn estimate_of(journal: &AdjointJournal) -> Estimate {
+fn estimate_of(journal: &AdjointJournal, testimony: Option<Testimony>) -> Estimate {
     let (scheme, sums) = (&journal.scheme, journal.sums());
     let parts = |pair: SpaceTime<f64>| match scheme.form {
         EstimatorForm::Split => Parts { time: pair.time, space: pair.space },
         EstimatorForm::Joint => Parts { time: 0.5 * pair.sum(), space: 0.5 * pair.sum() },
     };
-    let (Parts { time, space }, data) = (parts(sums.estimate(scheme)), parts(sums.data_terms()));
+    let (Parts { mut time, mut space }, data) = (parts(sums.estimate(scheme)), parts(sums.data_terms()));
+    let remainder = testimony.map(|testimony| testimony.change - (time + space));
+    if let Some(remainder) = remainder {
+        let in_time = remainder * time.abs() / (time.abs() + space.abs()).max(f64::MIN_POSITIVE);
+        time += in_time;
+        space += remainder - in_time;
+    }
     Estimate {
         total: time + space,
         time,
         space,
+        remainder,
         primal: (scheme.primal_share > 0.0).then(|| parts(sums.primal)),
         adjoint: (scheme.adjoint_share() > 0.0).then(|| parts(sums.adjoint)),
         data: scheme.has_data_terms.then(|| DataTerms {

@@ -11,7 +11,7 @@ use super::newton::NewtonSolver;
 use super::problem::Problem;
 use super::projector::{EXACTLY, Projector};
 use super::residual::Residual;
-use super::rules::{Rule, Rules};
+use super::rules::Rule;
 use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
 use super::system::System;
@@ -42,9 +42,9 @@ pub struct Adjoint<'a> {
 
 impl<'a> Adjoint<'a> {
     /// `scale` is the factor of the goal's derivative.
-    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rules: Rules, scale: f64) -> Self {
+    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rule: Rule, scale: f64) -> Self {
         let case = problem.case;
-        let (bases, rule) = (Bases::new(about, degrees, degrees), rules.accurate(about.space));
+        let bases = Bases::new(about, degrees, degrees);
         let rough = Rule { space_points: degrees.space + 1, solution_points: degrees.modes(), ..rule };
         let untested = Bases::new(about, degrees, Degrees::both(0));
         Self {

@@ -90,6 +90,8 @@ pub struct Jacobian {
     /// How many modes in time the matrix has: one, or all.
     modes: usize,
     assembled: Option<Assembled>,
+    /// Whether no solve has used the matrix yet.
+    is_fresh: bool,
     effort: SlabEffort,
     pub counts: Counts,
 }
@@ -97,7 +99,16 @@ pub struct Jacobian {
 impl Jacobian {
     pub fn new(choice: LinearSolver, coupling: Coupling, is_symmetric: bool) -> Self {
         let (effort, counts) = Default::default();
-        Self { policy: Policy::new(choice), coupling, is_symmetric, modes: 1, assembled: None, effort, counts }
+        Self {
+            policy: Policy::new(choice),
+            coupling,
+            is_symmetric,
+            modes: 1,
+            assembled: None,
+            is_fresh: false,
+            effort,
+            counts,
+        }
     }
 
     /// Whether the matrix at hand was assembled for this space and slab length.
@@ -178,6 +189,7 @@ impl Jacobian {
             None => Ok(()),
         })?;
         self.assembled = Some(assembled);
+        self.is_fresh = true;
         Ok(true)
     }
 
@@ -199,7 +211,7 @@ impl Jacobian {
     }
 
     /// The Newton step from an iterate. A solve that fails is tried again with a renewed
-    /// preconditioner, then with a stronger one, then without symmetry or with all modes. Collective.
+    /// preconditioner, then with a stronger one, then without symmetry, with a new matrix, or with all modes. Collective.
     pub fn solve(
         &mut self,
         system: &System,
@@ -207,17 +219,20 @@ impl Jacobian {
         accuracy: Accuracy,
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
-        let may_couple = self.modes < from.unknown.modes && !system.has_constant_jacobian;
-        match self.solve_with_matrix(system, from, accuracy, may_couple, integrator) {
-            Err(SolveError::Diverged(reason)) if may_couple => {
+        loop {
+            let is_stale = !std::mem::take(&mut self.is_fresh) && !system.has_constant_jacobian;
+            let may_couple = self.modes < from.unknown.modes && !system.has_constant_jacobian;
+            let reason = match self.solve_with_matrix(system, from, accuracy, is_stale || may_couple, integrator) {
+                Err(SolveError::Diverged(reason)) if is_stale || may_couple => reason,
+                outcome => return outcome,
+            };
+            if !is_stale {
                 log::debug!("{reason}; from here on the matrix has all modes in time");
                 (self.modes, self.is_symmetric, self.assembled) = (from.unknown.modes, false, None);
-                if !self.assemble(system, from, integrator)? {
-                    return Err(SolveError::Diverged(reason));
-                }
-                self.solve_with_matrix(system, from, accuracy, false, integrator)
             }
-            outcome => outcome,
+            if !self.assemble(system, from, integrator)? {
+                return Err(SolveError::Diverged(reason));
+            }
         }
     }
 

@@ -231,6 +231,10 @@ impl<'a> AdjointJournal<'a> {
         Some(Carried { norms: latest.norms.clone(), is_anchored: latest.is_anchored })
     }
 
+    pub fn is_anchored(&self) -> bool {
+        self.series.records().any(|estimated| estimated.is_anchored)
+    }
+
     pub fn edges(&self) -> EdgeBound {
         self.series.records().fold(EdgeBound::default(), |sum, estimated| sum.and(estimated.edges))
     }

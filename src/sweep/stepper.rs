@@ -14,6 +14,9 @@ use crate::estimate::{Anchor, Scheme, Side, Versions, Window};
 use crate::fem::{Function, Transfer};
 use crate::solve::{Adjoint, Counts, Later, Projector, SlabMesh, SolveResult, sizes};
 
+/// Anchoring costs accuracy where nothing grows, so it begins once a field is this many times the plain one.
+const OUTGROWN: f64 = 1.2;
+
 const PROJECTION_TOLERANCE: f64 = 1e-8;
 
 /// The state that a sweep carries from slab to slab, besides the adjoint itself.
@@ -41,10 +44,12 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(solution: &PrimalJournal<'a>, scheme: Scheme, estimates: bool, carried: Carried) -> Self {
         let (problem, scale) = (solution.job.problem, solution.goals().scale);
-        let solver = |degrees| Adjoint::new(problem, scheme.linearized_degrees(), degrees, scheme.rules, scale);
+        let (about, rules) = (scheme.linearized_degrees(), scheme.rules);
+        let solver = |degrees, rule| Adjoint::new(problem, about, degrees, rule, scale);
         Self {
-            solver: solver(scheme.adjoint),
-            plain: scheme.anchors().then(|| solver(scheme.nominal)),
+            solver: solver(scheme.adjoint, rules.accurate(about.space)),
+            // Under any rule but the solver's own, its slow mode would drift too.
+            plain: scheme.anchors().then(|| solver(scheme.nominal, rules.of_solver(about.space))),
             projector: Projector::new(
                 problem,
                 scheme.nominal.space,
@@ -101,10 +106,9 @@ impl<'a> Stepper<'a> {
     fn anchor(&mut self, mut rich: Function, plain: Function, mesh: &SlabMesh) -> Result<Anchor> {
         let interpolant = rich.in_space(&plain.space);
         if !self.carried.is_anchored {
-            let limit: f64 = std::env::var("ANCHOR").map_or(1.2, |text| text.parse().unwrap());
             let [plain_sizes, rich_sizes] = sizes([&plain, &interpolant]);
-            log::trace!("anchor: {:?}", Vec::from_iter(rich_sizes.iter().zip(&plain_sizes).map(|(a, b)| a / b)));
-            self.carried.is_anchored = rich_sizes.iter().zip(&plain_sizes).any(|(rich, plain)| *rich > limit * plain);
+            self.carried.is_anchored =
+                rich_sizes.iter().zip(&plain_sizes).any(|(rich, plain)| *rich > OUTGROWN * plain);
         }
         if self.carried.is_anchored {
             let projection = self.projector.project(&rich, interpolant, mesh.dirichlet(plain.space.degree))?;

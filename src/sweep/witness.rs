@@ -3,6 +3,7 @@
 //! A solution on the wrong branch, or one at which the goal's derivative vanishes, has an estimate of
 //! zero. Only a solve that is really different can contradict it.
 
+use super::adjoint_journal::AdjointJournal;
 use super::clock::Phase;
 use super::job::Attempt;
 use super::primal;
@@ -16,6 +17,9 @@ use crate::space_time::Degrees;
 /// A field that varies by less than this, relative to its size, counts as varying by that much.
 const LEAST_VARIATION: f64 = 1e-6;
 
+/// Of Newton's method in the richer solve.
+const LOOSEST_TOLERANCE: f64 = 1e-6;
+
 /// How the richer solution differs from the loop's.
 #[derive(Clone, Copy)]
 pub struct Testimony {
@@ -28,12 +32,17 @@ pub struct Testimony {
 }
 
 /// Solves on the loop's meshes in cG(s+1)dG(r+1), from where the store has that sweep. Collective.
-pub fn consult(solution: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<Testimony> {
+pub fn consult(solution: &mut PrimalJournal, estimate: &AdjointJournal, newton: NewtonSettings) -> Attempt<Testimony> {
     let _phase = solution.job.clock.enter(Phase::Estimate);
     let mut richer = solution.open_witness()?;
-    primal::solve(&mut richer, newton)?;
     let goal = solution.case().estimator.goal;
-    let change = richer.goals().values[goal] - solution.goals().values[goal];
+    let (value, error) = (solution.goals().values[goal], estimate.sums().estimate(&estimate.scheme).sum());
+    // The slabs' errors may add up, and the difference needs just two digits.
+    let enough = (0.01 * (error / value).abs() / solution.len() as f64).min(LOOSEST_TOLERANCE);
+    let is_rough = solution.job.problem.equation.is_rough;
+    let tolerance = if is_rough { newton.tolerance } else { newton.tolerance.max(enough) };
+    primal::solve(&mut richer, NewtonSettings { tolerance, ..newton })?;
+    let change = richer.goals().values[goal] - value;
     Ok(Testimony { change, distance: distance(solution, &mut richer)? })
 }
 

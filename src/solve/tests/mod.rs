@@ -246,7 +246,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                 let Root { solution: u, steps } = Primal::new(&problem, degrees, scheme.rules, case.solver.newton)
                     .step(&previous, &mesh, INTERVAL, 1)
                     .unwrap();
-                let z = Adjoint::new(&problem, degrees, degrees, scheme.rules, 1.0)
+                let z = Adjoint::new(&problem, degrees, degrees, scheme.rules.accurate(degree), 1.0)
                     .step(&u, None, &mesh, INTERVAL, 1)
                     .unwrap();
                 let slab = |mesh, interval, u, z: Option<Function>| Slab {

@@ -20,6 +20,8 @@ pub enum Reach {
     Space,
     SpaceTime,
     Fields,
+    /// The fields' derivatives in space too.
+    Gradients,
 }
 
 #[derive(Clone)]
@@ -55,7 +57,7 @@ impl Scope {
             while let Some((_, (entry, pending))) = chain.last_mut() {
                 let entry: &Entry = entry;
                 let Some(name) = pending.pop() else {
-                    let expr = scope.expression(entry, Reach::Fields)?;
+                    let expr = scope.expression(entry, Reach::Gradients)?;
                     scope.names.insert(entry.name().into(), expr);
                     chain.pop();
                     continue;
@@ -112,26 +114,31 @@ impl Scope {
         if expr.as_constant().is_some_and(|value| !value.is_finite()) {
             return Err(entry.error("the value is not a finite number"));
         }
-        for variable in expr.variables() {
-            let (name, needed) = match variable {
-                Variable::Coordinate(axis) if usize::from(axis) >= self.dimension => {
-                    let name = AXES[usize::from(axis)];
-                    return Err(entry.error(format!("depends on `{name}`, but the mesh is {}D", self.dimension)));
-                }
-                Variable::Coordinate(axis) => (usize::from(axis), Reach::Space),
-                Variable::Field(field) => (4 + usize::from(field), Reach::Fields),
-                _ => (3, Reach::SpaceTime),
-            };
-            if needed > reach {
-                let allowed = ["must be a constant", "may depend on space only", "may depend on space and time only"]
-                    [reach as usize];
-                return Err(entry.error(format!(
-                    "{allowed}, but depends on `{}`",
-                    self.names.get_index(name).map_or("", |name| name.0)
-                )));
-            }
-        }
+        expr.variables().into_iter().try_for_each(|variable| self.check_reach(entry, variable, reach))?;
         Ok(expr)
+    }
+
+    fn check_reach(&self, entry: &Entry, variable: Variable, reach: Reach) -> Result<()> {
+        let field_name = |field: u16| self.names.get_index(4 + usize::from(field)).map_or("", |name| name.0);
+        let (name, axis, needed) = match variable {
+            Variable::Coordinate(axis) => (AXES[usize::from(axis)].into(), axis, Reach::Space),
+            Variable::Field(field) => (field_name(field).into(), 0, Reach::Fields),
+            Variable::Gradient { field, axis } => {
+                (format!("d{}({})", AXES[usize::from(axis)], field_name(field)), axis, Reach::Gradients)
+            }
+            Variable::Time | Variable::Auxiliary(_) => ("t".into(), 0, Reach::SpaceTime),
+        };
+        if usize::from(axis) >= self.dimension {
+            return Err(entry.error(format!("depends on `{name}`, but the mesh is {}D", self.dimension)));
+        }
+        let allowed = match reach {
+            _ if needed <= reach => return Ok(()),
+            Reach::Constant => "must be a constant",
+            Reach::Space => "may depend on space only",
+            Reach::SpaceTime => "may depend on space and time only",
+            Reach::Fields | Reach::Gradients => "may depend on space, time and the fields' values only",
+        };
+        Err(entry.error(format!("{allowed}, but depends on `{name}`")))
     }
 
     pub fn expression_or(&self, entry: &Entry, reach: Reach, default: i32) -> Result<Expr> {

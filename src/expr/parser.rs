@@ -5,13 +5,16 @@ use std::ops::Range;
 use super::lexer::{Token, continues_name, starts_name, tokens};
 use super::operation::{FUNCTIONS, Operation};
 use super::parse_error::{ParseError, ParseErrorKind};
-use super::tree::Expr;
+use super::tree::{Expr, Kind, Variable};
 
 const MOST_BYTES: usize = 1 << 20;
 const MOST_NESTING: usize = 200;
 /// Distinct operations, and operations once all definitions are written out.
 const MOST_NODES: usize = 100_000;
 const MOST_EXPANDED_NODES: u64 = 10_000_000;
+
+/// A field's derivatives, by axis. These names are not reserved: they have this meaning only before a `(`.
+const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
 
 pub fn is_name(text: &str) -> bool {
     text.starts_with(starts_name) && text.chars().all(continues_name)
@@ -24,16 +27,13 @@ pub fn is_reserved(name: &str) -> bool {
 
 /// The names that [`parse`] asks for.
 pub fn names_in(text: &str) -> Vec<String> {
-    let name = |(token, _)| {
-        if let Token::Name(name) = token { Some(name) } else { None }
+    let tokens = tokens(text).unwrap_or_default();
+    let name = |pair: &[(Token, Range<usize>)]| match (pair[0].0, pair[1].0) {
+        (Token::Name(name), Token::Sign("(")) if DERIVATIVES.contains(&name) => None,
+        (Token::Name(name), _) if !is_reserved(name) => Some(name.to_owned()),
+        _ => None,
     };
-    tokens(text)
-        .unwrap_or_default()
-        .into_iter()
-        .filter_map(name)
-        .filter(|name| !is_reserved(name))
-        .map(str::to_owned)
-        .collect()
+    tokens.windows(2).filter_map(name).collect()
 }
 
 /// `resolve` gives the meaning of every name but `pi` and the functions.
@@ -150,6 +150,11 @@ impl<'a> Parser<'a> {
     }
 
     fn named(&mut self, name: &str, span: Range<usize>) -> Result<Expr, ParseError> {
+        if let Some(axis) = DERIVATIVES.iter().position(|known| *known == name)
+            && self.accept(Token::Sign("("))
+        {
+            return self.gradient(axis);
+        }
         let Some(&(_, operation, count)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
             return (self.resolve)(name).ok_or_else(|| match self.peek().0 {
                 Token::Sign("(") => ParseError::new(span, unknown_function(name)),
@@ -178,6 +183,19 @@ impl<'a> Parser<'a> {
                 ),
             )),
         }
+    }
+
+    /// What follows `dx(`.
+    fn gradient(&mut self, axis: usize) -> Result<Expr, ParseError> {
+        let start = self.peek().1.start;
+        let argument = self.expression(0)?;
+        let span = start..self.tokens[self.next - 1].1.end;
+        self.close(Token::Sign(")"))?;
+        let Kind::Variable(Variable::Field(field)) = argument.kind() else {
+            let (name, written) = (DERIVATIVES[axis], &self.text[span.clone()]);
+            return Err(ParseError::new(span, format!("`{name}` takes the name of a field, and `{written}` is none")));
+        };
+        Ok(Expr::variable(Variable::Gradient { field, axis: axis as u8 }))
     }
 
     /// The complaint, if the next token is a comma that touches digits on both sides.

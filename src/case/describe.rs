@@ -1,8 +1,8 @@
 //! What `--check` says about a case.
 
-use super::model::{Case, Goal, Place, When};
+use super::model::{Case, Field, Goal, Place, When};
 use crate::mesh::{Group, Label};
-use crate::model::Condition;
+use crate::model::{Condition, Coordinates};
 
 fn names<'a>(groups: impl Iterator<Item = &'a Group>) -> String {
     let name = |group: &Group| match group.number.filter(|number| number.to_string() != group.name) {
@@ -32,20 +32,30 @@ impl Case {
             ),
             format!("boundaries  {}", names(mesh.boundaries.iter())),
             format!("regions     {}", names(mesh.regions.iter())),
-            format!("time        {} to {} in {} slabs", self.time.start, self.time.end, self.time.slabs),
+            match self.time.is_steady {
+                true => "time        steady".into(),
+                false => format!("time        {} to {} in {} slabs", self.time.start, self.time.end, self.time.slabs),
+            },
             format!("elements    cG({})dG({}), {unknowns} unknowns a slab", degrees.space, degrees.time),
         ];
         if !mesh.seams.is_empty() {
             lines.insert(2, format!("periodic    pairs of coarse faces: {}", mesh.seams.len()));
         }
-        for field in &self.fields {
+        if self.coordinates != Coordinates::Cartesian {
+            lines.insert(2, format!("coordinates {:?}, with the radius x", self.coordinates).to_lowercase());
+        }
+        for field in self.fields.iter().filter(|field| !field.is_rate) {
             let condition = |label: Label| &field.boundary[label as usize];
             let fixed = within(&mesh.boundaries, |label| matches!(condition(label), Condition::Dirichlet(_)));
             let flux = within(
                 &mesh.boundaries,
                 |label| matches!(condition(label), Condition::Inflow(flux) if !flux.is_zero()),
             );
-            lines.push(format!("field       {}; Dirichlet on: {fixed}; flux through: {flux}", field.name));
+            lines.push(format!(
+                "field       {}{}; Dirichlet on: {fixed}; flux through: {flux}",
+                field.name,
+                self.traits(field)
+            ));
         }
         lines.extend(self.goals.iter().map(|goal| self.describe_goal(goal)));
         lines.push(format!(
@@ -59,6 +69,21 @@ impl Case {
         lines.join("\n")
     }
 
+    /// What sets a field apart from one that obeys the heat equation everywhere.
+    fn traits(&self, field: &Field) -> String {
+        let mut traits = String::new();
+        if field.regions.contains(&false) {
+            traits += &format!(", in {}", within(&self.mesh.regions, |label| field.regions[label as usize]));
+        }
+        if !self.time.is_steady && field.laws.iter().all(|law| law.storage.is_zero()) {
+            traits += ", without a time derivative";
+        }
+        if field.laws.iter().all(|law| law.flux.is_zero()) {
+            traits += ", without a flux";
+        }
+        traits
+    }
+
     fn describe_goal(&self, goal: &Goal) -> String {
         let place = match &goal.place {
             Place::Cells(labels) if labels.len() == self.mesh.region_labels => "over the domain".into(),
@@ -68,7 +93,9 @@ impl Case {
                 format!("at {:.4?}", &self.mesh.map(cell as usize, at)[..self.mesh.dimension])
             }
         };
-        let when = if let When::During(from, to) = goal.when {
+        let when = if self.time.is_steady {
+            "in the steady state".into()
+        } else if let When::During(from, to) = goal.when {
             format!("from t = {from} to {to}")
         } else {
             "at the end".into()

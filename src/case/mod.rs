@@ -1,6 +1,7 @@
 //! From a TOML file and its overrides to a validated [`Case`].
 
 mod boxed;
+mod conditions;
 mod describe;
 mod document;
 mod domain;
@@ -10,8 +11,10 @@ mod fields;
 mod goals;
 mod model;
 mod places;
+mod regions;
 mod scope;
 mod settings;
+mod signs;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -88,6 +91,10 @@ impl Case {
         let mut scope = Scope::new(&field_entries, &define.entries()?)?;
         let mut section = domain::mesh(&mesh, &scope, path.parent().unwrap_or(Path::new("")), read_file)?;
         scope.dimension = section.mesh.dimension;
+        scope.has_time = time.is_present();
+        if field_entries.iter().any(|field| field.get("regions").is_present()) {
+            section.mesh.label_interfaces();
+        }
         let (scope, mesh, time) = (&scope, &section.mesh, domain::time(&time, &scope)?);
         for (entries, table, example) in
             [(&field_entries, &fields, "[fields.u]"), (&goal_entries, &goals, "[goals.mean] with integrand = \"u\"")]
@@ -96,21 +103,25 @@ impl Case {
                 return Err(table.error(format!("at least one is required, such as {example}")));
             }
         }
-        let fields = fields::FieldReader { scope, mesh, time }.read(&field_entries)?;
+        let presence = &regions::Presence::read(&field_entries, mesh)?;
+        let fields = fields::FieldReader { scope, mesh, coordinates: section.coordinates, time, presence }
+            .read(&field_entries)?;
         let goals = goal_entries
             .iter()
-            .map(|entry| goals::goal(entry, scope, mesh, time, &fields, &mut section.warnings))
+            .map(|entry| goals::goal(entry, scope, mesh, time, &fields, presence, &mut section.warnings))
             .collect::<Result<Vec<_>>>()?;
         let circumstances = settings::Circumstances {
             has_tolerance: adapt.get("tolerance").is_present(),
             needs_constant_slabs: estimator.get("reconstruction").choice(&settings::RECONSTRUCTIONS)?
                 == Reconstruction::Neighbor,
+            is_steady: time.is_steady,
             dimension: mesh.dimension,
             size: (mesh.cells.len() * fields.len()) as u64 * (1 << (mesh.dimension * usize::from(section.refine))),
         };
         let discretization = settings::discretization(&discretization, scope, circumstances)?;
         let estimator = settings::estimator(&estimator, &goals, &discretization, section.refine)?;
-        let (adapt, solver) = (settings::adapt(&adapt, scope, estimator.approach)?, settings::solver(&solver, scope)?);
+        let (adapt, solver) =
+            (settings::adapt(&adapt, scope, estimator.approach, time.is_steady)?, settings::solver(&solver, scope)?);
         let ([min_cells], [frames, seconds]) =
             (parallel.keys(["min_cells_per_rank"])?, output.keys(["frames", "checkpoint_seconds"])?);
         let min_cells_per_rank = scope.count(&min_cells, Some(200), 1..=MOST_CELLS as usize)?;
@@ -134,6 +145,7 @@ impl Case {
         Ok(Self {
             name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             mesh: Arc::new(section.mesh),
+            coordinates: section.coordinates,
             refine: section.refine,
             time,
             fields,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::expr::Expr;
 use crate::mesh::{CoarseMesh, Label};
-use crate::model::{Condition, Law};
+use crate::model::{Condition, Coordinates, Law};
 use crate::space_time::{Degrees, SpaceTime};
 
 /// A problem, its goals, and how to solve it.
@@ -14,6 +14,7 @@ pub struct Case {
     /// The case file's stem.
     pub(crate) name: String,
     pub(crate) mesh: Arc<CoarseMesh>,
+    pub(crate) coordinates: Coordinates,
     /// Uniform refinements before the first loop.
     pub(crate) refine: u8,
     pub(crate) time: TimeInterval,
@@ -41,6 +42,12 @@ impl Case {
         &self.goals[self.estimator.goal]
     }
 
+    /// The indices of the fields that have a capacity.
+    pub(crate) fn evolving_fields(&self) -> Vec<usize> {
+        let has_capacity = |&index: &usize| self.fields[index].laws.iter().any(|law| !law.capacity().is_zero());
+        (0..self.fields.len()).filter(has_capacity).collect()
+    }
+
     /// The cells of a slab after `mesh.refine`.
     pub(crate) fn first_cells(&self) -> u64 {
         (self.mesh.cells.len() as u64) << (self.mesh.dimension * usize::from(self.refine))
@@ -58,6 +65,8 @@ pub struct TimeInterval {
     pub start: f64,
     pub end: f64,
     pub slabs: usize,
+    /// A steady problem is one slab of length 1 on which nothing is stored.
+    pub is_steady: bool,
 }
 
 impl TimeInterval {
@@ -77,11 +86,24 @@ pub struct Field {
     pub name: String,
     /// By region label. The source includes the manufactured part.
     pub laws: Vec<Law>,
+    /// By region label, whether the field exists there.
+    pub regions: Vec<bool>,
+    pub signed: Vec<Signed>,
+    /// Whether it is no field of the case file, but the time derivative of one.
+    pub is_rate: bool,
     /// To be evaluated at the start time.
     pub initial: Expr,
     pub exact: Option<Expr>,
     /// By boundary label.
     pub boundary: Vec<Condition>,
+}
+
+/// An expression in the fields that a key's meaning keeps from being negative.
+#[derive(Clone, Debug)]
+pub struct Signed {
+    pub key: String,
+    /// By region label; zero where there is nothing to watch.
+    pub by_region: Vec<Expr>,
 }
 
 /// A number that the user asks for: the integral of an expression over a place and a time.

@@ -70,7 +70,7 @@ pub fn named(entry: &Entry, mesh: &CoarseMesh) -> Result<Place> {
         (None, Some(region)) => Ok(Place::Cells(region.labels.clone())),
         (None, None) if name == "all" => {
             require_boundary(entry, mesh)?;
-            Ok(Place::Faces((0..mesh.boundary_labels as u32).collect()))
+            Ok(Place::Faces(mesh.outer_labels()))
         }
         (None, None) => Err(unknown_group(entry, &name, Wanted::Either, mesh)),
     }

@@ -28,6 +28,8 @@ pub enum Reach {
 pub struct Scope {
     /// Until the mesh is read, 3.
     pub dimension: usize,
+    /// Until `[time]` is found missing, true.
+    pub has_time: bool,
     names: IndexMap<String, Expr>,
 }
 
@@ -39,7 +41,7 @@ impl Scope {
             .chain([("t", Variable::Time)])
             .map(|(name, variable)| (name.into(), Expr::variable(variable)))
             .collect();
-        let mut scope = Self { dimension: 3, names };
+        let mut scope = Self { dimension: 3, has_time: true, names };
         for (entries, limit) in [(fields, MOST_FIELDS), (definitions, MOST_DEFINITIONS)] {
             if let Some(entry) = entries.get(limit) {
                 return Err(entry.key_error(format!("the limit is {limit} such names")));
@@ -130,6 +132,9 @@ impl Scope {
         };
         if usize::from(axis) >= self.dimension {
             return Err(entry.error(format!("depends on `{name}`, but the mesh is {}D", self.dimension)));
+        }
+        if variable == Variable::Time && !self.has_time {
+            return Err(entry.error("depends on `t`, but without [time] the problem is steady"));
         }
         let allowed = match reach {
             _ if needed <= reach => return Ok(()),

@@ -39,6 +39,7 @@ pub struct Circumstances {
     pub has_tolerance: bool,
     /// Whether `estimator.reconstruction` works for dG(0) alone.
     pub needs_constant_slabs: bool,
+    pub is_steady: bool,
     pub dimension: usize,
     /// The first mesh's cells times the fields.
     pub size: u64,
@@ -48,7 +49,10 @@ impl Circumstances {
     /// `auto` starts low and cheap, and rises once a loop has shown how far there is to go.
     fn first_degrees(&self) -> Degrees {
         let most_unknowns = if self.dimension < 3 { 400_000 } else { 40_000 };
-        Degrees { space: if self.size << self.dimension <= most_unknowns { 2 } else { 1 }, time: 1 }
+        Degrees {
+            space: if self.size << self.dimension <= most_unknowns { 2 } else { 1 },
+            time: if self.is_steady { 0 } else { 1 },
+        }
     }
 }
 
@@ -80,7 +84,13 @@ pub fn discretization(section: &Entry, scope: &Scope, circumstances: Circumstanc
     let discretization = Discretization {
         degrees: Degrees {
             space: degree(&space_degree, scope, 1..=4, first.space, prefers_auto)?,
-            time: degree(&time_degree, scope, 0..=3, first.time, prefers_auto)?,
+            time: degree(
+                &time_degree,
+                scope,
+                0..=if circumstances.is_steady { 0 } else { 3 },
+                first.time,
+                prefers_auto,
+            )?,
         },
         is_open: SpaceTime { space: &space_degree, time: &time_degree }
             .map(|entry| is_auto(entry) || !entry.is_present()),
@@ -147,10 +157,13 @@ pub fn estimator(
     Ok(estimator)
 }
 
-pub fn adapt(section: &Entry, scope: &Scope, approach: Approach) -> Result<Adapt> {
+pub fn adapt(section: &Entry, scope: &Scope, approach: Approach, is_steady: bool) -> Result<Adapt> {
     let [loops, tolerance, equilibration, time, space] =
         section.keys(["loops", "tolerance", "equilibration", "time", "space"])?;
     let limit = tolerance.optional(|tolerance| scope.real(tolerance, None, "positive", |tolerance| tolerance > 0.0))?;
+    if is_steady && time.is_present() {
+        return Err(time.key_error("a steady problem has no slabs to refine"));
+    }
     let is_infinite = match equilibration.value() {
         Some(Value::Text(text)) => text.trim().parse() == Ok(f64::INFINITY),
         value => matches!(value, Some(&Value::Number(f64::INFINITY))),
@@ -163,7 +176,10 @@ pub fn adapt(section: &Entry, scope: &Scope, approach: Approach) -> Result<Adapt
         } else {
             scope.real(&equilibration, Some(5.0), "at least 1", |factor| factor >= 1.0)?
         },
-        strategies: SpaceTime { time: strategy(&time, scope)?, space: strategy(&space, scope)? },
+        strategies: SpaceTime {
+            time: if is_steady { Strategy::None } else { strategy(&time, scope)? },
+            space: strategy(&space, scope)?,
+        },
     };
     if approach == Approach::None {
         let marks = |strategy| adapt.loops > 1 && matches!(strategy, Strategy::FixedNumber(_) | Strategy::Bulk(_));

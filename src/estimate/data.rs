@@ -61,19 +61,17 @@ impl<'a> DataForms<'a> {
     /// quadrature in space, which it localizes, and the part from stopping Newton's method. Collective.
     pub fn split_discrete_residual(&self, window: &Window, localizer: &mut Localizer, sums: &mut Contributions) {
         let (primal, adjoint) = (window.slab.primal.low(), window.adjoint().low());
-        let previous = window.previous_value();
-        let project = |residual: &Residual| window.transfer(Side::Earlier).project(&previous, residual.jump_points);
         let mut evaluate = |residual: &Residual, previous: &Projected| {
             let mut sum = primal.zeros_like();
             let arguments = Arguments { neighbor: Some(previous), ..Arguments::of(primal) };
             localizer.integrator().add_to(&mut sum, &residual.all_terms(window.slab.interval), arguments);
             sum
         };
-        let projected = project(&self.accurate_in_space);
+        let projected = window.previous(&self.accurate_in_space);
         let accurate = evaluate(&self.accurate_in_space, &projected);
         let unsolved = match &self.of_solver {
             Some(own) if own.jump_points == self.accurate_in_space.jump_points => evaluate(own, &projected),
-            Some(own) => evaluate(own, &project(own)),
+            Some(own) => evaluate(own, &window.previous(own)),
             None => primal.zeros_like(),
         };
         sums.newton = unsolved.values.iter().zip(&adjoint.values).map(|(residual, z)| residual * z).sum();
@@ -194,7 +192,7 @@ impl<'a> InitialDefect<'a> {
         let interval = window.slab.interval;
         Self {
             terms: [load.at(interval, 0.0, 1.0), residual.jump_term(interval).negated()],
-            discrete: window.transfer(Side::Earlier).project(window.earlier.primal.low(), residual.jump_points),
+            discrete: window.previous(residual),
         }
     }
 

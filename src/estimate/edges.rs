@@ -58,8 +58,11 @@ impl EdgeForms {
         let points = Points::UpTo(scheme.rules.accurate(scheme.primal.space).space_points);
         let mut forms = Vec::new();
         for (index, field) in case.fields.iter().enumerate() {
-            let weak =
-                Weak::new("fields.*.diffusion".into(), Domain::Cells, field.laws.iter().map(integrands).collect());
+            let weak = Weak::new(
+                "fields.*.diffusion".into(),
+                Domain::Cells,
+                field.laws.iter().map(|law| integrands(case, law)).collect(),
+            );
             if weak.edges.iter().flatten().any(|edge| edge.argument.is_data()) {
                 forms.push((
                     index,
@@ -99,14 +102,16 @@ impl EdgeForms {
     }
 }
 
-fn integrands(law: &Law) -> Expr {
+fn integrands(case: &Case, law: &Law) -> Expr {
     let dimension = law.flux.dimension();
     let k = (0..dimension).map(|axis| law.diffusion(axis, axis)).sum::<Expr>() / Expr::constant(dimension as f64);
     let mut parts = vec![Expr::constant(1.0), k.clone(), Expr::constant(1.0) / &k];
     for role in [Role::Primal, Role::Linear] {
         parts.extend((0..dimension).map(|axis| &k * Symbol::Gradient { role, field: law.field, axis }.expr()));
     }
-    let tested = |(slot, part): (usize, &Expr)| dx(&(part * Symbol::value(Role::Test, slot).expr()), dimension);
+    let tested = |(slot, part): (usize, &Expr)| {
+        dx(&(part * Symbol::value(Role::Test, slot).expr() * case.coordinates.measure()), dimension)
+    };
     parts.iter().enumerate().map(tested).sum()
 }
 

@@ -100,7 +100,7 @@ impl WeightedResiduals {
     /// With data terms it also books `rho(z_kh)`, all as quadrature in time. Collective.
     fn add_primal(&self, window: &Window, weights: &Weights, localizer: &mut Localizer, sums: &mut Contributions) {
         let share = self.scheme.primal_share;
-        let previous = window.transfer(Side::Earlier).project(&window.previous_value(), self.primal.jump_points);
+        let previous = window.previous(&self.primal);
         let arguments = Arguments { neighbor: Some(&previous), ..Arguments::of(window.slab.primal.low()) };
         let tested = [
             Some(Weight::in_time(&weights.time, self.scheme.placed_in_space(share))),

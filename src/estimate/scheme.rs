@@ -22,6 +22,9 @@ pub struct Scheme {
     approach: Approach,
     /// The space of `u_kh` and `z_kh`, and of the goals.
     pub nominal: Degrees,
+    /// One degree more in space, and in time unless the problem is steady.
+    richer: Degrees,
+    pub is_steady: bool,
     /// The spaces that are solved in.
     pub primal: Degrees,
     pub adjoint: Degrees,
@@ -48,15 +51,19 @@ impl Scheme {
             named => named,
         };
         let richer_in_space = Degrees { space: nominal.space + 1, ..nominal };
+        let is_steady = case.time.is_steady;
+        let richer = if is_steady { richer_in_space } else { nominal.enriched() };
         let (primal, adjoint) = match approach {
             Approach::EqualLow | Approach::None => (nominal, nominal),
             Approach::Mixed => (nominal, richer_in_space),
             Approach::EqualHigh => (richer_in_space, richer_in_space),
-            Approach::Enriched | Approach::Anchored | Approach::Auto => (nominal, nominal.enriched()),
+            Approach::Enriched | Approach::Anchored | Approach::Auto => (nominal, richer),
         };
         let is_l2_error = case.goals[settings.goal].is_l2_error;
         Self {
             approach,
+            is_steady,
+            richer,
             nominal,
             primal,
             adjoint,
@@ -83,13 +90,13 @@ impl Scheme {
 
     /// A forward solve in cG(s+1)dG(r+1).
     pub fn witness(self) -> Self {
-        let richer = self.nominal.enriched();
+        let richer = self.richer;
         Self {
             approach: Approach::None,
             nominal: richer,
             primal: richer,
             adjoint: richer,
-            rules: self.rules.enriched(),
+            rules: self.rules.default_for(richer),
             ..self
         }
     }
@@ -133,7 +140,7 @@ impl Scheme {
     /// How `z~ - z_k` comes from the neighboring slabs, if it is needed and not solved for.
     pub fn adjoint_reconstruction(&self) -> Option<Reconstruction> {
         let is_solved_for = self.adjoint.time > self.nominal.time;
-        if is_solved_for || !self.has_adjoint_weights() { None } else { Some(self.reconstruction) }
+        if is_solved_for || self.is_steady || !self.has_adjoint_weights() { None } else { Some(self.reconstruction) }
     }
 
     /// The functions of the partition of unity in time on a slab.

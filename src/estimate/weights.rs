@@ -18,6 +18,7 @@ impl Weights {
     pub fn of_adjoint(window: &Window, scheme: &Scheme) -> Self {
         let own = window.adjoint();
         let time = match scheme.adjoint_reconstruction() {
+            None if scheme.is_steady => lifted_jump(window, own, None, Side::Later),
             None => {
                 let agreeing = &Lagrange::on_gauss_points(own.rich().modes).nodes;
                 TimeWeight::new(own.solved.at(1.0).minus(&own.rich().at(1.0)), agreeing, 1.0)
@@ -34,6 +35,7 @@ impl Weights {
     pub fn of_primal(window: &Window, scheme: &Scheme) -> Self {
         let own = &window.slab.primal;
         let time = match scheme.reconstruction {
+            _ if scheme.is_steady => lifted_jump(window, own, None, Side::Earlier),
             Reconstruction::Neighbor => {
                 lifted_jump(window, own, window.later.as_ref().map(|later| &later.primal), Side::Later)
             }

@@ -7,8 +7,8 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::scheme::Linearization;
-use crate::fem::{Function, Lagrange, Transfer};
-use crate::solve::{Interval, SlabMesh};
+use crate::fem::{Function, Lagrange, Projected, Transfer};
+use crate::solve::{Interval, Residual, SlabMesh};
 use crate::space_time::Degrees;
 
 /// A solution on one slab, with its versions. Every method is collective.
@@ -160,9 +160,9 @@ impl Window {
         transfer.get_or_init(|| Transfer::new(&neighbor.primal.mesh.mesh, &self.mesh().mesh))
     }
 
-    /// `u_kh` at the end of the earlier slab. Collective.
-    pub fn previous_value(&self) -> Function {
-        self.earlier.primal.low().at(1.0)
+    /// What a primal residual's jump reads of `u_kh` at the end of the earlier slab. Collective.
+    pub fn previous(&self, residual: &Residual) -> Projected {
+        residual.previous(&self.earlier.primal.low().at(1.0), self.transfer(Side::Earlier), self.slab.interval)
     }
 
     pub fn adjoint(&self) -> &Versions {

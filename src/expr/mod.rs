@@ -1,5 +1,6 @@
 //! The expression language: parse, differentiate, compile, and evaluate over batches of points.
 
+mod antiderivative;
 mod compile;
 mod derivative;
 mod enclosure;

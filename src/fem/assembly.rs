@@ -142,6 +142,19 @@ impl Assembly {
         sum
     }
 
+    /// An unknown that no term reads, as where its field does not exist, gets the equation `1 x = 0`.
+    fn fill_hollow_rows(&self, values: &mut [f64]) {
+        let (rows, fields) = (&self.sparsity.diagonal, self.fields);
+        for (node, ends) in rows.starts.windows(2).enumerate() {
+            let (columns, first) = (&rows.columns[ends[0]..ends[1]], ends[0] * fields * fields);
+            for (field, row) in values[first..].chunks_exact_mut(columns.len() * fields).take(fields).enumerate() {
+                if row.iter().all(|&value| value == 0.0) {
+                    row[columns.partition_point(|&column| column < node as u64) * fields + field] = 1.0;
+                }
+            }
+        }
+    }
+
     /// Copies the sums into the matrix, with one factor for each pair of fields.
     pub fn fill(&self, matrix: &mut Matrix, factors: &[f64]) -> Result<()> {
         let fields = self.fields;
@@ -164,6 +177,7 @@ impl Assembly {
         matrix.fill(|diagonal, off_diagonal| {
             expand(&self.sparsity.diagonal, inside, diagonal);
             expand(&self.sparsity.off_diagonal, outside, off_diagonal);
+            self.fill_hollow_rows(diagonal);
         })
     }
 }

@@ -100,6 +100,20 @@ impl<Sink: FnMut(usize, &[f64])> Consumer for CutIntegrals<'_, Sink> {
     fn finish(&mut self, _: &Batch) {}
 }
 
+/// Hands on each output as it is, with its test function's field.
+pub struct PointValues<Sink>(pub Sink);
+
+impl<Sink: FnMut(&Batch, usize, &[f64])> Consumer for PointValues<Sink> {
+    fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], _: &mut Tensor) {
+        for ((test, _), values) in call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * call.batch.width))
+        {
+            (self.0)(call.batch, test.field, values);
+        }
+    }
+
+    fn finish(&mut self, _: &Batch) {}
+}
+
 /// What the unknowns of a node are in a matrix.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum MatrixRows {

@@ -48,6 +48,8 @@ pub enum Product {
     Moments,
     /// The integral for each pair of a test function and a basis function in [`Role::Linear`].
     Matrix,
+    /// What multiplies each test function, at the Gauss points.
+    Values,
 }
 
 /// One table per axis, for values and for derivatives.
@@ -172,10 +174,11 @@ pub struct Form {
 
 /// A cell or one of its faces.
 const PLACES: usize = 7;
+const PRODUCTS: usize = 3;
 
 impl Form {
     pub fn new(weak: Weak, dimension: usize, degrees: RoleDegrees, points: Points) -> Self {
-        let kernels = (0..weak.integrands.len() * Shape::COUNT * PLACES * 2).map(|_| OnceCell::new()).collect();
+        let kernels = (0..weak.integrands.len() * Shape::COUNT * PLACES * PRODUCTS).map(|_| OnceCell::new()).collect();
         Self { weak, degrees, dimension, points, kernels }
     }
 
@@ -186,7 +189,9 @@ impl Form {
         }
         let place =
             (batch.label as usize * Shape::COUNT + batch.shape as usize) * PLACES + batch.face.unwrap_or(PLACES - 1);
-        self.kernels[2 * place + product as usize].get_or_init(|| self.compile(batch, product).map(Box::new)).as_deref()
+        self.kernels[PRODUCTS * place + product as usize]
+            .get_or_init(|| self.compile(batch, product).map(Box::new))
+            .as_deref()
     }
 
     fn compile(&self, batch: &Batch, product: Product) -> Option<Kernel> {

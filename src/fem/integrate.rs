@@ -1,7 +1,7 @@
 //! The one loop behind every residual, matrix, goal and estimate: evaluate functions at quadrature
 //! points, run a form's program, and integrate against the test functions.
 
-use super::consumers::{Call, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, Search};
+use super::consumers::{Call, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, PointValues, Search};
 use super::cut_rule::{Samples, follow_edges};
 use super::cuts::PointScratch;
 use super::form::{Kernel, Product, Tables};
@@ -96,6 +96,16 @@ impl Integrator {
             &|_| true,
             &mut CutIntegrals { fields, single, sink },
         );
+    }
+
+    /// Hands `sink` each batch with a field and what multiplies its test function, `[point][lane]`, for a term at one instant.
+    pub fn at_points(
+        &mut self,
+        mesh: &LocalMesh,
+        (terms, arguments): (&[Term; 1], Arguments),
+        sink: impl FnMut(&Batch, usize, &[f64]),
+    ) {
+        self.evaluator.run(mesh, terms, arguments, Product::Values, &|_| true, &mut PointValues(sink));
     }
 
     /// Hands `sink` each batch with its matrix for each coupled pair (test field, other field),

@@ -55,14 +55,29 @@ impl Overlap {
 
     /// The nodal values of a function on the wanted cells. Collective.
     pub fn fetch<'a>(&'a self, function: &Function) -> Fetched<'a> {
-        let space = &function.space;
-        let per_cell = function.components() * space.nodes_per_cell;
-        let mut values = function.on_cells(self.owed.iter().map(|&cell| cell as usize));
-        if space.mesh.comm.size() > 1 {
+        let values = function.on_cells(self.owed());
+        self.exchange(&function.space.mesh, function.space.basis(), function.components(), values)
+    }
+
+    /// The local cells that some rank wants.
+    pub fn owed(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.owed.iter().map(|&cell| cell as usize)
+    }
+
+    /// From `[cell][component][node of the basis]` on the [owed](Self::owed) cells. Collective.
+    pub fn exchange(
+        &self,
+        mesh: &LocalMesh,
+        basis: &'static Lagrange,
+        components: usize,
+        mut values: Vec<f64>,
+    ) -> Fetched<'_> {
+        let per_cell = components * basis.len().pow(mesh.dimension as u32);
+        if mesh.comm.size() > 1 {
             let owed = std::mem::replace(&mut values, vec![0.0; self.cells.len() * per_cell]);
-            space.mesh.comm.exchange(&owed, &self.creditors, &mut values, &self.sources, per_cell);
+            mesh.comm.exchange(&owed, &self.creditors, &mut values, &self.sources, per_cell);
         }
-        Fetched { overlap: self, basis: space.basis(), dimension: space.mesh.dimension, per_cell, values }
+        Fetched { overlap: self, basis, dimension: mesh.dimension, per_cell, values }
     }
 
     /// The index of the cell that holds a wanted position.

@@ -29,6 +29,40 @@ impl Projected {
     }
 }
 
+/// Polynomials that need not join from cell to cell, by their values at each local cell's Gauss points.
+pub struct CellValues<'a> {
+    mesh: &'a LocalMesh,
+    basis: &'static Lagrange,
+    components: usize,
+    /// `[cell][component][point]`
+    values: Vec<f64>,
+}
+
+impl<'a> CellValues<'a> {
+    /// With so many Gauss points per direction.
+    pub fn zeros(mesh: &'a LocalMesh, points: usize, components: usize) -> Self {
+        let values = vec![0.0; mesh.cells.len() * components * points.pow(mesh.dimension as u32)];
+        Self { mesh, basis: Lagrange::on_gauss_points(points), components, values }
+    }
+
+    /// From `[point][lane]`.
+    pub fn set(&mut self, batch: &Batch, component: usize, values: &[f64]) {
+        let points = values.len() / batch.width;
+        for (lane, &cell) in batch.cells.iter().enumerate() {
+            let own = &mut self.values[(cell as usize * self.components + component) * points..][..points];
+            own.iter_mut().zip(values[lane..].iter().step_by(batch.width)).for_each(|(own, value)| *own = *value);
+        }
+    }
+
+    fn per_cell(&self) -> usize {
+        self.components * self.basis.len().pow(self.mesh.dimension as u32)
+    }
+
+    fn on_cell(&self, cell: usize) -> &[f64] {
+        &self.values[cell * self.per_cell()..][..self.per_cell()]
+    }
+}
+
 /// How the cells of a source mesh cover the local cells of a target mesh.
 pub struct Transfer {
     target: Rc<LocalMesh>,
@@ -87,24 +121,52 @@ impl Transfer {
         Projected { per_lane, values: all }
     }
 
+    /// Onto as many points as the values have. Collective.
+    pub fn project_cells(&self, source: &CellValues) -> Projected {
+        let (per_lane, mut all) = (source.per_cell(), Vec::new());
+        match &self.overlap {
+            Some((overlap, _)) => {
+                let owed = overlap.owed().flat_map(|cell| source.on_cell(cell)).copied().collect();
+                let fetched = overlap.exchange(source.mesh, source.basis, source.components, owed);
+                let collect = |_: &Batch, values: &mut [f64]| all.extend_from_slice(values);
+                self.sample_fetched(&fetched, source.components, source.basis, Sampling::Project, collect);
+            }
+            None => {
+                for batch in self.target.cell_batches() {
+                    let lanes =
+                        |entry: usize| (0..batch.width).map(move |lane| source.on_cell(batch.cell_in(lane))[entry]);
+                    all.extend((0..per_lane).flat_map(lanes));
+                }
+            }
+        }
+        Projected { per_lane, values: all }
+    }
+
     /// Hands `visit` each batch of target cells with the coefficients in `basis`,
     /// `[component][node][lane]`.
-    fn sample(
+    fn sample(&self, function: &Function, basis: &Lagrange, sampling: Sampling, visit: impl FnMut(&Batch, &mut [f64])) {
+        match &self.overlap {
+            Some((overlap, _)) => {
+                self.sample_fetched(&overlap.fetch(function), function.components(), basis, sampling, visit)
+            }
+            None => function.evaluate(&basis.nodes, visit),
+        }
+    }
+
+    /// The same, across a change of mesh.
+    fn sample_fetched(
         &self,
-        function: &Function,
+        fetched: &Fetched,
+        components: usize,
         basis: &Lagrange,
         sampling: Sampling,
         mut visit: impl FnMut(&Batch, &mut [f64]),
     ) {
-        let Some((overlap, ranges)) = &self.overlap else {
-            return function.evaluate(&basis.nodes, visit);
-        };
+        let Some((overlap, ranges)) = &self.overlap else { return };
         let dimension = self.target.dimension;
-        let fetched = overlap.fetch(function);
-        let (nodes, points) = (function.space.nodes_per_cell, basis.len().pow(dimension as u32));
-        let components = function.components();
+        let [nodes, points] = [fetched.basis, basis].map(|basis| basis.len().pow(dimension as u32));
         let same_size = fetched.basis.values(&basis.nodes);
-        let mut sampler = Sampler::new(&fetched, basis, dimension, components);
+        let mut sampler = Sampler::new(fetched, basis, dimension, components);
         let (mut tensor, mut gathered, mut sampled) = (Tensor::default(), Vec::new(), Vec::new());
         for batch in self.target.cell_batches() {
             let width = batch.width;

@@ -34,6 +34,11 @@ impl Weak {
         Self { key, domain, edges: integrands.iter().map(edges_of).collect(), integrands }
     }
 
+    /// The same, under a plain Gauss rule on every cell.
+    pub fn without_edges(self) -> Self {
+        Self { edges: vec![Vec::new(); self.edges.len()], ..self }
+    }
+
     pub fn has_edges(&self) -> bool {
         self.edges.iter().any(|edges| !edges.is_empty())
     }

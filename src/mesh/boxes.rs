@@ -233,6 +233,7 @@ impl Plan<'_> {
             vertices,
             cells,
             seams,
+            sides: Vec::new(),
             regions: Vec::new(),
             boundaries: self.names.iter().zip(labels).filter_map(group).collect(),
             absent: periodic_sides.map(absent).collect(),

@@ -49,6 +49,13 @@ pub struct AbsentGroup {
     pub why: Absence,
 }
 
+/// The region of a labelled face's own cell, and the one beyond the face if that lies inside the domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Sides {
+    pub inner: Label,
+    pub beyond: Option<Label>,
+}
+
 /// One coarse cell: the image of the reference cell `[0, 1]^d`, with a positive Jacobian.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CoarseCell {
@@ -76,6 +83,8 @@ pub struct CoarseMesh {
     pub absent: Vec<AbsentGroup>,
     pub region_labels: usize,
     pub boundary_labels: usize,
+    /// By boundary label, once the faces between regions have labels too; until then empty.
+    pub sides: Vec<Sides>,
 }
 
 impl CoarseMesh {

@@ -43,9 +43,14 @@ impl CoarseMesh {
 
     /// A cell that holds the point, up to rounding, and the reference coordinates in `[0, 1]^d`.
     /// The cost is linear in the number of cells.
-    pub fn locate(&self, mut point: [f64; 3]) -> Option<(u32, [f64; 3])> {
+    pub fn locate(&self, point: [f64; 3]) -> Option<(u32, [f64; 3])> {
+        self.locate_among(point, |_| true)
+    }
+
+    /// The same among some of the cells.
+    pub fn locate_among(&self, mut point: [f64; 3], is_eligible: impl Fn(usize) -> bool) -> Option<(u32, [f64; 3])> {
         point[self.dimension..].fill(0.0);
-        (0..self.cells.len()).find_map(|cell| {
+        (0..self.cells.len()).filter(|&cell| is_eligible(cell)).find_map(|cell| {
             let bounds = self.cell_bounds(cell);
             let tolerance = BOUNDARY_TOLERANCE * bounds.diameter() + bounds.rounding();
             if !bounds.contains(point, tolerance) {

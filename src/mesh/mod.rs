@@ -9,6 +9,7 @@ mod forest;
 mod gmsh;
 mod grid;
 mod incidence;
+mod interfaces;
 mod mapping;
 mod nearest;
 mod partition;

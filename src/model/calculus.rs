@@ -27,6 +27,10 @@ impl Vector {
         Self(self.components().map(change).collect())
     }
 
+    pub fn minus(&self, other: &Self) -> Self {
+        Self(self.components().zip(other.components()).map(|(a, b)| a - b).collect())
+    }
+
     pub fn times(&self, factor: &Expr) -> Self {
         self.map(|component| factor * component)
     }

@@ -1,6 +1,7 @@
 //! The balance law of one field, and what follows from it.
 
-use super::calculus::{Vector, div, dot, field, grad, is_affine_in_fields, with_fields};
+use super::calculus::{Vector, dot, field, grad, is_affine_in_fields, with_fields};
+use super::coordinates::Coordinates;
 use crate::expr::{Expr, Variable};
 
 /// `d/dt storage + div flux + velocity . grad u = source`, for one field `u` in one region.
@@ -29,11 +30,10 @@ pub enum Condition {
 }
 
 impl Law {
-    /// `capacity du/dt - div(diffusion grad u) + velocity . grad u = source`
-    pub fn heat(index: usize, capacity: &Expr, diffusion: &Expr, velocity: Vector, source: Expr) -> Self {
-        let u = field(index);
-        let flux = grad(&u, velocity.dimension()).times(&-diffusion);
-        Self { field: index, storage: capacity * &u, flux, velocity, source }
+    /// The law without terms, of a region in which the field does not exist.
+    pub fn void(field: usize, dimension: usize) -> Self {
+        let (zero, still) = (Expr::constant(0.0), Vector::zero(dimension));
+        Self { field, storage: zero.clone(), flux: still.clone(), velocity: still, source: zero }
     }
 
     /// `velocity . grad u`
@@ -53,12 +53,12 @@ impl Law {
 
     /// What the source lacks for `exact` to solve the law. Nothing if the law reads a field that has
     /// no exact solution.
-    pub fn defect(&self, exact: &[Option<Expr>]) -> Option<Expr> {
+    pub fn defect(&self, exact: &[Option<Expr>], coordinates: Coordinates) -> Option<Expr> {
         let storage = with_fields(&self.storage, exact)?;
         let flux = Vector(self.flux.components().map(|part| with_fields(part, exact)).collect::<Option<_>>()?);
         let transport = with_fields(&self.transport(), exact)?;
         let source = with_fields(&self.source, exact)?;
-        Some(storage.derivative(Variable::Time) + div(&flux) + transport - source)
+        Some(storage.derivative(Variable::Time) + coordinates.div(&flux) + transport - source)
     }
 
     fn terms(&self) -> Vec<Expr> {
@@ -86,19 +86,21 @@ impl Law {
 }
 
 impl Condition {
+    pub fn fixed_value(&self) -> Option<&Expr> {
+        if let Self::Dirichlet(value) = self { Some(value) } else { None }
+    }
+
+    pub fn inflow(&self) -> Option<&Expr> {
+        if let Self::Inflow(inflow) = self { Some(inflow) } else { None }
+    }
+
     pub fn is_linear(&self) -> bool {
-        match self {
-            Self::Dirichlet(_) => true,
-            Self::Inflow(inflow) => is_affine_in_fields(inflow),
-        }
+        self.inflow().is_none_or(is_affine_in_fields)
     }
 
     /// For the field with this index; see [`Law::is_symmetric`].
     pub fn is_symmetric(&self, field: usize) -> bool {
-        match self {
-            Self::Dirichlet(_) => true,
-            Self::Inflow(inflow) => reads_only(inflow, field),
-        }
+        self.inflow().is_none_or(|inflow| reads_only(inflow, field))
     }
 }
 

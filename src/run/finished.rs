@@ -1,6 +1,7 @@
 //! A loop whose sweeps are done.
 
 use crate::case::NewtonSettings;
+use crate::error::Error;
 use crate::solve::Counts;
 use crate::sweep::{self, AdjointJournal, Attempt, PrimalJournal, Testimony};
 
@@ -22,6 +23,14 @@ impl<'a> Finished<'a> {
     /// It still says where the error is, and a richer solve says how large. Collective.
     pub fn sweep(mut solution: PrimalJournal<'a>, newton: NewtonSettings) -> Attempt<Self> {
         sweep::solve(&mut solution, newton)?;
+        let values = solution.goals().values;
+        if let Some((goal, _)) = solution.case().goals.iter().zip(values).find(|(_, value)| !value.is_finite()) {
+            return Err(Error::failed(format!(
+                "goals.{} is a mean over a place of no measure, such as the axis; use `point`",
+                goal.name
+            ))
+            .into());
+        }
         let (estimate, adjoint_counts) = sweep::estimate(&mut solution)?;
         let mut testimony = None;
         if let Some(journal) = &estimate

@@ -192,6 +192,11 @@ impl<'a> Run<'a> {
 
     /// Writes the frames and the report of the last loop.
     fn conclude(&self, status: Status, mut last: Finished) -> Attempt<Status> {
+        if let Some(negative) = last.solution.slabs().find_map(|solved| solved.negative.as_ref()) {
+            self.job.warn(format!(
+                "{negative}. Unless that is an undershoot of the mesh, the equation has no stable solution there"
+            ));
+        }
         frames::write(self.record.folder, &mut last)?;
         let pictures = frames::pictures(&mut last.solution)?;
         let size = |number: usize| {

@@ -49,6 +49,8 @@ fn nonlinear_keys(case: &Case, index: usize) -> Vec<String> {
     let in_laws = |is_linear: fn(&Law) -> bool| field.laws.iter().all(is_linear);
     let terms = [
         ("diffusion", in_laws(|law| law.flux.components().all(is_affine_in_fields))),
+        ("capacity", in_laws(|law| is_affine_in_fields(&law.storage))),
+        ("velocity", in_laws(|law| is_affine_in_fields(&law.transport()))),
         ("source", in_laws(|law| is_affine_in_fields(&law.source))),
         ("boundary", field.boundary.iter().all(Condition::is_linear)),
     ];

@@ -34,16 +34,16 @@ impl Stage {
 }
 
 /// Only the true system's solve decides: a stage that fails merely gives no better start. Collective.
-pub fn solve(newton: &mut NewtonSolver, stages: &[Stage], system: System, mut start: Function) -> SolveResult<Root> {
+pub fn solve(newton: &mut NewtonSolver, stages: &[Stage], system: &System, mut start: Function) -> SolveResult<Root> {
     let mut steps = 0;
     for stage in stages {
         let softer =
-            System { residual: &stage.residual, linearized: &stage.tangent, load: system.load.clone(), ..system };
+            System { residual: &stage.residual, linearized: &stage.tangent, load: system.load.clone(), ..*system };
         match newton.solve(&softer, start.clone()) {
             Ok(root) => (start, steps) = (root.solution, steps + root.steps),
             Err(SolveError::Diverged(_)) => break,
             Err(fatal) => return Err(fatal),
         }
     }
-    newton.solve(&system, start).map(|root| Root { steps: steps + root.steps, ..root })
+    newton.solve(system, start).map(|root| Root { steps: steps + root.steps, ..root })
 }

@@ -7,7 +7,7 @@ use super::pointwise::Pointwise;
 use super::slab::Interval;
 use crate::case::Case;
 use crate::error::Result;
-use crate::expr::{Nature, Variable};
+use crate::expr::{Expr, Nature, Variable};
 use crate::fem::{Function, Space, grid_index};
 use crate::model::Condition;
 
@@ -16,8 +16,10 @@ const SWITCH_ROUNDING: f64 = 1e-11;
 
 /// A case's Dirichlet data.
 pub struct BoundaryData {
-    /// `[field][boundary label]`
+    /// `[field][boundary label]`, and last the zero that a field is held at where it does not exist.
     values: Vec<Vec<Option<Pointwise>>>,
+    /// `[field][region label]`
+    exists: Vec<Vec<bool>>,
     /// Whether interpolation reproduces the data.
     pub is_constant: bool,
     /// Whether some data jump in time.
@@ -43,9 +45,15 @@ impl BoundaryData {
                 );
                 Some(Pointwise::new(key, value, case.mesh.dimension))
             };
-            values.push(field.boundary.iter().enumerate().map(compile).collect());
+            let absent = Pointwise::new(String::new(), &Expr::constant(0.0), case.mesh.dimension);
+            values.push(field.boundary.iter().enumerate().map(compile).chain([Some(absent)]).collect());
         }
-        Rc::new(Self { values, is_constant, has_switches })
+        Rc::new(Self {
+            values,
+            exists: case.fields.iter().map(|field| field.regions.clone()).collect(),
+            is_constant,
+            has_switches,
+        })
     }
 }
 
@@ -84,6 +92,11 @@ impl Dirichlet {
         }
         space.collect_ghosts(&mut labels, fields, f64::min);
         space.update_ghosts(&mut labels, fields);
+        for field in (0..fields).filter(|&field| data.exists[field].contains(&false)) {
+            for node in absent_nodes(space, &data.exists[field]) {
+                labels[node * fields + field] = (data.values[field].len() - 1) as f64;
+            }
+        }
         let is_fixed: Vec<bool> = labels.iter().map(|label| label.is_finite()).collect();
 
         let mut groups = BTreeMap::<_, Nodes>::new();
@@ -139,4 +152,15 @@ impl Dirichlet {
         self.clear(&mut inner);
         function.minus(&inner)
     }
+}
+
+/// The local nodes that no cell has whose region label `exists`. Collective.
+fn absent_nodes(space: &Space, exists: &[bool]) -> impl Iterator<Item = usize> {
+    let mut cells = vec![0.0; space.local];
+    for batch in space.mesh.cell_batches().filter(|batch| exists[batch.label as usize]) {
+        space.nodes_of_batch(batch).iter().for_each(|&node| cells[node as usize] = 1.0);
+    }
+    space.collect_ghosts(&mut cells, 1, f64::max);
+    space.update_ghosts(&mut cells, 1);
+    (0..cells.len()).filter(move |&node| cells[node] == 0.0)
 }

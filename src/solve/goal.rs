@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::equation::{functional, functional_derivative};
 use super::finite::check_finite;
+use super::forms::{functional, functional_derivative};
 use super::rules::{Rule, Rules};
 use super::slab::Interval;
 use super::timed::{Bases, Timed};

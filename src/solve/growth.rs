@@ -15,19 +15,20 @@ const GROWTH_PER_MODE: f64 = 0.8;
 /// A change below this, relative to its field, may be the solver's error.
 const NOISE: f64 = 1e-8;
 
-/// `change` is the slab's last value minus the value before it, and zero where there are Dirichlet data. Collective.
+/// `change` is the slab's last value minus the value before it, and zero where there are Dirichlet data.
+/// `evolving` are the fields that have a capacity. Collective.
 pub fn outruns_slab(
     tangent: &Residual,
     interval: Interval,
     solution: &Function,
     change: &Function,
+    evolving: &[usize],
     integrator: &mut Integrator,
 ) -> bool {
     let change = change.with_time_degree(solution.modes - 1);
     let [changes, sizes] = sizes([&change, solution]);
-    let moving: Vec<usize> = (0..change.fields).filter(|&field| changes[field] > NOISE * sizes[field]).collect();
-    let terms = tangent.unknown_terms(interval);
-    let (mass, operator) = terms.split_at(1);
+    let moving: Vec<usize> = evolving.iter().copied().filter(|&field| changes[field] > NOISE * sizes[field]).collect();
+    let (mass, operator) = (&tangent.mass_terms(interval), &tangent.operator_terms(interval));
     let mut along = |terms: &[Term], direction: &Function| by_field(terms, solution, direction, integrator);
     let gains = along(operator, &change);
     if moving.iter().all(|&field| gains[field] <= 0.0) {

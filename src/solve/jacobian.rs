@@ -200,10 +200,10 @@ impl Jacobian {
         system.load.space.mesh.comm.sum(&mut sums);
         let of_field = |f: usize| f64::EPSILON * magnitudes[f * fields + f] / sums[f].abs();
         let rounding = (0..fields).map(of_field).fold(0.0, f64::max);
-        self.counts.rounding = self.counts.rounding.max(rounding);
-        if rounding > MOST_ROUNDING && system.is_linear {
+        self.counts.rounding = rounding.min(1.0);
+        if rounding > MOST_ROUNDING && system.is_linear && system.about.is_none() {
             return Err(Error::failed(format!(
-                "on {}, diffusion is so much faster than anything that fixes the solution's mean that rounding errors decide it. Shorten the slabs or time.end, or add a Dirichlet or Robin condition",
+                "on {}, diffusion is so much faster than anything that fixes the solution's mean that rounding errors decide it. Shorten any slabs, or add a Dirichlet or Robin condition",
                 system.interval
             )));
         }

@@ -19,10 +19,7 @@ impl Magnitudes {
         let mut magnitudes =
             Self { space, time: Enclosure::between(case.time.start, case.time.end), fields: Vec::new() };
         for field in &case.fields {
-            let fixed = field.boundary.iter().filter_map(|condition| match condition {
-                Condition::Dirichlet(value) => Some(value),
-                Condition::Inflow(_) => None,
-            });
+            let fixed = field.boundary.iter().filter_map(Condition::fixed_value);
             let largest =
                 fixed.chain([&field.initial]).filter_map(|data| magnitudes.bound(data, 0.0)).fold(0.0, f64::max);
             magnitudes.fields.push(largest);

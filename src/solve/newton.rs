@@ -9,6 +9,7 @@ use super::divergence::{SolveError, SolveResult};
 use super::finite::check_finite;
 use super::jacobian::{Accuracy, Counts, Jacobian};
 use super::line_search::{self, Found, Step};
+use super::signs::SignWatch;
 use super::system::{Iterate, System};
 use crate::case::{Case, NewtonSettings};
 use crate::fem::{Function, Integrator, Product};
@@ -88,7 +89,7 @@ impl<'a> NewtonSolver<'a> {
                     return Ok(Root { solution: current.unknown, steps });
                 }
                 Found::Rounding | Found::Nothing => {
-                    return Err(self.give_up("found no smaller residual", &current, &acceptance));
+                    return Err(self.give_up("found no smaller residual", system, &current, &acceptance));
                 }
             };
             log::trace!("Newton step {steps}: change {change:.1e}, {progress}, new Jacobian {rebuilds}");
@@ -106,15 +107,18 @@ impl<'a> NewtonSolver<'a> {
             }
         }
         let outcome = format!("did not converge in {max_steps} steps (solver.newton.max_steps)");
-        Err(self.give_up(&outcome, &current, &acceptance))
+        Err(self.give_up(&outcome, system, &current, &acceptance))
     }
 
     /// Collective.
-    fn give_up(&self, outcome: &str, at: &Iterate, acceptance: &Acceptance) -> SolveError {
-        SolveError::Diverged(format!(
-            "Newton's method {outcome}; {}",
-            unsolved_place(self.case, at, &acceptance.weights())
-        ))
+    fn give_up(&self, outcome: &str, system: &System, at: &Iterate, acceptance: &Acceptance) -> SolveError {
+        let mut reason = format!("Newton's method {outcome}; {}", unsolved_place(self.case, at, &acceptance.weights()));
+        if !system.is_linear
+            && let Some(negative) = SignWatch::new(self.case, at.unknown.degrees()).find(&at.unknown, system.interval)
+        {
+            reason += &format!("; and {negative}");
+        }
+        SolveError::Diverged(reason)
     }
 
     /// Returns whether the first step needs a new matrix.
@@ -150,13 +154,13 @@ impl<'a> NewtonSolver<'a> {
     /// Names the expression behind a residual or a matrix that is not finite. Collective.
     fn explain(&mut self, system: &System, at: &Iterate, product: Product) -> SolveError {
         let terms = match product {
-            Product::Moments => system.residual.unknown_terms(system.interval),
+            Product::Moments | Product::Values => system.residual.unknown_terms(system.interval),
             Product::Matrix => system.linearized.unknown_terms(system.interval),
         };
         let form = (&terms[..], system.arguments(&at.unknown));
         let found = check_finite(self.case, &mut self.integrator, &at.unknown.space.mesh, form, product);
         SolveError::Diverged(match (found, product) {
-            (Err(error), Product::Moments) => error.to_string(),
+            (Err(error), Product::Moments | Product::Values) => error.to_string(),
             (Err(error), Product::Matrix) => format!("the derivative of {error}"),
             (Ok(()), _) => UNBOUNDED.into(),
         })

@@ -4,7 +4,7 @@ use super::slab::Interval;
 use super::timed::{Bases, Timed};
 use crate::case::Case;
 use crate::expr::Expr;
-use crate::fem::{Arguments, Domain, Form, Function, Integrator, Points, Role, Symbol, Weak};
+use crate::fem::{Arguments, Domain, Form, Function, Integrator, Points, Role, Symbol, Weak, in_reference_slopes};
 use crate::model::Law;
 use crate::parallel::Comm;
 use crate::space_time::Degrees;
@@ -26,7 +26,7 @@ impl<'a> PecletWatch<'a> {
         let along = |axis: usize| {
             let in_region = |region| case.fields.iter().map(|field| cell_number(&field.laws[region], axis)).sum();
             let integrands = (0..case.mesh.region_labels).map(in_region).collect();
-            let weak = Weak::new("fields.*.velocity".into(), Domain::Cells, integrands);
+            let weak = Weak::new("fields.*.velocity".into(), Domain::Cells, integrands).without_edges();
             Timed::instants(Form::new(weak, dimension, bases.space, Points::Exactly(1)), bases.time)
         };
         let numbers = if is_at_rest { Vec::new() } else { (0..dimension).map(along).collect() };
@@ -65,6 +65,11 @@ impl<'a> PecletWatch<'a> {
 /// The number of a whole cell along a reference axis, times the field's test function.
 fn cell_number(law: &Law, axis: usize) -> Expr {
     let along: Expr = law.velocity.components().enumerate().map(|(i, b)| b * Symbol::Cofactor(axis, i).expr()).sum();
-    let stiffness = Expr::constant(2.0) * law.diffusion(axis, axis) * Symbol::Metric(axis, axis).expr();
+    let stiffness = Expr::constant(2.0)
+        * in_reference_slopes(&law.diffusion(axis, axis), law.flux.dimension())
+        * Symbol::Metric(axis, axis).expr();
+    if along.is_zero() {
+        return along;
+    }
     along.abs() / stiffness * Symbol::value(Role::Test, law.field).expr()
 }

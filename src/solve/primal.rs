@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::continuation::{self, Stage};
 use super::divergence::{SolveError, SolveResult};
-use super::equation::initial_load;
+use super::equation::projection_load;
 use super::finite::add_checked;
 use super::growth::outruns_slab;
 use super::jacobian::Counts;
@@ -13,6 +13,7 @@ use super::newton::{NewtonSolver, Root};
 use super::pointwise::Pointwise;
 use super::problem::Problem;
 use super::projector::{EXACTLY, Projector};
+use super::relaxation;
 use super::residual::Residual;
 use super::rules::Rules;
 use super::slab::Interval;
@@ -60,19 +61,20 @@ impl<'a> Primal<'a> {
     pub fn initial(&mut self, mesh: &SlabMesh) -> Result<Function> {
         let space = mesh.space(self.degrees.space);
         match self.problem.case.discretization.initial {
-            Initial::Project => self.projected_initial(space),
-            Initial::Interpolate => self.interpolated_initial(space),
+            Initial::Project if !self.problem.case.time.is_steady => self.projected_initial(space),
+            _ => self.interpolated_initial(space),
         }
     }
 
     fn projected_initial(&mut self, space: &Rc<Space>) -> Result<Function> {
         let (case, degree) = (self.problem.case, space.degree);
         // A capacity that is no polynomial needs the same points on both sides.
-        let points = match self.problem.equation.density_degree {
-            Some(_) => self.rules.accurate(degree).space_points.max(degree + 3),
-            None => self.residual.jump_points,
+        let points = match self.problem.equation.storage.is_polynomial() {
+            true => self.rules.accurate(degree).space_points.max(degree + 3),
+            false => self.residual.jump_points,
         };
-        let form = Form::new(initial_load(case), case.mesh.dimension, RoleDegrees::all(degree), Points::UpTo(points));
+        let form =
+            Form::new(projection_load(case), case.mesh.dimension, RoleDegrees::all(degree), Points::UpTo(points));
         let timed = Timed::instants(form, RoleDegrees::all(0));
         let terms = [timed.at(Interval::instant(case.time.start), 0.0, 1.0)];
         let mut load = Function::zeros(space, 1, case.fields.len());
@@ -144,7 +146,11 @@ impl<'a> Primal<'a> {
         }
         if matches!(outcome, Err(SolveError::Diverged(_))) && equation.has_ramps {
             let stages = self.softer.get_or_init(|| Stage::all(self.problem, self.degrees, self.rules));
-            outcome = continuation::solve(&mut self.newton, stages, system, start_from(None)?);
+            outcome = continuation::solve(&mut self.newton, stages, &system, start_from(None)?);
+        }
+        if matches!(outcome, Err(SolveError::Diverged(_))) && self.problem.case.time.is_steady && !equation.is_linear {
+            let rule = self.rules.of_solver(self.degrees.space);
+            outcome = relaxation::solve(self.problem, &mut self.newton, rule, &system, start_from(None)?);
         }
         let root = outcome?;
         if !equation.is_linear {
@@ -162,7 +168,14 @@ impl<'a> Primal<'a> {
         let before = Transfer::new(&previous.space.mesh, &mesh.mesh).interpolate(previous, &solution.space);
         let mut change = solution.at(1.0).minus(&before);
         mesh.dirichlet(self.degrees.space).clear(&mut change);
-        let is_outrun = outruns_slab(&self.tangent, interval, solution, &change, &mut self.newton.integrator);
+        let is_outrun = outruns_slab(
+            &self.tangent,
+            interval,
+            solution,
+            &change,
+            &self.problem.case.evolving_fields(),
+            &mut self.newton.integrator,
+        );
         if is_outrun {
             self.trend = None;
         }
@@ -179,7 +192,7 @@ impl<'a> Primal<'a> {
     ) -> Result<Function> {
         let mut terms = self.residual.data_terms(interval);
         terms.push(self.residual.jump_term(interval));
-        let projected = transfer.project(previous, self.residual.jump_points);
+        let projected = self.residual.previous(previous, transfer, interval);
         let arguments = Arguments { neighbor: Some(&projected), ..Arguments::default() };
         let mut load = Function::zeros(space, self.degrees.modes(), previous.fields);
         add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;

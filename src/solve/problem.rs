@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::coupling::Coupling;
 use super::dirichlet::BoundaryData;
-use super::equation::{Equation, MappingDegrees, SHARP};
+use super::equation::{Equation, SHARP};
 use super::jacobian::Jacobian;
 use super::newton::NewtonSolver;
 use super::slab_mesh::SlabMesh;
+use super::storage::MappingDegrees;
 use super::timed::Direction;
 use crate::case::{Case, NewtonSettings};
 use crate::fem::{Geometry, LocalMesh};

@@ -53,7 +53,7 @@ impl<'a> Projector<'a> {
     /// The projection of a function that is one degree richer, from a guess that vanishes where it is to. Collective.
     pub fn project(&mut self, richer: &Function, guess: Function, dirichlet: &Dirichlet) -> Result<Function> {
         let mut load = guess.zeros_like();
-        self.newton.integrator.add_to(&mut load, &[self.of_richer.mass_term(1.0)], Arguments::of(richer));
+        self.newton.integrator.add_to(&mut load, &[self.of_richer.mass_term(self.start, 1.0)], Arguments::of(richer));
         self.solve_from(guess, load, Some(dirichlet))
     }
 

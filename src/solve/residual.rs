@@ -5,7 +5,10 @@ use super::equation::Equation;
 use super::rules::Rule;
 use super::slab::Interval;
 use super::timed::{Bases, Direction, Timed};
-use crate::fem::{Form, Points, Role, Term, TimePoint, Weak};
+use crate::fem::{
+    Arguments, CellValues, Form, Function, Integrator, Lagrange, Points, Projected, Role, RoleDegrees, Term, TimePoint,
+    Transfer, Weak,
+};
 
 /// With the slab `I`, the value `u-` that the slab before left, and test functions `v`:
 ///
@@ -21,8 +24,11 @@ pub struct Residual {
     pub jump_points: usize,
     /// Whether the terms in the unknown are zero wherever it is.
     pub is_homogeneous: bool,
-    mass: Timed,
+    mass: Vec<Timed>,
     jump: Timed,
+    /// A storage that is not proportional to the fields, at points. It crosses a change of mesh in
+    /// place of the fields, which conserves it.
+    stored: Option<Timed>,
     operator: Vec<Timed>,
     data: Vec<Timed>,
 }
@@ -54,40 +60,61 @@ impl Residual {
         unknown: Role,
         direction: Direction,
     ) -> Self {
-        // The jump is exact when its points interpolate `capacity det J test`. On curved hexahedra
-        // they stop short of that, yet still interpolate `capacity det J`, which conserves mass.
-        // Any other capacity gets the same points on both sides of the jump.
-        let test = bases.space.test;
-        let (jump_points, mass_points) = match equation.density_degree {
-            Some(degree) => ((test + 1 + degree.min(3)).max(degree + 1), Points::UpTo(test + degree + 2)),
-            None => {
-                let across_edges = if equation.mass.has_edges() { 2 * test.min(bases.space.linear) + 1 } else { 0 };
-                let points = rule.space_points.max(test + 3).max(across_edges);
-                (points, Points::Exactly(points))
-            }
+        let (storage, dimension) = (&equation.storage, equation.dimension);
+        let (jump_points, mass_points) = storage.points(bases.space, rule.space_points);
+        let form = |weak: Weak, points: Points| Form::new(weak, dimension, bases.space, points);
+        let own = || form(derive(&storage.mass), mass_points);
+        let mass = match storage.general {
+            None => vec![Timed::derivative(own(), bases.time, unknown, direction)],
+            Some(_) => Timed::by_parts(own, bases.time, rule.time_points.max(rule.solution_points), direction),
         };
-        let form = |weak: Weak, points: Points| Form::new(weak, equation.dimension, bases.space, points);
-        let jump = form(equation.mass.renamed(Role::Primal, Role::Neighbor), Points::Exactly(jump_points));
+        let (jump, stored) = match (&storage.general, direction) {
+            (Some(general), Direction::Forward) => {
+                let at_instant = RoleDegrees { primal: 0, ..bases.time };
+                let values = Timed::instants(form(general.values.clone(), Points::Exactly(jump_points)), at_instant);
+                (general.jump.clone(), Some(values))
+            }
+            _ => (derive(&storage.mass).renamed(unknown, Role::Neighbor), None),
+        };
+        let integral = |weak: &Weak| Timed::integral(derive(weak), dimension, bases, rule);
         Self {
             bases,
             direction,
             jump_points,
-            is_homogeneous: equation.operator.iter().all(|weak| derive(weak).vanishes_with(unknown)),
-            mass: Timed::derivative(form(derive(&equation.mass), mass_points), bases.time, unknown, direction),
-            jump: Timed::instants(jump, bases.time),
-            operator: equation
+            is_homogeneous: equation
                 .operator
                 .iter()
-                .map(|weak| Timed::integral(derive(weak), equation.dimension, bases, rule))
-                .collect(),
+                .chain([&storage.mass])
+                .all(|weak| derive(weak).vanishes_with(unknown)),
+            mass,
+            jump: Timed::instants(form(jump, Points::Exactly(jump_points)), bases.time),
+            stored,
+            operator: equation.operator.iter().map(integral).collect(),
             data: Vec::new(),
         }
     }
 
+    /// What the jump of a primal residual reads of the value `previous` that precedes the slab. Collective.
+    pub fn previous(&self, previous: &Function, transfer: &Transfer, interval: Interval) -> Projected {
+        let Some(stored) = &self.stored else { return transfer.project(previous, self.jump_points) };
+        let mesh = &previous.space.mesh;
+        let mut values = CellValues::zeros(mesh, self.jump_points, previous.fields);
+        let form = (&[stored.at(interval, 0.0, 1.0)], Arguments::of(previous));
+        Integrator::default().at_points(mesh, form, |batch, field, at_points| values.set(batch, field, at_points));
+        transfer.project_cells(&values)
+    }
+
     /// The terms in the slab's own unknown.
     pub fn unknown_terms(&self, interval: Interval) -> Vec<Term<'_>> {
-        let operator = self.operator.iter().map(|timed| timed.over(interval, interval.length));
-        std::iter::once(self.mass.over(interval, 1.0)).chain(operator).collect()
+        self.mass_terms(interval).into_iter().chain(self.operator_terms(interval)).collect()
+    }
+
+    pub fn mass_terms(&self, interval: Interval) -> Vec<Term<'_>> {
+        self.mass.iter().map(|timed| timed.over(interval, 1.0)).collect()
+    }
+
+    pub fn operator_terms(&self, interval: Interval) -> Vec<Term<'_>> {
+        self.operator.iter().map(|timed| timed.over(interval, interval.length)).collect()
     }
 
     pub fn data_terms(&self, interval: Interval) -> Vec<Term<'_>> {
@@ -106,16 +133,19 @@ impl Residual {
         terms
     }
 
-    /// `factor capacity v test` for functions `v` and `test` of space alone.
-    pub fn mass_term(&self, factor: f64) -> Term<'_> {
-        let point = TimePoint { time: 0.0, primal: vec![1.0], linear: vec![1.0], test: vec![-factor] };
-        Term { form: &self.mass.form, times: vec![point], is_gauss_rule: false }
+    /// `factor (storage, test)`, or its derivative, for a direction and a test function of space
+    /// alone. It is taken at the slab's end for dG(0), and otherwise at its midpoint.
+    pub fn mass_term(&self, interval: Interval, factor: f64) -> Term<'_> {
+        let fraction = if self.bases.time.test == 0 { 1.0 } else { 0.5 };
+        let primal = Lagrange::in_time(self.bases.time.primal).values_at(fraction);
+        let point = TimePoint { time: interval.at(fraction), primal, linear: vec![1.0], test: vec![-factor] };
+        Term { form: &self.mass[0].form, times: vec![point], is_gauss_rule: false }
     }
 
     /// The terms of `-(shift M + k K)`. For dG(0) and a shift of 1 that is the slab's whole
-    /// Jacobian; for higher degrees `K` is taken at the slab's midpoint.
+    /// Jacobian; for higher degrees `M` and `K` are taken at the slab's midpoint.
     pub fn spatial_terms(&self, interval: Interval, shift: f64) -> Vec<Term<'_>> {
-        let mut terms = vec![self.mass_term(-shift)];
+        let mut terms = vec![self.mass_term(interval, -shift)];
         terms.extend(self.operator.iter().map(|timed| match self.bases.time.test {
             0 => timed.over(interval, interval.length),
             _ => timed.at(interval, 0.5, interval.length),

@@ -34,9 +34,9 @@ impl Rules {
         }
     }
 
-    /// The default rules of the next higher degrees.
-    pub fn enriched(self) -> Self {
-        Self { nominal: self.nominal.enriched(), space_points: None, time_rule: TimeRule::Gauss, ..self }
+    /// The default rules of other degrees.
+    pub fn default_for(self, nominal: Degrees) -> Self {
+        Self { nominal, space_points: None, time_rule: TimeRule::Gauss, ..self }
     }
 
     /// The rule of the primal solve in the space of the given degree.

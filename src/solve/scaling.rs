@@ -15,6 +15,8 @@ impl Scaling {
     /// By field: the size of a row's entries, of the unknown, and of the residual.
     pub fn new(stiffnesses: &[f64], sizes: &[f64], defects: &[f64]) -> Self {
         let fields = 0..sizes.len();
+        // At a start where a diffusion vanishes, a field may have no entries at all.
+        let stiffnesses: Vec<f64> = stiffnesses.iter().map(|&size| if size > 0.0 { size } else { 1.0 }).collect();
         let expected: Vec<f64> = fields.clone().map(|f| sizes[f].max(defects[f] / stiffnesses[f])).collect();
         let largest = expected.iter().copied().fold(0.0, f64::max);
         let columns: Vec<f64> =

@@ -35,7 +35,8 @@ impl Shell<'_> {
         for (mode, tie) in coupling.ties.iter().enumerate() {
             let mut right_side = input.mixed(&Table::from_fn(1, modes, |_, j| coupling.inward.at(mode, j)));
             if let (Some(tie), Some(previous)) = (tie, previous.take()) {
-                right_side.add(1.0, &self.moments(&[self.system.linearized.mass_term(*tie)], previous));
+                right_side
+                    .add(1.0, &self.moments(&[self.system.linearized.mass_term(self.system.interval, *tie)], previous));
             }
             let mut solution = right_side.zeros_like();
             in_space.apply(right_side.owned(), solution.owned_mut())?;

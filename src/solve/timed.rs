@@ -91,6 +91,29 @@ impl Timed {
         Self { whole: (0..points.len()).map(point).collect(), form, degrees, points, is_gauss_rule: false }
     }
 
+    /// The same for any storage `S`, as `S(1) v(1) - int S v'`. Whatever the rule, that conserves `S`.
+    /// The derivative falls on the later argument: the test function going forward, and `z` going back.
+    pub fn by_parts(form: impl Fn() -> Form, degrees: RoleDegrees, count: usize, direction: Direction) -> Vec<Self> {
+        let (test, linear, rule) = (Lagrange::in_time(degrees.test), Lagrange::in_time(degrees.linear), gauss(count));
+        let end =
+            Self { whole: vec![time_point(degrees, 1.0, test.values_at(1.0))], ..Self::instants(form(), degrees) };
+        let slopes = |basis: &Lagrange, x: f64| Vec::from_iter((0..basis.len()).map(|i| basis.slope(i, x)));
+        let point = |(&x, weight): (&f64, &f64)| {
+            let weighted = |values: Vec<f64>| values.into_iter().map(|value| -weight * value).collect();
+            match direction {
+                Direction::Forward => time_point(degrees, x, weighted(slopes(test, x))),
+                Direction::Backward => {
+                    TimePoint { linear: slopes(linear, x), ..time_point(degrees, x, weighted(test.values_at(x))) }
+                }
+            }
+        };
+        if (if direction == Direction::Forward { test } else { linear }).degree() == 0 {
+            return vec![end];
+        }
+        let whole = rule.points.iter().zip(&rule.weights).map(point).collect();
+        vec![end, Self { whole, is_gauss_rule: true, ..Self::instants(form(), degrees) }]
+    }
+
     /// A form that is only ever taken at instants.
     pub fn instants(form: Form, degrees: RoleDegrees) -> Self {
         Self { form, degrees, points: Lagrange::in_time(0).clone(), whole: Vec::new(), is_gauss_rule: false }

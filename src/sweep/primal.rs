@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::fem::Function;
 use crate::report::Distribution;
 use crate::solve::goal::Goals;
-use crate::solve::{PecletWatch, Primal, Problem, Root, SlabMesh, SolveError, Span, TimeGrid};
+use crate::solve::{PecletWatch, Primal, Problem, Root, SignWatch, SlabMesh, SolveError, Span, TimeGrid};
 
 /// A slab on which Newton's method fails is halved, at most this many times.
 const MOST_SPLITS: u32 = 10;
@@ -21,6 +21,8 @@ const MOST_GROWTH_SPLITS: u32 = 16;
 
 const REMEDY: &str = "If the solution blows up there, end the run earlier. Otherwise keep a root's or a power's argument \
                       in range, as in max(c, 0)^1.5, widen a jump with tanh, or raise solver.newton.max_steps";
+
+const STEADY_REMEDY: &str = "There may be no steady state; if there is, give the fields an `initial` closer to it";
 
 /// Finishes the sweep from where the journal has it. Collective.
 pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()> {
@@ -33,6 +35,7 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
     let mut march = March::new(journal, newton);
     let mut goals = Goals::new(job.problem.case, scheme.rules, scheme.primal.space);
     let mut peclet = PecletWatch::new(job.problem.case, scheme.nominal);
+    let mut signs = SignWatch::new(job.problem.case, scheme.nominal);
     let mut previous = match journal.latest_value()? {
         Some(value) => value,
         None => march.primal.initial(&*journal.meshes.load(0)?)?,
@@ -49,6 +52,10 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
             let interval = march.grid.interval(span);
             let nominal = root.solution.in_space(mesh.space(scheme.nominal.space));
             peclet.observe(&nominal, interval);
+            let negative = signs.find(&nominal, interval);
+            if let Some(negative) = negative.as_ref().filter(|negative| negative.is_everywhere()) {
+                return Err(Error::failed(format!("{negative}. The equation then has no stable solution")).into());
+            }
             let solved = Solved {
                 span,
                 mesh: slab.mesh,
@@ -57,6 +64,7 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
                 ranks: mesh.mesh.ranks_used(),
                 distribution: distribution(&nominal),
                 newton_steps: root.steps as u64,
+                negative,
                 counts: march.primal.take_counts(),
             };
             journal.record(solved, &root.solution, &previous)?;
@@ -120,6 +128,9 @@ impl<'a> March<'a> {
                     log::debug!("{interval} is too long for the solution's growth; it is split");
                     span = span.first_half();
                     continue;
+                }
+                Err(SolveError::Diverged(reason)) if self.problem.case.time.is_steady => {
+                    return Err(Error::failed(format!("{reason}. {STEADY_REMEDY}")));
                 }
                 Err(SolveError::Diverged(reason)) => format!("{reason}, on {interval}"),
                 Err(SolveError::Fatal(error)) => return Err(error),

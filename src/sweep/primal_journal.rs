@@ -13,7 +13,7 @@ use crate::estimate::{Scheme, Slab, Versions};
 use crate::fem::Function;
 use crate::report::Distribution;
 use crate::solve::goal::{GoalIntegrals, GoalValues};
-use crate::solve::{Counts, Interval, SlabMesh, Span};
+use crate::solve::{Counts, Interval, Negative, SlabMesh, Span};
 
 /// The arrays of an entry. Only the first entry has the initial value.
 const SOLUTION: usize = 0;
@@ -35,6 +35,8 @@ pub struct Solved {
     pub distribution: Distribution,
     pub newton_steps: u64,
     pub counts: Counts,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub negative: Option<Negative>,
 }
 
 /// A loop's solution as far as it is known: slabs that follow each other from the start, without gaps.
@@ -77,7 +79,11 @@ impl<'a> PrimalJournal<'a> {
 
     /// The slabs to solve.
     pub fn planned(&self) -> Vec<Placed> {
-        let parts = if self.is_witness && self.job.problem.equation.is_rough { ROUGH_WITNESS_PARTS } else { 1 };
+        let parts = if self.is_witness && self.job.problem.equation.is_rough && !self.scheme.is_steady {
+            ROUGH_WITNESS_PARTS
+        } else {
+            1
+        };
         let split = |slab: Placed| slab.span.split(parts).map(move |span| Placed { span, ..slab });
         self.meshes.slabs().into_iter().flat_map(split).collect()
     }

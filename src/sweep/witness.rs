@@ -93,5 +93,5 @@ fn distance(solution: &mut PrimalJournal, richer: &mut PrimalJournal) -> Attempt
         let least = (LEAST_VARIATION * means[field]).powi(2) * volumes[field];
         (differences[field] / variations[field].max(least).max(f64::MIN_POSITIVE)).sqrt().min(f64::MAX)
     };
-    Ok((0..case.fields.len()).map(relative).fold(0.0, f64::max))
+    Ok((0..case.fields.len()).filter(|&field| !case.fields[field].is_rate).map(relative).fold(0.0, f64::max))
 }

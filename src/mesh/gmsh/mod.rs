@@ -81,6 +81,7 @@ impl CoarseMesh {
             vertices,
             cells,
             seams: Vec::new(),
+            sides: Vec::new(),
             regions: regions.groups(),
             boundaries: boundaries.groups(),
             absent: boundaries.absent().chain(groups::names_without_use(&contents, dimension)).collect(),

@@ -179,7 +179,11 @@ fn the_jump_is_exact_across_a_change_of_mesh() {
             let [u, z] = [0, 1].map(|i| rough(&meshes[i], degrees, i as f64));
             let ones = meshes.each_ref().map(|mesh| interpolant(mesh, degrees, |_, _| 1.0));
             assert_close(jump(&u, &z), jump(&z, &u), 1e-11);
-            assert_close(jump(&u, &ones[1]), tested(&[residual.mass_term(1.0)], Arguments::of(&u), &ones[0]), 1e-11);
+            assert_close(
+                jump(&u, &ones[1]),
+                tested(&[residual.mass_term(INTERVAL, 1.0)], Arguments::of(&u), &ones[0]),
+                1e-11,
+            );
         });
     });
 }

@@ -1,0 +1,55 @@
+//! Integrals over a case's cells, its boundaries and a goal's place, in the measure of its coordinates.
+
+use crate::case::{Case, Goal, Place};
+use crate::expr::Expr;
+use crate::fem::{Domain, Role, Symbol, TestFunction, Weak, ds, dx, in_reference_slopes, substitute};
+use crate::model::{Condition, Law};
+
+/// The sum over the fields of `integrand(law, v) dx`.
+pub fn over_cells(case: &Case, key: &str, integrand: impl Fn(&Law, &TestFunction) -> Expr) -> Weak {
+    let (dimension, measure) = (case.mesh.dimension, case.coordinates.measure());
+    let of_law = |law: &Law| dx(&(integrand(law, &TestFunction::new(law.field, dimension)) * &measure), dimension);
+    let in_region = |region: usize| case.fields.iter().map(|field| of_law(&field.laws[region])).sum();
+    let integrands = (0..case.mesh.region_labels).map(in_region).collect();
+    Weak::new(format!("fields.*.{key}"), Domain::Cells, integrands)
+}
+
+/// The sum over the fields of `integrand(inflow, v) ds`, where the field has no Dirichlet data.
+pub fn over_boundary(case: &Case, integrand: impl Fn(&Expr, &TestFunction) -> Expr) -> Weak {
+    let (dimension, measure) = (case.mesh.dimension, case.coordinates.measure());
+    let of_field = |index: usize, label: usize| match &case.fields[index].boundary[label] {
+        Condition::Inflow(inflow) => {
+            ds(&(integrand(inflow, &TestFunction::new(index, dimension)) * &measure), dimension)
+        }
+        Condition::Dirichlet(_) => Expr::constant(0.0),
+    };
+    let on_boundary = |label: usize| (0..case.fields.len()).map(|index| of_field(index, label)).sum();
+    let integrands = (0..case.mesh.boundary_labels).map(on_boundary).collect();
+    Weak::new("fields.*.boundary".into(), Domain::Faces, integrands)
+}
+
+/// The integral of `integrand` over a goal's place, tested with field 0.
+pub fn functional(case: &Case, goal: &Goal, integrand: &Expr) -> Weak {
+    let mesh = &case.mesh;
+    let tested = integrand * TestFunction::new(0, mesh.dimension).value;
+    let weighted = &tested * case.coordinates.measure();
+    let on = |labels: &[u32], count: usize, measured: Expr| {
+        let on_label = |label| if labels.contains(&label) { measured.clone() } else { Expr::constant(0.0) };
+        (0..count as u32).map(on_label).collect()
+    };
+    let (domain, integrands) = match &goal.place {
+        Place::Cells(labels) => (Domain::Cells, on(labels, mesh.region_labels, dx(&weighted, mesh.dimension))),
+        Place::Faces(labels) => (Domain::Faces, on(labels, mesh.boundary_labels, ds(&weighted, mesh.dimension))),
+        &Place::Point { cell, at } => {
+            (Domain::Point { tree: cell, at }, vec![in_reference_slopes(&tested, mesh.dimension)])
+        }
+    };
+    Weak::new(format!("goals.{}", goal.name), domain, integrands)
+}
+
+/// `J'(u)(v)` of a [`functional`].
+pub fn functional_derivative(functional: &Weak) -> Weak {
+    let untested = |symbol: Symbol| (symbol.role() == Some(Role::Test)).then(|| Expr::constant(1.0));
+    let derivative = functional.map(|integrand| substitute(integrand, untested)).derivative(Role::Test);
+    Weak { key: format!("the derivative of {}", functional.key), ..derivative }
+}

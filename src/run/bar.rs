@@ -88,7 +88,8 @@ impl Assessment {
             doubt: None,
         };
         assessment.is_unconfirmed = assessment.unconfirmed(case, earlier);
-        if let Some(finding) = survey.findings.iter().find(|finding| finding.is_hidden && !is_guarded) {
+        let hidden = survey.findings.iter().find(|finding| finding.is_hidden && !is_guarded);
+        if let Some(finding) = survey.beyond.as_ref().or(hidden) {
             assessment.doubt = Some(Doubt::Hidden(finding.clone()));
         } else if case.adapt.tolerance.is_some_and(|tolerance| assessment.width() <= tolerance) {
             if !is_guarded && problem.equation.may_grow {

@@ -62,9 +62,11 @@ impl<'a> Record<'a> {
     /// Stores and shows the current loop's row, in place of any that it has.
     pub fn put(&mut self, row: Loop) -> Result<()> {
         debug_assert!(self.state.loops.len() >= self.state.current);
-        self.state.loops.truncate(self.state.current);
-        self.state.loops.push(row);
-        self.save()?;
+        if self.state.loops[self.state.current..] != *std::slice::from_ref(&row) {
+            self.state.loops.truncate(self.state.current);
+            self.state.loops.push(row);
+            self.save()?;
+        }
         self.publish(Status::Running)?;
         self.show();
         Ok(())

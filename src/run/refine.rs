@@ -47,7 +47,7 @@ pub fn plan_first<'a>(job: &'a Job<'a>, index: usize, layout: Layout, survey: &S
     let (topology, level) = (&problem.geometry.topology, problem.case.refine);
     let mut meshes = Meshes::open_for(job, index, layout)?;
     let grid = meshes.grid.clone();
-    let is_surveyed = meshes.layout().is_guarded && !survey.findings.is_empty();
+    let is_surveyed = meshes.layout().is_guarded && survey.asks_for_cells();
     let floor = Floor { refinements: 0, survey: Some((survey, &grid)) };
     let slabs_alike = if is_surveyed && !survey.is_steady() { 1 } else { grid.slabs() };
     let plan_from = |start: u64| {

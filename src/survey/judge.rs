@@ -12,6 +12,10 @@ const WAVE_WIDTH: f64 = 1.001 * PI;
 const EXPONENT_WIDTH: f64 = 8.0;
 const POLE_RATIO: f64 = 30.0;
 
+/// Half a wave on each cell is even or odd about every cell's center, so one more degree may add
+/// nothing to it, and the estimate would not see its error.
+const WAVE_WIDTH_IN_SPACE: f64 = 0.8 * PI;
+
 /// An exponential this far below its peak adds nothing.
 const NEGLIGIBLE_DEPTH: f64 = 30.0;
 
@@ -43,7 +47,8 @@ pub fn sight(datum: &Datum, bounds: &Bounds, extent: &Extent, peak: f64) -> Sigh
         Nature::Step if argument.abs().low > STEP_REACH || argument.width() <= 2.0 * GENTLE_STEP => Sight::Clear,
         Nature::Step if datum.is_interpolated || !datum.varies_in_space => Sight::Hidden,
         Nature::Step => edge(),
-        Nature::Wave => hidden_if(argument.width() > WAVE_WIDTH),
+        Nature::Wave if datum.varies_in_time => hidden_if(argument.width() > WAVE_WIDTH),
+        Nature::Wave => hidden_if(largest_change(bounds, extent) > WAVE_WIDTH_IN_SPACE),
         Nature::Exponential => {
             let depth = (peak - argument.high).max(0.0);
             hidden_if(depth < NEGLIGIBLE_DEPTH && argument.width() > EXPONENT_WIDTH + 2.0 * depth)
@@ -59,6 +64,13 @@ pub fn sight(datum: &Datum, bounds: &Bounds, extent: &Extent, peak: f64) -> Sigh
 pub fn changes_sign(argument: Enclosure) -> bool {
     let rounding = 1e-9 * argument.width();
     argument.low < -rounding && argument.high > rounding
+}
+
+/// The most that the argument may change by along one axis.
+fn largest_change(bounds: &Bounds, extent: &Extent) -> f64 {
+    let open = (0..AXES).filter(|&axis| extent[axis].width() > 0.0);
+    let changes = open.map(|axis| bounds.slopes[axis].abs().high * extent[axis].width());
+    changes.fold(0.0, f64::max).min(bounds.argument.width())
 }
 
 /// The least change of the argument across the box, along each axis.

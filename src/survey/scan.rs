@@ -6,7 +6,7 @@ use super::switches::switches;
 use crate::case::{Case, Place, Strategy};
 use crate::expr::{Enclosure, Nature};
 use crate::fem::grid_point;
-use crate::mesh::{Cell, MAX_LEVEL, Refinement};
+use crate::mesh::{Cell, CoarseCell, MAX_LEVEL, Refinement};
 use crate::words::{place, short};
 
 /// The most slabs that the data may add to the first loop, and the most cells that they may split on one slab.
@@ -97,6 +97,7 @@ impl<'a> Survey<'a> {
             Self { case, data, peaks, knots: None, findings: Vec::new(), beyond: None, standing: Vec::new() };
         let mut needs = survey.scan(Enclosure::between(case.time.start, case.time.end), is_standing);
         survey.standing = std::mem::take(&mut needs.splits);
+        survey.standing.extend(spanning_cells(case));
         let given: Vec<f64> = (0..=case.time.slabs).map(|slab| case.time.knot(slab)).collect();
         let knots = survey.with_switches(&given, &mut needs);
         let knots = survey.halved_until_clear(&knots, &mut needs);
@@ -110,6 +111,11 @@ impl<'a> Survey<'a> {
         survey.knots = Some(knots).filter(|knots| *knots != given && strategies.time != Strategy::None);
         survey.findings = needs.findings;
         survey
+    }
+
+    /// Whether [`Self::require`] asks anything at all.
+    pub fn asks_for_cells(&self) -> bool {
+        !self.findings.is_empty() || !self.standing.is_empty()
     }
 
     /// Whether [`Self::require`] asks the same of all slabs.
@@ -141,6 +147,7 @@ impl<'a> Survey<'a> {
             let extent = whole_extent(self.case, datum);
             let Some(instants) = switches(datum, &extent, MOST_SLABS) else {
                 needs.beyond = Some(self.finding(datum, &extent, true));
+                needs.note(self.finding(datum, &extent, true));
                 continue;
             };
             let first = knots.len();
@@ -277,9 +284,18 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// Whether a datum asks the same of all slabs. What is read once, or only at times, is not asked of the others.
+/// Whether a datum asks the same of all slabs. What is read once, or only at times, is not asked of
+/// the others, except for a wave: the solution keeps its symmetry.
 fn is_standing(datum: &Datum) -> bool {
-    !datum.varies_in_time && !datum.is_intermittent
+    !datum.varies_in_time && (!datum.is_intermittent || datum.feature.nature == Nature::Wave)
+}
+
+/// The first mesh's cells that reach across the domain. A solution may well be even or odd about
+/// their center, and then one more degree may add nothing to it.
+fn spanning_cells(case: &Case) -> impl Iterator<Item = Cell> + '_ {
+    let spans = |coarse: &CoarseCell| coarse.boundaries.chunks(2).any(|sides| sides.iter().all(Option::is_some));
+    let cells = case.mesh.cells.iter().zip(0..);
+    cells.filter(move |(coarse, _)| case.refine == 0 && spans(coarse)).map(|(_, tree)| Cell::root(tree))
 }
 
 /// Whether halving the slab narrows the argument more than splitting the cell.

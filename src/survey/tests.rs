@@ -1,1 +1,57 @@
+//! Random pulses and spots are found, and plain data are left alone.
 
+use super::Survey;
+use crate::case::Case;
+use crate::mesh::samples::Random;
+use crate::mesh::{Refinement, Topology};
+
+fn case(source: &str) -> Case {
+    let text = format!(
+        "mesh = {{ lower = [0, 0], upper = [1, 1], cells = [2, 2] }}\ntime = {{ end = 1, slabs = 4 }}
+         fields.u = {{ initial = 0, source = '{source}' }}\ngoals.g.integrand = 'u'\nadapt.tolerance = 1e-3"
+    );
+    Case::from_text(&text, &[]).unwrap()
+}
+
+/// Between 0.1 and 0.9.
+fn inside(random: &mut Random) -> f64 {
+    0.1 + 0.8 * random.below(1_000_003) as f64 / 1_000_003.0
+}
+
+#[test]
+fn smooth_data_ask_for_nothing() {
+    let case = case("sin(x + t)*exp(-y) + if(t < 0.5, 1, 0)");
+    let survey = Survey::new(&case);
+    assert!(survey.knots.is_none() && !survey.asks_for_cells());
+}
+
+#[test]
+fn both_ends_of_a_pulse_become_slab_ends() {
+    let mut random = Random::new(1);
+    for digits in 1..9 {
+        let (start, length) = (inside(&mut random), 0.1f64.powi(digits));
+        let case = case(&format!("if(abs(t - {start} - {length}/2) < {length}/2, 1, 0)"));
+        let knots = Survey::new(&case).knots.unwrap();
+        for instant in [start, start + length] {
+            assert!(knots.iter().any(|knot| (knot - instant).abs() < 1e-13), "{instant} is not in {knots:?}");
+        }
+    }
+}
+
+#[test]
+fn the_cell_of_a_spot_is_about_its_size() {
+    let mut random = Random::new(2);
+    for digits in 2..6 {
+        let (x, y, radius) = (inside(&mut random), inside(&mut random), 0.1f64.powi(digits));
+        let case = case(&format!("exp(-((x - {x})^2 + (y - {y})^2)/{radius}^2)"));
+        let topology = Topology::new(case.mesh.clone());
+        let mut refinement = Refinement::new(&topology);
+        Survey::new(&case).require(0.0, 0.25, &mut refinement);
+        let forest = refinement.balance();
+        let corners =
+            |cell: crate::mesh::Cell| [0.0, 1.0].map(|at| case.mesh.map(cell.tree as usize, cell.to_tree([at; 3])));
+        let holds_spot = |[low, high]: &[[f64; 3]; 2]| (low[0]..high[0]).contains(&x) && (low[1]..high[1]).contains(&y);
+        let [low, high] = forest.cells(2).map(corners).find(holds_spot).unwrap();
+        assert!(high[0] - low[0] < 4.0 * radius && forest.leaves.len() < 2000, "{radius}: {low:?} to {high:?}");
+    }
+}

@@ -173,3 +173,71 @@ impl Encloser {
         self.outputs.iter().map(|&place| values[place]).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::Case;
+    use crate::mesh::samples::Random;
+
+    fn random_text(random: &mut Random, depth: usize) -> String {
+        const LEAVES: [&str; 5] = ["x", "x", "t", "0.7", "-2"];
+        const SHAPES: [&str; 14] = [
+            "A + B",
+            "A - B",
+            "A*B",
+            "A/B",
+            "A^2",
+            "A^3",
+            "sqrt(A)",
+            "sin(3*A)",
+            "cos(A)",
+            "exp(A)",
+            "tanh(A)",
+            "abs(A)",
+            "max(A, B)",
+            "if(A < B, A, 1)",
+        ];
+        if depth == 0 {
+            return LEAVES[random.below(LEAVES.len())].into();
+        }
+        let shape = SHAPES[random.below(SHAPES.len())];
+        let [a, b] = [0; 2].map(|_| format!("({})", random_text(random, depth - 1)));
+        shape.replace('A', &a).replace('B', &b)
+    }
+
+    #[test]
+    fn an_enclosure_holds_every_value_on_its_box() {
+        let (mut random, mut checked) = (Random::new(5), 0);
+        for _ in 0..400 {
+            let text = format!(
+                "mesh = {{ lower = [0], upper = [1] }}\ntime = {{ end = 1, slabs = 1 }}\nfields.u.initial = 0\ngoals.g.integrand = '{}'",
+                random_text(&mut random, 3)
+            );
+            // A constant that is not a number is refused.
+            let Ok(case) = Case::from_text(&text, &[]) else { continue };
+            let expr = &case.goals[0].integrand;
+            let mut number = || random.below(4001) as f64 / 1000.0 - 2.0;
+            let [x, t] = [0; 2].map(|_| Enclosure::between(number(), number()));
+            let side = |variable: Variable| if variable == Variable::Time { t } else { x };
+            let bound = Encloser::new(std::slice::from_ref(expr)).run(side)[0];
+            for point in 0..49 {
+                let share = |variable: Variable| {
+                    f64::from(if variable == Variable::Time { point / 7 } else { point % 7 }) / 6.0
+                };
+                let value = expr.value(&|variable| {
+                    (side(variable).low + share(variable) * side(variable).width()).min(side(variable).high)
+                });
+                if value.is_finite() {
+                    let rounding = 1e-12 * (1.0 + value.abs());
+                    assert!(
+                        bound.low - rounding <= value && value <= bound.high + rounding,
+                        "{text}: {value}, {bound:?}"
+                    );
+                    checked += 1;
+                }
+            }
+        }
+        assert!(checked > 10_000);
+    }
+}

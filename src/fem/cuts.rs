@@ -25,6 +25,10 @@ pub struct Edge {
 
 pub fn edges_of(integrand: &Expr) -> Vec<Edge> {
     let mut edges = Vec::new();
+    #[cfg(test)]
+    if IGNORES_EDGES.get() {
+        return edges;
+    }
     for Feature { nature, argument, .. } in integrand.features() {
         let least_range = match nature {
             Nature::Jump | Nature::Ramp | Nature::Kink => 0.0,
@@ -171,4 +175,10 @@ impl Cuts {
     pub fn channel_of(&self, cut: usize) -> usize {
         self.inputs + 1 + cut
     }
+}
+
+#[cfg(test)]
+thread_local! {
+    /// Lets a test compare forms with a plain sum over Gauss points.
+    pub static IGNORES_EDGES: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }

@@ -30,6 +30,8 @@ pub use assembly::Assembly;
 pub use basis::{Lagrange, Table, gauss, grid_index, grid_point, integral};
 pub use consumers::{MatrixRows, NotFinite};
 pub use cuts::GENTLE_STEP;
+#[cfg(test)]
+pub use cuts::IGNORES_EDGES;
 pub use form::{Form, Points, Product, RoleDegrees};
 pub use function::Function;
 pub use geometry::{Batch, Geometry};

@@ -1,11 +1,13 @@
 //! Tests that run the program as users do, alone and under `mpirun`.
 
 mod data_terms;
+mod equations;
 mod estimators;
 mod failures;
 mod gallery;
 mod goals;
 mod input;
+mod known;
 mod localization;
 mod meshes;
 mod messages;

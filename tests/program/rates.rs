@@ -22,7 +22,7 @@ fn manufactured(dimension: usize, is_distorted: bool, exact: &str) -> Job {
 }
 
 /// The least-squares slope over the loops, each of which halves the cells or the slabs.
-fn fitted_rate(loops: &[Loop]) -> f64 {
+pub fn fitted_rate(loops: &[Loop]) -> f64 {
     assert!(loops.len() >= 3, "two points fit any line");
     let offsets = || (0..loops.len()).map(|i| i as f64 - (loops.len() - 1) as f64 / 2.0);
     -offsets().zip(loops).map(|(x, row)| x * row.goals["l2"].log2()).sum::<f64>()

@@ -194,9 +194,20 @@ fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
     on_ranks(&[1, 3], name, check_tangent_and_adjoint);
 }
 
+/// A flux in both fields and their gradients, stored heat, and a field without a time derivative.
+fn general_case(dimension: usize, seed: u64) -> Case {
+    let flux = format!("fields.v.flux={:?}", &["u*v - dy(u)", "-dx(v)*(1 + dy(v)^2)", "u*dz(u)"][..dimension]);
+    case(dimension, seed, &[&flux, "fields.u.capacity=1 + x + u^2", "fields.v.capacity=0"])
+}
+
 fn check_tangent_and_adjoint(comm: &Comm) {
+    check_derivatives(comm, |dimension, seed| case(dimension, seed, &[]));
+    check_derivatives(comm, general_case);
+}
+
+fn check_derivatives(comm: &Comm, case: fn(usize, u64) -> Case) {
     each_setting(|dimension, degrees, seed| {
-        let case = case(dimension, seed, &[]);
+        let case = case(dimension, seed);
         let problem = Problem::new(&case, comm);
         let mesh = random_mesh(&problem, seed);
         let [u, direction, z] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));

@@ -3,7 +3,7 @@
 
 use super::*;
 use crate::expr::{Expr, Variable};
-use crate::fem::{Assembly, MatrixRows, gauss, grid_index};
+use crate::fem::{Assembly, IGNORES_EDGES, MatrixRows, gauss, grid_index};
 use crate::solve::goal::{Functional, GoalValues, Goals};
 
 const DEGREES: Degrees = Degrees { space: 2, time: 0 };
@@ -148,5 +148,28 @@ fn check(seed: u64) {
 
 #[test]
 fn residual_jacobian_and_goal_are_the_same_through_every_fast_path() {
+    IGNORES_EDGES.set(true);
     (0..150).for_each(check);
+}
+
+/// A disc and a half plane through a corner, wherever they lie in the cells.
+#[test]
+fn quadrature_follows_random_edges() {
+    for seed in 0..20 {
+        let mut random = Random::new(seed);
+        let [x, y, radius] = [0.4, 0.4, 0.2].map(|least| least + random.below(1000) as f64 / 6000.0);
+        let text = format!(
+            "mesh = {{ lower = [0, 0], upper = [1, 1], cells = [4, 4] }}\ntime = {{ end = 1, slabs = 1 }}
+             fields.u.initial = 0\nfields.v.initial = 0
+             goals.disc.integrand = 'if((x - {x})^2 + (y - {y})^2 < {radius}^2, 1, 0)'
+             goals.corner.integrand = 'max({radius} - u, 0)'"
+        );
+        let case = Case::from_text(&text, &[]).unwrap();
+        let problem = Problem::new(&case, &Comm::solo());
+        let u = interpolant(&random_mesh(&problem, seed), DEGREES, |point, _| x * point[0] + y * point[1]);
+        let integrals = Goals::new(&case, Rules::new(&case, DEGREES), DEGREES.space).integrate(&u, INTERVAL).unwrap();
+        let values = GoalValues::new(&case, &integrals).values;
+        assert_close(values[0] / INTERVAL.length, std::f64::consts::PI * radius * radius, 1e-6);
+        assert_close(values[1] / INTERVAL.length, radius.powi(3) / (6.0 * x * y), 1e-9);
+    }
 }

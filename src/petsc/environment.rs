@@ -7,7 +7,7 @@ use std::ptr::{null, null_mut};
 use mpi::ffi::MPI_Comm;
 
 use super::object::{check, record_error};
-use super::{Index, ffi, options, session};
+use super::{Index, ffi, metis, options, session};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Mpi};
 
@@ -27,7 +27,8 @@ impl Environment {
     /// Starts MPI, and PETSc with the given command-line options. Call it before starting threads.
     ///
     /// # Errors
-    /// If MPI has been started before, or if PETSc refuses an option.
+    /// If MPI has been started before, if the launcher does not suit the MPI, if PETSc refuses an option, or if the
+    /// program is linked so that PETSc would call the wrong METIS.
     pub fn start(petsc_options: &[String]) -> Result<Self> {
         if let Some(word) = petsc_options.first().filter(|word| !word.starts_with('-')) {
             return Err(Error::input(format!("`{word}` is not a PETSc option: they look like `-ksp_type gmres`")));
@@ -38,6 +39,7 @@ impl Environment {
         let mut count = words.len() as c_int;
         words.push(null_mut());
 
+        metis::check_separation()?;
         let mpi = Mpi::start()?;
         session::set_given_options(petsc_options.to_vec());
         // SAFETY: MPI runs, and the arguments are leaked because PETSc keeps them.

@@ -9,6 +9,7 @@ mod ffi;
 mod krylov;
 mod matrix;
 mod method;
+mod metis;
 mod object;
 mod options;
 mod preconditioner;

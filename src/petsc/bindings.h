@@ -1,4 +1,7 @@
 /* What build.rs generates bindings from. */
+#include <petscconf.h>
+/* That option makes the error codes an enumeration, which is passed like the plain `int` bound here. */
+#undef PETSC_USE_STRICT_PETSCERRORCODE
 #include <petscksp.h>
 
 #if PetscDefined(USE_COMPLEX) || !PetscDefined(USE_REAL_DOUBLE)

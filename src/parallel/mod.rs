@@ -2,6 +2,7 @@
 
 mod abort;
 mod comm;
+mod launcher;
 mod messages;
 mod process;
 mod stop;

@@ -8,12 +8,8 @@ use mpi::Threading;
 use mpi::environment::Universe;
 
 use super::Comm;
+use super::launcher::{Launched, launcher_rank};
 use crate::error::{Error, Result};
-
-/// Launchers tell a process its rank through one of these. `mpirun` inside a SLURM job sets the
-/// first and inherits the last.
-const RANK_VARIABLES: [&str; 6] =
-    ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "PMI_ID", "ALPS_APP_PE", "SLURM_PROCID"];
 
 /// A process on its own needs no daemon, no network, no session folder and no list of devices.
 const SINGLETON_SETTINGS: [(&str, &str); 5] = [
@@ -52,6 +48,7 @@ impl Mpi {
             return Err(Error::failed("MPI has been started before, and a process can start it only once"));
         }
         limit_threads();
+        let launched = Launched::read();
         if launcher_rank().is_none() {
             for (name, value) in SINGLETON_SETTINGS.into_iter().filter(|(name, _)| !is_set(name)) {
                 // SAFETY: MPI starts before the program's other threads do.
@@ -60,7 +57,11 @@ impl Mpi {
         }
         let (universe, _) =
             mpi::initialize_with_threading(Threading::Funneled).ok_or_else(|| Error::failed("MPI did not start"))?;
-        Ok(Self { world: Comm::new(universe.world()), universe: Some(universe) })
+        let mpi = Self { world: Comm::new(universe.world()), universe: Some(universe) };
+        if let Some(launched) = launched {
+            launched.check(mpi.world.size())?;
+        }
+        Ok(mpi)
     }
 
     pub fn world(&self) -> Comm {
@@ -74,11 +75,6 @@ impl Drop for Mpi {
             std::mem::forget(self.universe.take());
         }
     }
-}
-
-/// This process's rank, if a launcher started it. It is known before MPI starts.
-pub(super) fn launcher_rank() -> Option<usize> {
-    RANK_VARIABLES.iter().find_map(|name| env::var(name).ok()?.parse().ok())
 }
 
 fn is_set(variable: &str) -> bool {

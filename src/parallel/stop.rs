@@ -10,7 +10,7 @@ use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 use signal_hook::flag;
 use signal_hook::low_level::signal_name;
 
-use super::process::launcher_rank;
+use super::launcher::launcher_rank;
 use crate::error::{Error, Result};
 
 /// The exit code of a run that can be resumed, `EX_TEMPFAIL`.
@@ -88,8 +88,16 @@ fn slurm_time_left() -> Option<Duration> {
         end.checked_sub(SystemTime::UNIX_EPOCH.elapsed().ok()?)
     };
     // Only one rank asks, to spare the scheduler.
-    let job = env::var("SLURM_JOB_ID").ok().filter(|_| launcher_rank().unwrap_or(0) == 0);
+    let job = if launcher_rank().unwrap_or(0) == 0 { slurm_job() } else { None };
     from_variable().or_else(|| ask_squeue(&job?))
+}
+
+/// The name of this job alone. One task of an array has the array's own number, which names all of its tasks.
+fn slurm_job() -> Option<String> {
+    match (env::var("SLURM_ARRAY_JOB_ID"), env::var("SLURM_ARRAY_TASK_ID")) {
+        (Ok(array), Ok(task)) => Some(format!("{array}_{task}")),
+        _ => env::var("SLURM_JOB_ID").ok(),
+    }
 }
 
 fn ask_squeue(job: &str) -> Option<Duration> {

@@ -54,12 +54,10 @@ impl Launch {
         let mut command = Command::new(&binary);
         if ranks > 1 {
             command = Command::new("mpirun");
-            command.args(["-n", &ranks.to_string()]).arg(binary).envs([
+            command.args(["--oversubscribe", "--bind-to", "none", "-n", &ranks.to_string()]).arg(binary).envs([
                 ("MPIEXEC_TIMEOUT", "300"),
                 ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
                 ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-                ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-                ("OMPI_MCA_hwloc_base_binding_policy", "none"),
                 ("OMPI_MCA_mpi_yield_when_idle", "1"),
                 ("OMPI_MCA_pml", "ob1"),
                 ("OMPI_MCA_btl", "self,vader"),

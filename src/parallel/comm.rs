@@ -14,6 +14,9 @@ use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Equivalence, Roo
 use super::messages::{LARGEST_MESSAGE, transfer};
 use crate::error::Result;
 
+/// The significant binary digits of a team's size: every size up to 16, and then eight for each doubling.
+const TEAM_DIGITS: u32 = 4;
+
 /// A group of ranks. Clones are cheap and name the same group.
 ///
 /// Every rank of the group must call a collective method, in the same order. A group of one rank
@@ -68,6 +71,19 @@ impl Comm {
 
     pub fn is_root(&self) -> bool {
         self.rank == 0
+    }
+
+    /// How many ranks to give work that has room for `wanted`: at least one, and more than 8/9 of those to be had.
+    ///
+    /// Each count given to [`Self::first`] keeps up to three communicators until MPI ends, and MPICH has 2,048 in all.
+    /// So counts come from a geometric ladder, which has 80 rungs up to 4,096 ranks.
+    pub fn team_size(&self, wanted: usize) -> usize {
+        if wanted >= self.size {
+            return self.size;
+        }
+        let wanted = wanted.max(1);
+        let dropped_digits = (wanted.ilog2() + 1).saturating_sub(TEAM_DIGITS);
+        wanted >> dropped_digits << dropped_digits
     }
 
     /// The ranks `0..count`, or `None` on the others. Collective on the first use of a count.
@@ -246,5 +262,26 @@ impl Comm {
         );
         received[self.rank] = own;
         received
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn teams_have_few_sizes_and_leave_few_ranks_out() {
+        let world = |size| Comm { rank: 0, size, group: None };
+        let sizes = |size| (0..2 * size).map(|wanted| world(size).team_size(wanted)).collect::<BTreeSet<_>>();
+        assert_eq!(sizes(17), (1..=17).collect());
+        assert_eq!(sizes(4096).len(), 80);
+        assert!(3 * sizes(100_000).len() < 400);
+        for wanted in 1..=1000 {
+            let size = world(1000).team_size(wanted);
+            assert!(size <= wanted && 9 * size > 8 * wanted, "{size} of {wanted}");
+        }
+        assert_eq!(world(1000).team_size(1000), 1000);
     }
 }

@@ -148,7 +148,7 @@ impl<'a> Meshes<'a> {
     /// The ranks that share a mesh.
     fn ranks(&self, mesh: usize) -> usize {
         let problem = self.job.problem;
-        (self.cells(mesh) as usize / problem.case.min_cells_per_rank).clamp(1, problem.comm.size())
+        problem.comm.team_size(self.cells(mesh) as usize / problem.case.min_cells_per_rank)
     }
 
     /// Partitions are not stored, so that a checkpoint suits any number of ranks. Collective.

@@ -17,6 +17,9 @@ use crate::error::{Error, Result};
 const MUMPS_ROOM: (&CStr, u32) = (c"-mat_mumps_icntl_14", 20);
 const MUMPS_RETRIES: usize = 4;
 
+/// The most megabytes that MUMPS may take on a rank.
+const MUMPS_LIMIT: &CStr = c"-mat_mumps_icntl_23";
+
 /// An approximate or exact inverse of a matrix's values at the latest [`set_up`](Self::set_up).
 pub struct Preconditioner {
     /// Present after a successful set-up. It is dropped before the matrix and the factors.
@@ -83,10 +86,8 @@ impl Preconditioner {
             }
             options::set(name, original.as_deref())?;
         }
-        if failure == ffi::PC_FACTOR_OUTMEMORY {
-            return Err(Error::failed(
-                "the direct solver is out of memory: use more nodes, or set solver.linear = \"iterative\"",
-            ));
+        if needs_room(failure) {
+            return Err(explain(failure)?);
         }
         Ok(failure == ffi::PC_NOERROR)
     }
@@ -163,4 +164,21 @@ impl Preconditioner {
         // SAFETY: the vectors have the matrix's layout, and only the second is written.
         views.with(input, output, |input, output| unsafe { ffi::PCApply(raw, input, output) })
     }
+}
+
+/// The error for a factorization that has failed although no pivot is zero, and that more workspace does not help.
+fn explain(failure: ffi::PCFailedReason) -> Result<Error> {
+    const REMEDY: &str = "use more nodes, or set solver.linear = \"iterative\"";
+    let limit = options::value(MUMPS_LIMIT)?.filter(|megabytes| megabytes != "0");
+    Ok(Error::failed(match limit {
+        Some(megabytes) => format!(
+            "the direct solver is out of memory with the {megabytes} MB a rank that {} allows: raise that, {REMEDY}",
+            MUMPS_LIMIT.to_string_lossy()
+        ),
+        None if failure == ffi::PC_FACTOR_OUTMEMORY => format!("the direct solver is out of memory: {REMEDY}"),
+        None => format!(
+            "the direct solver has failed, and not at a zero pivot; `-- -info :mat` shows its own error code. \
+             If it lacks memory, {REMEDY}"
+        ),
+    }))
 }

@@ -1,5 +1,6 @@
 //! Writing files so that a crash or a full disk leaves no half of one.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -66,6 +67,27 @@ pub(super) fn access(comm: &Comm) -> hdf5::FileBuilder {
 
 /// An HDF5 file that all ranks write, after a block of `reserved` bytes. Collective.
 pub fn create_file(comm: &Comm, path: &Path, reserved: u64) -> Result<hdf5::File> {
-    let created = access(comm).with_fcpl(|plist| plist.userblock(reserved)).create(path);
-    comm.agree(created.map_err(|error| cannot_write(path, error)))
+    let create = |name: &Path| {
+        let created = access(comm).with_fcpl(|plist| plist.userblock(reserved)).create(name);
+        comm.agree(created.map_err(|error| cannot_write(path, error)))
+    };
+    if comm.size() == 1 || !path.as_os_str().as_encoded_bytes().contains(&b':') {
+        return create(path);
+    }
+    // ROMIO, the MPI-IO of MPICH and others, takes what precedes the first colon for the name of a driver. Older
+    // versions fail if they know no such driver, and need a real one in front. Open MPI's own MPI-IO takes none.
+    create(&Path::new(".").join(path)).or_else(|error| {
+        let mut name = OsString::from(comm.on_root(|| Ok(romio_driver(path).to_owned()))?);
+        name.push(path);
+        create(Path::new(&name)).map_err(|_| error)
+    })
+}
+
+/// The plain driver suits every file system on which a write is seen at once by all nodes, which NFS is not.
+fn romio_driver(path: &Path) -> &'static str {
+    const NFS_MAGIC: i128 = 0x6969;
+    match path.parent().map(rustix::fs::statfs) {
+        Some(Ok(system)) if i128::from(system.f_type) == NFS_MAGIC => "nfs:",
+        _ => "ufs:",
+    }
 }

@@ -1,5 +1,6 @@
 //! Tests that run the program as users do, alone and under `mpirun`.
 
+mod clusters;
 mod data_terms;
 mod equations;
 mod estimators;

@@ -1,6 +1,7 @@
 //! The output folder: whose it is, which case it holds, and which segments are in it.
 
-use std::collections::BTreeMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -32,6 +33,8 @@ pub struct Store {
     folder: PathBuf,
     /// Rank 0 holds it.
     lock: Option<Lock>,
+    /// The segments whose values this job has written or found intact.
+    pub(super) vouched: RefCell<BTreeSet<String>>,
     /// The keys of the run in the folder.
     pub identity: BTreeMap<String, String>,
 }
@@ -49,7 +52,7 @@ impl Store {
         let claimed = comm.agree(comm.is_root().then(|| claim(output, identity, open, fresh)).transpose())?;
         let (lock, identity) = claimed.unzip();
         let identity = comm.on_root(|| Ok(identity.unwrap_or_default()))?;
-        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), lock, identity })
+        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), lock, vouched: RefCell::default(), identity })
     }
 
     /// Comes before every change to the folder. Local.
@@ -75,6 +78,9 @@ impl Store {
 
     /// Later segments go first, so that a kill leaves no gap in a series.
     pub fn remove(&self, names: &[String]) -> Result<()> {
+        for name in names {
+            self.vouched.borrow_mut().remove(name);
+        }
         self.comm.on_root(|| {
             self.check_lock()?;
             names.iter().rev().try_for_each(|name| remove(&self.path(name)))

@@ -2,6 +2,7 @@
 //! sealed, synced and renamed, and never touched again.
 
 use std::fs::File;
+use std::ops::Range;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
@@ -38,7 +39,9 @@ impl Store {
         if written.is_err() && self.comm.is_root() {
             let _ = std::fs::remove_file(temporary(&path));
         }
-        written
+        written?;
+        self.vouched.borrow_mut().insert(name.into());
+        Ok(())
     }
 
     fn write_file<T: Value>(&self, path: &Path, segment: &Segment<T>, header: &[u8]) -> Result<()> {
@@ -93,33 +96,38 @@ impl Store {
             .map_or_else(|error| Loaded::Damaged(error.to_string()), Loaded::Intact))
     }
 
-    /// Each rank reads its share on its own, which needs no collective call that could hang.
+    /// The header of an intact segment. The values are read only if this job has neither written nor read them yet;
+    /// [`Self::read`] verifies them in any case.
+    pub fn inspect<T: Value, H: DeserializeOwned>(&self, name: &str) -> Result<Loaded<H>> {
+        let is_vouched = self.vouched.borrow().contains(name);
+        if !is_vouched && let Loaded::Damaged(why) = self.read::<T>(name)? {
+            return Ok(Loaded::Damaged(why));
+        }
+        self.read_header(name)
+    }
+
+    /// A few ranks read for all, each on its own, which needs no collective call of HDF5 that could hang.
     pub fn read<T: Value>(&self, name: &str) -> Result<Loaded<Segment<T>>> {
         let path = self.path(name);
+        self.vouched.borrow_mut().remove(name);
         let seal = match self.verify(&path)? {
             Loaded::Intact(seal) => seal,
             Loaded::Damaged(why) => return Ok(Loaded::Damaged(why)),
         };
         let length = (seal.values[1] - seal.values[0]) / size_of::<T>() as u64;
-        let own = own_share(&self.comm, length);
-        let read = || {
-            Ok(access(&Comm::solo())
-                .open(&path)?
-                .dataset("values")?
-                .read_slice_1d::<T, _>(own.clone())?
-                .into_raw_vec_and_offset()
-                .0)
-        };
-        let share: hdf5::Result<Vec<T>> = if own.is_empty() { Ok(Vec::new()) } else { read() };
-        let segment = Segment {
-            comm: self.comm.clone(),
-            length,
-            share: self.comm.agree(share.map_err(|error| cannot_read(&path, error)))?,
-        };
-        Ok(if segment.checksum() == seal.values_checksum {
-            Loaded::Intact(segment)
-        } else {
-            Loaded::Damaged("the checksum of its values does not match".into())
-        })
+        let segment = Segment::from_readers(&self.comm, length, |range| {
+            read_values(&path, range).map_err(|error| cannot_read(&path, error))
+        })?;
+        if segment.checksum() != seal.values_checksum {
+            return Ok(Loaded::Damaged("the checksum of its values does not match".into()));
+        }
+        self.vouched.borrow_mut().insert(name.into());
+        Ok(Loaded::Intact(segment))
     }
+}
+
+fn read_values<T: Value>(path: &Path, range: Range<usize>) -> hdf5::Result<Vec<T>> {
+    let values = access(&Comm::solo()).open(path)?.dataset("values")?.read_slice_1d::<T, _>(range)?;
+    let (values, _offset) = values.into_raw_vec_and_offset();
+    Ok(values)
 }

@@ -1,9 +1,14 @@
 //! A segment's values in memory. In the file they stand in an order that does not depend on the
-//! partition, and each rank writes or reads one even, contiguous share of them.
+//! partition, and each rank holds one even, contiguous share of them.
 
 use std::ops::Range;
 
+use crate::error::Result;
 use crate::parallel::Comm;
+
+/// A rank reads the shares of the ranks after it too, up to this many bytes in all. Each reader opens the file, and a
+/// parallel file system has few servers to answer that.
+const READER_BYTES: u64 = if cfg!(test) { 800 } else { 16 << 20 };
 
 /// What a segment can hold.
 pub trait Value: bytemuck::Pod + hdf5::H5Type {
@@ -49,6 +54,29 @@ fn pieces(comm: &Comm, length: u64, ranges: &[Range<u64>]) -> impl Iterator<Item
 }
 
 impl<T: Value> Segment<T> {
+    /// Has a few ranks `read` a range of the values each, and deals those out. Collective.
+    pub(super) fn from_readers(
+        comm: &Comm,
+        length: u64,
+        read: impl FnOnce(Range<usize>) -> Result<Vec<T>>,
+    ) -> Result<Self> {
+        let share_length = share_length(comm, length) as usize;
+        let shares_per_reader = (READER_BYTES as usize / (share_length * size_of::<T>())).clamp(1, comm.size());
+        let start = own_share(comm, length).start;
+        let range = start..(start + shares_per_reader * share_length).min(length as usize);
+        let is_reader = comm.rank().is_multiple_of(shares_per_reader) && !range.is_empty();
+        let values = comm.agree(if is_reader { read(range) } else { Ok(Vec::new()) })?;
+        if shares_per_reader == 1 {
+            return Ok(Self { comm: comm.clone(), length, share: values });
+        }
+        let mut lists = vec![Vec::new(); comm.size()];
+        for (list, share) in lists[comm.rank()..].iter_mut().zip(values.chunks(share_length)) {
+            *list = share.to_vec();
+        }
+        let reader = comm.rank() - comm.rank() % shares_per_reader;
+        Ok(Self { comm: comm.clone(), length, share: comm.all_to_all(lists).swap_remove(reader) })
+    }
+
     /// The sum of a one-to-one mix of each value with its place, so any partition gives the same.
     /// Collective.
     pub(super) fn checksum(&self) -> u64 {

@@ -81,6 +81,38 @@ fn any_rank_count_reads_what_another_wrote() {
 }
 
 #[test]
+fn small_shares_have_few_readers() {
+    on_ranks(&[3], "store::tests::small_shares_have_few_readers", |comm| {
+        for (length, expected_readers) in [(0, 0), (1, 1), (90, 1), (140, 2), (400, 3)] {
+            let mut readers = [0];
+            let segment = Segment::from_readers(comm, length, |range| {
+                readers[0] += 1;
+                Ok(range.map(|place| 0.5 + place as f64).collect())
+            });
+            comm.sum_counts(&mut readers);
+            assert_eq!(readers, [expected_readers], "{length} values");
+            let all = [0..length / 2, length / 2..length];
+            assert_eq!(segment.unwrap().fetch(&all), values(&all));
+        }
+    });
+}
+
+#[test]
+fn a_job_inspects_only_values_that_are_new_to_it() {
+    let (comm, folder) = (Comm::solo(), tempfile::tempdir().unwrap());
+    let passes = |store: &Store| matches!(store.inspect::<f64, String>(NAME).unwrap(), Loaded::Intact(_));
+    let store = open(&comm, folder.path()).unwrap();
+    store.write(NAME, writer(&comm, &[20]), &"header").unwrap();
+    let file = fs::File::options().read(true).write(true).open(store.path(NAME)).unwrap();
+    let [first_value, _] = seal::Seal::verify(&file).unwrap().unwrap().values;
+    file.write_all_at(&[0xff], first_value).unwrap();
+    assert!(passes(&store));
+    assert!(is_damaged(&store) && !passes(&store));
+    drop(store);
+    assert!(!passes(&open(&comm, folder.path()).unwrap()));
+}
+
+#[test]
 fn hdf5_itself_reads_a_segment() {
     let (comm, folder) = (Comm::solo(), tempfile::tempdir().unwrap());
     let store = open(&comm, folder.path()).unwrap();

@@ -83,11 +83,7 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
             loaded: None,
         };
         for segment in 0..names.len() {
-            let header = match job.store.read::<T>(&series.name(segment))? {
-                Loaded::Intact(_) => job.store.read_header::<Header<Vec<Entry<R>>>>(&series.name(segment))?,
-                Loaded::Damaged(why) => Loaded::Damaged(why),
-            };
-            let why = match header {
+            let why = match job.store.inspect::<T, Header<Vec<Entry<R>>>>(&series.name(segment))? {
                 Loaded::Intact(header) if header.first == series.entries.len() => {
                     job.clock.resume(header.seconds);
                     series.entries.extend(header.entries);

@@ -18,3 +18,4 @@ mod ranks;
 mod rates;
 mod restart;
 mod support;
+mod sweeps;

@@ -41,7 +41,9 @@ impl Program {
                 _ if arguments.iter().all(Sum::is_scalar) => Sum::scalar(node.clone()),
                 (Kind::Apply(Operation::Add), [a, b]) => compiler.add(a.clone(), b.clone()),
                 (Kind::Apply(Operation::Multiply), [a, b]) => compiler.multiply(a.clone(), b.clone()),
-                (Kind::Apply(operation), _) => compiler.call(operation, arguments),
+                (Kind::Apply(operation), _) => compiler.call(Action::Call(operation), arguments),
+                (Kind::Lookup(lookup), _) => compiler.call(Action::Lookup(lookup), arguments),
+                (Kind::Marked(_), [a]) => a.clone(),
                 _ => Sum::scalar(node.clone()),
             };
             let is_free = value.is_scalar() || (value.is_product() && value.factors.len() == 1);
@@ -85,11 +87,11 @@ impl Program {
 
     pub fn at_time(&self, time: f64) -> Scalars {
         let mut values = Vec::with_capacity(self.scalars.len());
-        for &(kind, arguments) in &self.scalars {
+        for (kind, arguments) in &self.scalars {
             values.push(match kind {
-                Kind::Constant(value) => value,
+                Kind::Constant(value) => *value,
                 Kind::Variable(_) => time,
-                Kind::Apply(operation) => operation.value(arguments.map(|place| values[place])),
+                _ => kind.value(arguments.map(|place| values[place])),
             });
         }
         Scalars(values)
@@ -187,14 +189,14 @@ impl Compiler {
     }
 
     /// The first argument's scale and offset are part of the instruction.
-    fn call(&mut self, operation: Operation, mut arguments: Vec<Sum>) -> Sum {
+    fn call(&mut self, action: Action, mut arguments: Vec<Sum>) -> Sum {
         let first = arguments.remove(0);
         let first = self.unless(first.is_affine(), first);
         let arrays =
             first.factors.into_iter().chain(arguments.into_iter().map(|argument| self.store(argument))).collect();
         let target = Array::Register(self.instructions.len());
         self.instructions.push(Instruction {
-            action: Action::Call(operation),
+            action,
             target,
             arrays,
             scalars: [first.scale, Expr::constant(0.0), first.offset],

@@ -9,6 +9,11 @@ impl Expr {
     pub fn derivative(&self, by: Variable) -> Self {
         self.fold(|node, slopes: &[Self]| match node.kind() {
             Kind::Apply(operation) if !slopes.iter().all(Self::is_zero) => chain_rule(operation, node, slopes),
+            Kind::Lookup(lookup) => {
+                let partial = |axis| Some(Self::of_kind(Kind::Lookup(lookup.derivative(axis)?), node.arguments()));
+                slopes.iter().enumerate().filter_map(|(axis, slope)| Some(partial(axis)? * slope)).sum()
+            }
+            Kind::Marked(_) => slopes[0].clone(),
             Kind::Variable(variable) if variable == by => Self::constant(1.0),
             _ => Self::constant(0.0),
         })
@@ -38,7 +43,7 @@ fn chain_rule(operation: Operation, node: &Expr, slopes: &[Expr]) -> Expr {
             da * unless_zero(a, b * call(Power, &[a, &(b - number(1.0))]))
         }
         Power => b * call(Power, &[a, &(b - number(1.0))]) * da + node * call(Log, &[a]) * db,
-        Less | LessOrEqual | Equal | NotEqual | And | Or | Impulse => number(0.0),
+        Less | LessOrEqual | Equal | NotEqual | And | Or | Impulse | Floor => number(0.0),
         If => call(If, &[a, db, &slopes[2]]),
         Sin => call(Cos, &[a]) * da,
         Cos => -call(Sin, &[a]) * da,
@@ -53,6 +58,9 @@ fn chain_rule(operation: Operation, node: &Expr, slopes: &[Expr]) -> Expr {
         Exp if a.holds(&[Reciprocal]) => damp(node, da),
         Exp | BoundedExp => node * da,
         Log => da / a,
+        Log10 => number(std::f64::consts::LOG10_E) * da / a,
+        Mod => da - call(Floor, &[&(a / b)]) * db,
+        Erfc => number(-std::f64::consts::FRAC_2_SQRT_PI) * call(Exp, &[&-(a * a)]) * da,
         Sqrt => da * unless_zero(node, number(0.5) / node),
         Abs => call(If, &[&call(Less, &[a, &number(0.0)]), &-da, da]),
         Min => call(If, &[&call(Less, &[a, b]), da, db]),

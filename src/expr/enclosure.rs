@@ -3,113 +3,13 @@
 //! Bounds are not rounded outwards, so they hold up to rounding. They cover the points at which an
 //! expression is defined.
 
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::{FRAC_PI_2, PI};
 
 use foldhash::HashMap;
 
+use super::interval::Enclosure;
 use super::operation::Operation::{self, *};
 use super::tree::{Expr, Kind, Variable, nodes};
-
-/// The numbers from `low` to `high`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Enclosure {
-    pub low: f64,
-    pub high: f64,
-}
-
-impl Enclosure {
-    pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
-    pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
-    const EITHER: Self = Self { low: 0.0, high: 1.0 };
-
-    pub fn point(value: f64) -> Self {
-        Self { low: value, high: value }
-    }
-
-    /// In either order.
-    pub fn between(a: f64, b: f64) -> Self {
-        if a.is_nan() || b.is_nan() { Self::ALL } else { Self { low: a.min(b), high: a.max(b) } }
-    }
-
-    pub fn width(self) -> f64 {
-        if self.low == self.high { 0.0 } else { self.high - self.low }
-    }
-
-    pub fn middle(self) -> f64 {
-        0.5 * (self.low + self.high)
-    }
-
-    pub fn contains(self, value: f64) -> bool {
-        self.low <= value && value <= self.high
-    }
-
-    pub fn is_zero(self) -> bool {
-        self == Self::point(0.0)
-    }
-
-    pub fn hull(self, other: Self) -> Self {
-        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
-    }
-
-    pub fn abs(self) -> Self {
-        let high = self.low.abs().max(self.high.abs());
-        Self { low: if self.contains(0.0) { 0.0 } else { self.low.abs().min(self.high.abs()) }, high }
-    }
-
-    fn clamp(self, low: f64, high: f64) -> Self {
-        Self { low: self.low.clamp(low, high), high: self.high.clamp(low, high) }
-    }
-
-    fn through(self, monotone: impl Fn(f64) -> f64) -> Self {
-        Self::between(monotone(self.low), monotone(self.high))
-    }
-
-    fn times(self, other: Self) -> Self {
-        let product = |a: f64, b: f64| if a == 0.0 || b == 0.0 { 0.0 } else { a * b };
-        other.through(|b| product(self.low, b)).hull(other.through(|b| product(self.high, b)))
-    }
-
-    fn reciprocal(self) -> Self {
-        match self {
-            Self { low: 0.0, high } => Self { low: 1.0 / high, high: f64::INFINITY },
-            Self { low, high: 0.0 } => Self { low: f64::NEG_INFINITY, high: 1.0 / low },
-            _ if self.contains(0.0) => Self::ALL,
-            _ => self.through(f64::recip),
-        }
-    }
-
-    fn power(self, exponent: Self) -> Self {
-        let of_magnitudes = |base: Self| exponent.times(base.through(f64::ln)).through(f64::exp);
-        let may_be_whole = exponent.low.ceil() <= exponent.high;
-        if self.low < 0.0 && may_be_whole {
-            let high = of_magnitudes(self.abs()).high;
-            return Self { low: -high, high };
-        }
-        of_magnitudes(self.clamp(0.0, f64::INFINITY))
-    }
-
-    /// Whether it holds `phase` plus a multiple of `period`.
-    fn meets(self, phase: f64, period: f64) -> bool {
-        !self.width().is_finite() || ((self.low - phase) / period).ceil() <= (self.high - phase) / period
-    }
-
-    /// Through a sine wave that has a crest at `crest`.
-    fn wave(self, function: fn(f64) -> f64, crest: f64) -> Self {
-        let ends = self.through(function);
-        Self {
-            low: if self.meets(crest + PI, TAU) { -1.0 } else { ends.low },
-            high: if self.meets(crest, TAU) { 1.0 } else { ends.high },
-        }
-    }
-
-    fn verdict(is_sure: bool, is_possible: bool) -> Self {
-        match (is_sure, is_possible) {
-            (true, _) => Self::point(1.0),
-            (false, true) => Self::EITHER,
-            (false, false) => Self::point(0.0),
-        }
-    }
-}
 
 fn enclose(operation: Operation, [a, b, c]: [Enclosure; 3]) -> Enclosure {
     let own = |x: f64| operation.value([x, 0.0, 0.0]);
@@ -135,11 +35,13 @@ fn enclose(operation: Operation, [a, b, c]: [Enclosure; 3]) -> Enclosure {
         Atan2 if a.contains(0.0) && b.low <= 0.0 => Enclosure { low: -PI, high: PI },
         Atan2 => a.through(|y| y.atan2(b.low)).hull(a.through(|y| y.atan2(b.high))),
         Cosh => a.abs().through(own),
-        Log | Sqrt => a.clamp(0.0, f64::INFINITY).through(own),
+        Floor => a.floor(),
+        Mod => a.wrapped(b),
+        Log | Log10 | Sqrt => a.clamp(0.0, f64::INFINITY).through(own),
         Abs => a.abs(),
         Min => Enclosure { low: a.low.min(b.low), high: a.high.min(b.high) },
         Max => Enclosure { low: a.low.max(b.low), high: a.high.max(b.high) },
-        Tan | Atan | Sinh | Tanh | Exp | BoundedExp | Erf | Ramp | Impulse => a.through(own),
+        Tan | Atan | Sinh | Tanh | Exp | BoundedExp | Erf | Erfc | Ramp | Impulse => a.through(own),
     }
 }
 
@@ -162,12 +64,14 @@ impl Encloser {
     /// One enclosure for each output.
     pub fn run(&self, of_variable: impl Fn(Variable) -> Enclosure) -> Vec<Enclosure> {
         let mut values = Vec::<Enclosure>::with_capacity(self.steps.len());
-        for &(kind, places) in &self.steps {
-            values.push(match (kind, places) {
-                (Kind::Constant(value), _) => Enclosure::between(value, value),
-                (Kind::Variable(variable), _) => of_variable(variable),
+        for (kind, places) in &self.steps {
+            values.push(match (kind, *places) {
+                (&Kind::Constant(value), _) => Enclosure::between(value, value),
+                (&Kind::Variable(variable), _) => of_variable(variable),
                 (Kind::Apply(Multiply), [a, b, _]) if a == b => values[a].abs().through(|x| x * x),
-                (Kind::Apply(operation), _) => enclose(operation, places.map(|place| values[place])),
+                (&Kind::Apply(operation), _) => enclose(operation, places.map(|place| values[place])),
+                (Kind::Lookup(lookup), _) => lookup.enclose(places.map(|place| values[place])),
+                (Kind::Marked(_), [a, ..]) => values[a],
             });
         }
         self.outputs.iter().map(|&place| values[place]).collect()

@@ -4,9 +4,14 @@
 //! operation whose smooth argument crosses a level or sweeps through a wide range, and that
 //! argument is easy to bound and to interpolate.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
+use super::levels::Levels;
 use super::operation::Operation::{self, *};
+use super::stairs::Branch;
+use super::table::Table;
 use super::tree::{Expr, Kind, Variable, nodes};
 
 /// An argument with kinks of its own is taken apart into at most this many smooth ones.
@@ -35,15 +40,31 @@ pub enum Nature {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Feature {
     pub nature: Nature,
+    /// With [`Expr::levels`], a jump or a kink is at each of those, and not at zero.
     pub argument: Expr,
     /// Zero where a condition keeps the feature out of the expression's value.
     pub guard: Expr,
 }
 
-/// What an expression equals where a condition holds.
-struct Branch {
-    condition: Expr,
-    value: Expr,
+/// One argument of a table in an expression.
+pub struct TableArgument {
+    pub table: Arc<Table>,
+    pub axis: usize,
+    pub argument: Expr,
+    /// Zero where a condition keeps the table out of the expression's value.
+    pub guard: Expr,
+}
+
+/// An argument of a table or a staircase, with the levels at which that is abrupt.
+struct Steps {
+    nature: Nature,
+    axis: usize,
+    argument: Expr,
+    levels: Arc<Levels>,
+}
+
+fn marked(argument: Expr, levels: Arc<Levels>) -> Expr {
+    Expr::of_kind(Kind::Marked(levels), &[argument])
 }
 
 fn call(operation: Operation, a: &Expr, b: &Expr) -> Expr {
@@ -58,14 +79,43 @@ fn not(condition: &Expr) -> Expr {
     call(Equal, condition, &Expr::constant(0.0))
 }
 
+impl Feature {
+    /// The same, as features whose arguments are as smooth as can be, and are marked with the levels.
+    fn smoothed(self, levels: Option<Arc<Levels>>) -> Vec<Self> {
+        let Self { nature, argument, guard } = self;
+        if argument.changes_only_in_steps() {
+            return Vec::new();
+        }
+        let feature = |argument: Expr, levels: Option<Arc<Levels>>, guard: Expr| match levels {
+            Some(levels) => Self { nature, argument: marked(argument, levels), guard },
+            None => Self { nature, argument, guard },
+        };
+        // An impulse finds its edge by the argument as it is written.
+        if matches!(nature, Nature::Jump | Nature::Ramp) && !argument.is_data() {
+            return vec![feature(argument, levels, guard)];
+        }
+        let is_edge = matches!(nature, Nature::Jump | Nature::Kink);
+        let (argument, levels) = if is_edge { argument.unwrapped(levels) } else { (argument, levels) };
+        if levels.as_ref().is_some_and(|levels| levels.is_empty()) {
+            return Vec::new();
+        }
+        let of_branch = |Branch { condition, value }| {
+            let guard = if condition.as_constant().is_some() { guard.clone() } else { both(&guard, &condition) };
+            feature(value, levels.clone(), guard)
+        };
+        argument.by_half_treads().into_iter().map(of_branch).collect()
+    }
+}
+
 impl Expr {
     /// Whether it depends on nothing but space and time.
     pub fn is_data(&self) -> bool {
         !self.depends_on(|variable| !matches!(variable, Variable::Coordinate(_) | Variable::Time))
     }
 
-    pub fn features(&self) -> Vec<Feature> {
-        let (mut features, mut guards) = (Vec::new(), HashMap::default());
+    /// Each node, with what has to hold for it to matter.
+    fn guarded_nodes(&self) -> Vec<(&Self, Self)> {
+        let (mut guarded, mut guards) = (Vec::new(), HashMap::default());
         guards.insert(self.identity(), Self::constant(1.0));
         // Each node comes before its arguments, so its guard is complete when it is reached.
         for node in nodes(std::slice::from_ref(self)).into_iter().rev() {
@@ -79,22 +129,57 @@ impl Expr {
                 };
                 guards.insert(argument.identity(), merged);
             }
+            guarded.push((node, guard));
+        }
+        guarded
+    }
+
+    pub fn features(&self) -> Vec<Feature> {
+        let mut features = Vec::new();
+        for (node, guard) in self.guarded_nodes() {
+            for Steps { nature, argument, levels, .. } in node.steps() {
+                for branch in argument.branches() {
+                    let guard = both(&guard, &branch.condition);
+                    features.extend(Feature { nature, argument: branch.value, guard }.smoothed(Some(levels.clone())));
+                }
+            }
             let Some((nature, argument)) = node.abruptness() else { continue };
             for branch in argument.branches() {
                 let is_continuous = nature == Nature::Jump && self.is_continuous_across(node, &branch.value);
                 let nature = if is_continuous { Nature::Kink } else { nature };
                 let guard = both(&guard, &branch.condition);
-                let arguments = branch.value.vanishing_factors(nature).into_iter();
-                features.extend(arguments.map(|argument| Feature { nature, argument, guard: guard.clone() }));
+                for argument in branch.value.vanishing_factors(nature) {
+                    features.extend(Feature { nature, argument, guard: guard.clone() }.smoothed(None));
+                }
             }
         }
         features
+    }
+
+    pub fn table_arguments(&self) -> Vec<TableArgument> {
+        let mut found = Vec::new();
+        for (node, guard) in self.guarded_nodes() {
+            let Kind::Lookup(lookup) = node.kind() else { continue };
+            for (axis, argument) in node.arguments().iter().cloned().enumerate() {
+                found.push(TableArgument { table: lookup.table.clone(), axis, argument, guard: guard.clone() });
+            }
+        }
+        found
     }
 
     /// The derivative, with an [`Impulse`] for each jump that moves with the variable.
     pub fn derivative_across_jumps(&self, by: Variable) -> Self {
         let mut derivative = self.derivative(by);
         for node in nodes(std::slice::from_ref(self)) {
+            for steps in node.steps().into_iter().filter(|steps| steps.nature == Nature::Jump) {
+                for Branch { condition, value } in steps.argument.branches() {
+                    let slope = value.derivative(by);
+                    if !slope.is_zero() {
+                        let impulse = Self::apply(Impulse, &[marked(value, steps.levels.clone())]);
+                        derivative = derivative + condition * self.rise_at(node, steps.axis) * slope * impulse;
+                    }
+                }
+            }
             let Some((Nature::Jump | Nature::Ramp, argument)) = node.abruptness() else { continue };
             for Branch { condition, value } in argument.branches() {
                 let slope = value.derivative(by);
@@ -134,6 +219,43 @@ impl Expr {
         marked.without_impulses().derivative(marker)
     }
 
+    /// Where this node, as a table or a staircase, bends or steps.
+    fn steps(&self) -> Vec<Steps> {
+        let stairs = |argument: Self| {
+            vec![Steps { nature: Nature::Jump, axis: 0, argument, levels: Arc::new(Levels::whole_numbers()) }]
+        };
+        match (self.kind(), self.arguments()) {
+            (Kind::Apply(Floor), [a]) => stairs(a.clone()),
+            (Kind::Apply(Mod), [a, b]) => stairs(a / b),
+            (Kind::Lookup(lookup), arguments) => {
+                let along = |(axis, argument): (usize, &Self)| Steps {
+                    nature: if lookup.jumps_along(axis) { Nature::Jump } else { Nature::Kink },
+                    axis,
+                    argument: argument.clone(),
+                    levels: lookup.table.corners(axis),
+                };
+                arguments.iter().enumerate().map(along).filter(|steps| !steps.levels.is_empty()).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// On a step of a table or a staircase in this expression: the value just after it, minus that just before.
+    fn rise_at(&self, stairs: &Self, axis: usize) -> Self {
+        let beside = |side: f64| {
+            let mut arguments = stairs.arguments().to_vec();
+            let nudge = match stairs.kind() {
+                Kind::Apply(Mod) => return Self::constant(0.5 - 0.5 * side) * &arguments[1],
+                Kind::Lookup(lookup) => 1e-4 * lookup.table.least_spacing(axis),
+                _ => 0.5,
+            };
+            arguments[axis] = &arguments[axis] + Self::constant(side * nudge);
+            Self::of_kind(stairs.kind(), &arguments)
+        };
+        let with = |value: Self| self.replace(|node| (node == stairs).then(|| value.clone()));
+        with(beside(1.0)) - with(beside(-1.0))
+    }
+
     /// How this node's own operation is abrupt, and in what.
     fn abruptness(&self) -> Option<(Nature, Self)> {
         let Kind::Apply(operation) = self.kind() else { return None };
@@ -143,7 +265,7 @@ impl Expr {
             (Ramp, [a]) => (Nature::Ramp, a.clone()),
             (Min | Max, [a, b]) => (Nature::Kink, b - a),
             (Abs, [a]) => (Nature::Kink, a.clone()),
-            (Tanh | Erf | Atan | Cosh | BoundedExp, [a]) => (Nature::Step, a.clone()),
+            (Tanh | Erf | Erfc | Atan | Cosh | BoundedExp, [a]) => (Nature::Step, a.clone()),
             // An angle sweeps through its whole range on any cell at its center.
             (Sin | Cos | Tan, [a]) if !a.holds(&[Atan2]) => (Nature::Wave, a.clone()),
             (Exp, [a]) if !a.is_data() => (Nature::Step, a.root_of_negated()?),

@@ -5,6 +5,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::operation::{EXP_BOUND, Operation};
+use super::table::Lookup;
 use super::vector_math::{LARGEST_ANGLE, exp, multiply_add, sine};
 
 /// The most points in a piece.
@@ -18,12 +19,14 @@ pub enum Array {
 }
 
 /// With the scalars `[scale, weight, offset]`:
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Action {
     /// `scale` times the product of the first arrays, plus `weight` times the next, plus `offset`.
     Sum { factors: usize, has_addend: bool },
     /// The operation on `scale * first + offset` and the other arrays.
     Call(Operation),
+    /// The same for a table.
+    Lookup(Lookup),
 }
 
 pub struct Instruction<Scalar> {
@@ -129,6 +132,13 @@ fn map<'a, const N: usize>(target: &mut [f64], read: impl Fn(usize) -> &'a [f64]
     }
 }
 
+#[inline(never)]
+fn look_up(lookup: &Lookup, scale: f64, offset: f64, [a, b, c]: [&[f64]; 3], target: &mut [f64]) {
+    for (i, target) in target.iter_mut().enumerate() {
+        *target = lookup.value([scale * a[i] + offset, b[i], c[i]]);
+    }
+}
+
 #[inline(always)]
 fn perform<'a, S: Simd>(
     instruction: &Instruction<usize>,
@@ -150,6 +160,10 @@ fn perform<'a, S: Simd>(
     }
     let operation = match instruction.action {
         Action::Call(operation) => operation,
+        Action::Lookup(ref lookup) => {
+            let last = instruction.arrays.len() - 1;
+            return look_up(lookup, scale, offset, [read(0), read(last.min(1)), read(last)], target);
+        }
         Action::Sum { factors, has_addend } => {
             return match (factors, has_addend) {
                 (0, _) => target.fill(offset),

@@ -38,6 +38,11 @@ pub enum Operation {
     Ramp,
     /// Dirac's delta of `a`. It is zero at every point, and only a rule that follows edges sees it.
     Impulse,
+    Erfc,
+    Log10,
+    Floor,
+    /// `a - b floor(a / b)`, which has the sign of `b`.
+    Mod,
 }
 
 pub const EXP_BOUND: f64 = 100.0;
@@ -112,6 +117,11 @@ impl Operation {
             Damp => a * b,
             Ramp => (a + 0.5).clamp(0.0, 1.0),
             Impulse => 0.0,
+            Erfc => libm::erfc(a),
+            Log10 => a.log10(),
+            Floor => a.floor(),
+            Mod if b < 0.0 => -(-a).rem_euclid(b),
+            Mod => a.rem_euclid(b),
         }
     }
 }

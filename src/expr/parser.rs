@@ -1,11 +1,14 @@
 //! From text to an expression, by precedence climbing.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::functions::{self, UNRESERVED};
 use super::lexer::{Token, continues_name, starts_name, tokens};
 use super::operation::{FUNCTIONS, Operation};
 use super::parse_error::{ParseError, ParseErrorKind};
-use super::tree::{Expr, Kind, Variable};
+use super::table::Table;
+use super::tree::Expr;
 
 const MOST_BYTES: usize = 1 << 20;
 const MOST_NESTING: usize = 200;
@@ -13,8 +16,25 @@ const MOST_NESTING: usize = 200;
 const MOST_NODES: usize = 100_000;
 const MOST_EXPANDED_NODES: u64 = 10_000_000;
 
-/// A field's derivatives, by axis. These names are not reserved: they have this meaning only before a `(`.
-const DERIVATIVES: [&str; 3] = ["dx", "dy", "dz"];
+/// What a case adds to the language.
+pub trait Names {
+    fn value(&mut self, name: &str) -> Option<Expr>;
+
+    fn table(&self, _name: &str) -> Option<Arc<Table>> {
+        None
+    }
+
+    /// Sees each constant argument of a table, which leaves no trace in the expression, and may refuse it.
+    fn check_constant(&self, _table: &Table, _axis: usize, _value: f64) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+impl Names for &mut dyn FnMut(&str) -> Option<Expr> {
+    fn value(&mut self, name: &str) -> Option<Expr> {
+        self(name)
+    }
+}
 
 pub fn is_name(text: &str) -> bool {
     text.starts_with(starts_name) && text.chars().all(continues_name)
@@ -25,23 +45,26 @@ pub fn is_reserved(name: &str) -> bool {
     name == "pi" || FUNCTIONS.iter().any(|function| function.0 == name)
 }
 
-/// The names that [`parse`] asks for.
+/// The names that [`parse_with`] asks for.
 pub fn names_in(text: &str) -> Vec<String> {
-    let tokens = tokens(text).unwrap_or_default();
-    let name = |pair: &[(Token, Range<usize>)]| match (pair[0].0, pair[1].0) {
-        (Token::Name(name), Token::Sign("(")) if DERIVATIVES.contains(&name) => None,
-        (Token::Name(name), _) if !is_reserved(name) => Some(name.to_owned()),
+    let name = |(token, _)| match token {
+        Token::Name(name) if !is_reserved(name) => Some(name.to_owned()),
         _ => None,
     };
-    tokens.windows(2).filter_map(name).collect()
+    tokens(text).unwrap_or_default().into_iter().filter_map(name).collect()
 }
 
 /// `resolve` gives the meaning of every name but `pi` and the functions.
-pub fn parse(text: &str, resolve: &mut dyn FnMut(&str) -> Option<Expr>) -> Result<Expr, ParseError> {
+#[cfg(any(test, feature = "internals"))]
+pub fn parse(text: &str, mut resolve: &mut dyn FnMut(&str) -> Option<Expr>) -> Result<Expr, ParseError> {
+    parse_with(text, &mut resolve)
+}
+
+pub fn parse_with(text: &str, names: &mut dyn Names) -> Result<Expr, ParseError> {
     if text.len() > MOST_BYTES {
         return Err(ParseError::new(0..0, format!("the expression is longer than the limit of {MOST_BYTES} bytes")));
     }
-    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, nesting: 0, resolve };
+    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, nesting: 0, names };
     let expr = parser.expression(0)?;
     parser.close(Token::End)?;
     if expr.expanded_size() > MOST_EXPANDED_NODES || expr.size() > MOST_NODES {
@@ -91,7 +114,7 @@ struct Parser<'a> {
     tokens: Vec<(Token<'a>, Range<usize>)>,
     next: usize,
     nesting: usize,
-    resolve: &'a mut dyn FnMut(&str) -> Option<Expr>,
+    names: &'a mut dyn Names,
 }
 
 impl<'a> Parser<'a> {
@@ -150,17 +173,32 @@ impl<'a> Parser<'a> {
     }
 
     fn named(&mut self, name: &str, span: Range<usize>) -> Result<Expr, ParseError> {
-        if let Some(axis) = DERIVATIVES.iter().position(|known| *known == name)
-            && self.accept(Token::Sign("("))
-        {
-            return self.gradient(axis);
+        if let Some(&(_, operation, count)) = FUNCTIONS.iter().find(|function| function.0 == name) {
+            return Ok(Expr::apply(operation, &self.arguments(name, count, span)?));
         }
-        let Some(&(_, operation, count)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
-            return (self.resolve)(name).ok_or_else(|| match self.peek().0 {
-                Token::Sign("(") => ParseError::new(span, unknown_function(name)),
-                _ => ParseError { span, kind: ParseErrorKind::UnknownName(name.into()) },
-            });
-        };
+        if let Some(table) = self.names.table(name) {
+            let arguments = self.arguments(name, table.arguments(), span.clone())?;
+            for (axis, argument) in arguments.iter().enumerate() {
+                let Some(value) = argument.as_constant() else { continue };
+                self.names.check_constant(&table, axis, value).map_err(|why| ParseError::new(span.clone(), why))?;
+            }
+            return Ok(Expr::lookup(&table, &arguments));
+        }
+        let is_called = self.peek().0 == Token::Sign("(");
+        if let Some(&(_, count)) = UNRESERVED.iter().find(|function| is_called && function.0 == name) {
+            let arguments = self.arguments(name, count, span.clone())?;
+            let call = span.start..self.tokens[self.next - 1].1.end;
+            return functions::call(name, &arguments).map_err(|why| ParseError::new(call, why));
+        }
+        match self.names.value(name) {
+            Some(value) => Ok(value),
+            None if is_called => Err(ParseError::new(span, unknown_function(name))),
+            None => Err(ParseError { span, kind: ParseErrorKind::UnknownName(name.into()) }),
+        }
+    }
+
+    /// The list in parentheses after a function's name.
+    fn arguments(&mut self, name: &str, count: usize, span: Range<usize>) -> Result<Vec<Expr>, ParseError> {
         if !self.accept(Token::Sign("(")) {
             return Err(ParseError::new(span, format!("`{name}` is a function; write `{name}(...)`")));
         }
@@ -172,7 +210,7 @@ impl<'a> Parser<'a> {
         }
         self.close(Token::Sign(")"))?;
         match comma {
-            _ if arguments.len() == count => Ok(Expr::apply(operation, &arguments)),
+            _ if arguments.len() == count => Ok(arguments),
             Some(error) if arguments.len() > count => Err(error),
             _ => Err(ParseError::new(
                 span,
@@ -183,19 +221,6 @@ impl<'a> Parser<'a> {
                 ),
             )),
         }
-    }
-
-    /// What follows `dx(`.
-    fn gradient(&mut self, axis: usize) -> Result<Expr, ParseError> {
-        let start = self.peek().1.start;
-        let argument = self.expression(0)?;
-        let span = start..self.tokens[self.next - 1].1.end;
-        self.close(Token::Sign(")"))?;
-        let Kind::Variable(Variable::Field(field)) = argument.kind() else {
-            let (name, written) = (DERIVATIVES[axis], &self.text[span.clone()]);
-            return Err(ParseError::new(span, format!("`{name}` takes the name of a field, and `{written}` is none")));
-        };
-        Ok(Expr::variable(Variable::Gradient { field, axis: axis as u8 }))
     }
 
     /// The complaint, if the next token is a comma that touches digits on both sides.
@@ -233,16 +258,16 @@ impl<'a> Parser<'a> {
 }
 
 fn unknown_function(name: &str) -> String {
-    let names = FUNCTIONS.map(|function| function.0);
+    let names = [&FUNCTIONS.map(|function| function.0)[..], &UNRESERVED.map(|function| function.0)].concat();
     let lower = name.to_lowercase();
     let advice = match lower.as_str() {
         "ln" => "did you mean `log`?".into(),
         "pow" => "write a power as `a^b`".into(),
         _ => match names.iter().min_by_key(|known| strsim::damerau_levenshtein(known, &lower)) {
-            Some(known) if strsim::damerau_levenshtein(known, &lower) <= 2 => {
+            Some(known) if strsim::damerau_levenshtein(known, &lower) <= 2.min(lower.len() / 2) => {
                 format!("did you mean `{known}`?")
             }
-            _ => format!("the functions are {}", names.join(", ")),
+            _ => format!("the functions are {}, and the names in [tables]", names.join(", ")),
         },
     };
     format!("unknown function `{name}`; {advice}")

@@ -32,27 +32,29 @@ impl Expr {
         let damp = |weight: &Self, value: &Self| Self::apply(Damp, &[weight.clone(), value.clone()]);
         let partial = |expr: Self| Softened { expr, is_partial: true };
         let softened = self.fold(|node, arguments: &[Softened]| {
-            let Kind::Apply(operation) = node.kind() else { return Softened { expr: node.clone(), is_partial: false } };
-            match (operation, arguments) {
-                (Less | LessOrEqual, [a, b]) if self.jumps_with_solution_at(node) => {
+            match (node.kind(), arguments) {
+                (Kind::Apply(operation @ (Less | LessOrEqual)), [a, b]) if self.jumps_with_solution_at(node) => {
                     let difference = &b.expr - &a.expr;
                     if let Some(width) = width(&difference) {
                         let offset = Self::constant(if operation == Less { -0.5 } else { 0.5 });
                         return partial(Self::apply(Ramp, &[difference / Self::constant(width) + offset]));
                     }
                 }
-                (And, [a, b]) if a.is_partial || b.is_partial => return partial(damp(&a.truth(), &b.truth())),
-                (Or, [a, b]) if a.is_partial || b.is_partial => {
+                (Kind::Apply(And), [a, b]) if a.is_partial || b.is_partial => {
+                    return partial(damp(&a.truth(), &b.truth()));
+                }
+                (Kind::Apply(Or), [a, b]) if a.is_partial || b.is_partial => {
                     return partial(a.truth() + damp(&(&one - a.truth()), &b.truth()));
                 }
-                (If, [test, yes, no]) if test.is_partial => {
+                (Kind::Apply(If), [test, yes, no]) if test.is_partial => {
                     let expr = damp(&test.expr, &yes.expr) + damp(&(&one - &test.expr), &no.expr);
                     return Softened { expr, is_partial: false };
                 }
                 _ => {}
             }
             let arguments: Vec<Self> = arguments.iter().map(|argument| argument.expr.clone()).collect();
-            let expr = if arguments == node.arguments() { node.clone() } else { Self::apply(operation, &arguments) };
+            let expr =
+                if arguments == node.arguments() { node.clone() } else { Self::of_kind(node.kind(), &arguments) };
             Softened { expr, is_partial: false }
         });
         softened.expr

@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::levels::Levels;
 use super::operation::Operation;
+use super::table::{Lookup, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Variable {
@@ -32,11 +34,29 @@ impl Variable {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// What a node does with its arguments.
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum Kind {
     Constant(f64),
     Variable(Variable),
     Apply(Operation),
+    Lookup(Lookup),
+    /// Its argument, as that of a feature which is abrupt at these levels and not at zero.
+    Marked(Arc<Levels>),
+}
+
+impl Kind {
+    /// Of a node that is no variable. Arguments that it does not have are ignored.
+    #[inline]
+    pub fn value(&self, arguments: [f64; 3]) -> f64 {
+        match self {
+            Self::Constant(value) => *value,
+            Self::Apply(operation) => operation.value(arguments),
+            Self::Lookup(lookup) => lookup.value(arguments),
+            Self::Marked(_) => arguments[0],
+            Self::Variable(_) => f64::NAN,
+        }
+    }
 }
 
 struct Node {
@@ -100,6 +120,8 @@ impl Expr {
             Kind::Variable(Variable::Auxiliary(code)) => 4 | u128::from(code) << 8,
             Kind::Apply(operation) => 5 | (operation as u128) << 8,
             Kind::Variable(Variable::Gradient { field, axis }) => 6 | u128::from(axis) << 8 | u128::from(field) << 16,
+            Kind::Lookup(ref lookup) => 7 | lookup.identity() << 8,
+            Kind::Marked(ref levels) => 8 | levels.identity() << 8,
         };
         words[1..].iter_mut().zip(&arguments).for_each(|(word, argument)| *word = argument.identity());
         let identity = xxhash_rust::xxh3::xxh3_128(bytemuck::bytes_of(&words));
@@ -116,7 +138,7 @@ impl Expr {
     }
 
     pub(super) fn kind(&self) -> Kind {
-        self.0.kind
+        self.0.kind.clone()
     }
 
     pub(super) fn arguments(&self) -> &[Self] {
@@ -203,6 +225,30 @@ impl Expr {
         }
     }
 
+    /// A node of this kind, with the arguments that it takes.
+    pub(super) fn of_kind(kind: Kind, arguments: &[Self]) -> Self {
+        match kind {
+            Kind::Apply(operation) => Self::apply(operation, arguments),
+            _ if arguments.iter().any(|argument| argument.as_constant().is_none()) => {
+                Self::new(kind, arguments.to_vec())
+            }
+            _ => Self::constant(
+                kind.value(std::array::from_fn(|i| arguments.get(i).and_then(Self::as_constant).unwrap_or(0.0))),
+            ),
+        }
+    }
+
+    /// A table's value, for as many arguments as it has.
+    pub fn lookup(table: &Arc<Table>, arguments: &[Self]) -> Self {
+        debug_assert_eq!(table.arguments(), arguments.len());
+        Self::of_kind(Kind::Lookup(Lookup { table: table.clone(), orders: [0; 3] }), arguments)
+    }
+
+    /// For a feature's argument: the values at which the feature is abrupt, unless that is zero alone.
+    pub fn levels(&self) -> Option<&Arc<Levels>> {
+        if let Kind::Marked(levels) = &self.0.kind { Some(levels) } else { None }
+    }
+
     /// A whole power as products. The derivative of a half power needs the power rule, to be
     /// finite at zero, so only the root itself is rewritten.
     fn power(&self, exponent: f64) -> Self {
@@ -224,6 +270,15 @@ impl Expr {
 
     pub fn abs(&self) -> Self {
         Self::apply(Operation::Abs, std::slice::from_ref(self))
+    }
+
+    pub fn max(&self, other: &Self) -> Self {
+        Self::apply(Operation::Max, &[self.clone(), other.clone()])
+    }
+
+    /// Its value where a condition holds, and 0 elsewhere, even where it is undefined.
+    pub fn only_where(&self, condition: &Self) -> Self {
+        Self::apply(Operation::If, &[condition.clone(), self.clone(), Self::constant(0.0)])
     }
 
     pub fn sqrt(&self) -> Self {
@@ -249,7 +304,7 @@ impl Expr {
     pub(super) fn replace(&self, replacement: impl Fn(&Self) -> Option<Self>) -> Self {
         self.fold(|node, arguments: &[Self]| match (replacement(node), node.kind()) {
             (Some(replaced), _) => replaced,
-            (None, Kind::Apply(operation)) if arguments != node.arguments() => Self::apply(operation, arguments),
+            (None, kind) if arguments != node.arguments() => Self::of_kind(kind, arguments),
             (None, _) => node.clone(),
         })
     }
@@ -286,9 +341,8 @@ impl Expr {
     /// The value at one point. [`super::Program`] is far faster on many.
     pub fn value(&self, of_variable: &impl Fn(Variable) -> f64) -> f64 {
         self.fold(|node, values: &[f64]| match node.kind() {
-            Kind::Constant(value) => value,
             Kind::Variable(variable) => of_variable(variable),
-            Kind::Apply(operation) => operation.value(std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))),
+            kind => kind.value(std::array::from_fn(|i| values.get(i).copied().unwrap_or(0.0))),
         })
     }
 

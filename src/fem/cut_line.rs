@@ -1,6 +1,7 @@
 //! One axis of a cell as the cut quadrature sees it: polynomials through its Gauss points, and their roots.
 
 use super::basis::gauss;
+use crate::expr::{Enclosure, Levels};
 
 /// More than the Gauss points of any rule.
 const MOST_POINTS: usize = 24;
@@ -124,6 +125,13 @@ impl<'a> Polynomial<'a> {
             x = if left < x - step && x - step < right { x - step } else { 0.5 * (left + right) };
         }
         x
+    }
+
+    /// The same as [`Self::crossings`] for a table's levels, or for the `most` prominent of those that it meets.
+    pub fn row_crossings(&self, rows: &Levels, most: usize, roots: &mut Vec<f64>) {
+        let intervals = 2 * self.points.len();
+        let samples = (0..=intervals).map(|i| Enclosure::point(self.value(i as f64 / intervals as f64)));
+        self.crossings(&rows.within(samples.fold(Enclosure::EMPTY, Enclosure::hull), most), roots);
     }
 
     /// Adds the places inside the axis at which it crosses one of the levels, as far as two samples

@@ -11,7 +11,10 @@
 
 use super::cut_line::{Basis, Line, Polynomial, interpolate};
 use super::cuts::{Crossing, Cuts, PointScratch};
-use crate::expr::Enclosure;
+use crate::expr::{Enclosure, MOST_FOLLOWED};
+
+/// Integrating across a table's edges smooths them, so an outer axis is broken for this many of them only.
+const MOST_EXITS: usize = 4;
 
 /// Between the outermost Gauss points and a cell's faces, an argument may leave its sampled range by
 /// about this many times that range.
@@ -224,14 +227,20 @@ impl CutCell<'_> {
         }
         let mut breaks = Vec::new();
         for weights in &corners {
-            for &Crossing { cut, levels, .. } in &self.crossing {
+            for &Crossing { cut, levels, rows, .. } in &self.crossing {
                 let at_corner = |node: usize| {
                     let layer = data[node * weights.len() * channels + self.cuts.channel_of(cut)..].iter();
                     layer.step_by(channels).zip(weights).map(|(value, weight)| value * weight).sum()
                 };
                 // A second edge may run parallel to the innermost axis, and then needs all its levels here.
-                let levels = if self.crossing.len() > 1 { levels } else { &[0.0] };
-                Polynomial::through(line, at_corner).crossings(levels, &mut breaks);
+                let (argument, is_alone) = (Polynomial::through(line, at_corner), self.crossing.len() == 1);
+                match rows {
+                    Some(rows) if is_alone || self.cuts.cuts[cut].follows_solution => {
+                        argument.row_crossings(rows, MOST_EXITS, &mut breaks)
+                    }
+                    Some(rows) => argument.row_crossings(rows, MOST_FOLLOWED, &mut breaks),
+                    None => argument.crossings(if is_alone { &[0.0] } else { levels }, &mut breaks),
+                }
             }
         }
         sorted(breaks)
@@ -277,7 +286,10 @@ impl CutCell<'_> {
         let mut breaks = Vec::new();
         for (index, (crossing, values)) in self.crossing.iter().zip(rule.arguments.chunks(line.len())).enumerate() {
             let (argument, first) = (Polynomial::through(line, |node| values[node]), breaks.len());
-            argument.crossings(crossing.levels, &mut breaks);
+            match crossing.rows {
+                Some(rows) => argument.row_crossings(rows, MOST_FOLLOWED, &mut breaks),
+                None => argument.crossings(crossing.levels, &mut breaks),
+            }
             if crossing.impulse.is_some() {
                 let weighted =
                     |&root: &f64| Weighted { basis: line.basis(root), weight: argument.slope(root).abs().recip() };

@@ -1,6 +1,8 @@
 //! Which edges a kernel's integrand has, and the programs that integrate along them.
 
-use crate::expr::{Enclosure, Expr, Feature, Nature, Program, Scratch, Variable};
+use std::sync::Arc;
+
+use crate::expr::{Enclosure, Expr, Feature, Levels, Nature, Program, Scratch, Variable};
 
 /// A smooth step gets a piece of the rule between each two of these values of its argument.
 const STEP_LEVELS: [f64; 9] = [-64.0, -16.0, -6.0, -2.0, 0.0, 2.0, 6.0, 16.0, 64.0];
@@ -14,7 +16,8 @@ const INSTANT: Variable = Variable::Auxiliary(u32::MAX - 1);
 /// A ramp whose argument varies by more than this on a cell is a jump there.
 const STEEP_RAMP: f64 = 1e3;
 
-/// A surface in space-time across which an integrand jumps, bends or steps: the zeros of `argument`.
+/// A surface in space-time across which an integrand jumps, bends or steps: where `argument` is zero, or
+/// has one of its [`Expr::levels`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Edge {
     pub argument: Expr,
@@ -97,6 +100,8 @@ impl PointProgram {
 pub struct Cut {
     nature: Nature,
     least_range: f64,
+    /// Of a table or a staircase.
+    rows: Option<Arc<Levels>>,
     pub follows_solution: bool,
     /// What is integrated over the edge itself: the derivative of a jump that moves with the solution.
     impulse: Option<PointProgram>,
@@ -109,6 +114,8 @@ pub struct Crossing<'a> {
     pub cut: usize,
     /// The values of its argument at which the rule is broken.
     pub levels: &'static [f64],
+    /// For a table or a staircase, these take the place of `levels`.
+    pub rows: Option<&'a Levels>,
     pub impulse: Option<&'a PointProgram>,
 }
 
@@ -139,9 +146,12 @@ impl Cuts {
             let strengths: Vec<Expr> = factors.iter().map(|factor| factor.impulse_at(&edge.argument)).collect();
             let has_impulse =
                 matches!(edge.nature, Nature::Jump | Nature::Ramp) && !strengths.iter().all(Expr::is_zero);
+            let rows = edge.argument.levels().cloned();
             Cut {
                 nature: edge.nature,
-                least_range: edge.least_range,
+                // No cell is too small to hold a whole peak of a table.
+                least_range: edge.least_range.min(rows.as_ref().map_or(f64::INFINITY, |rows| 0.25 * rows.least_gap())),
+                rows,
                 follows_solution: !edge.argument.is_data(),
                 impulse: has_impulse.then(|| PointProgram::new(&strengths, &channels)),
             }
@@ -158,14 +168,17 @@ impl Cuts {
     /// Nothing if the edge misses a cell on which its argument has this range.
     pub fn crossing(&self, cut: usize, range: Enclosure) -> Option<Crossing<'_>> {
         let edge = &self.cuts[cut];
+        let sharp = Crossing { cut, levels: &[0.0], rows: edge.rows.as_deref(), impulse: edge.impulse.as_ref() };
         let crossing = match edge.nature {
-            Nature::Step => Crossing { cut, levels: &STEP_LEVELS, impulse: None },
-            Nature::Ramp if range.width() < STEEP_RAMP => Crossing { cut, levels: &[-0.5, 0.5], impulse: None },
-            _ => Crossing { cut, levels: &[0.0], impulse: edge.impulse.as_ref() },
+            Nature::Step => Crossing { levels: &STEP_LEVELS, impulse: None, ..sharp },
+            Nature::Ramp if range.width() < STEEP_RAMP => Crossing { levels: &[-0.5, 0.5], impulse: None, ..sharp },
+            _ => sharp,
         };
         let rounding = 1e-10 * range.width();
         let is_inside = |&level: &f64| range.low + rounding < level && level < range.high - rounding;
-        (range.width() > edge.least_range && crossing.levels.iter().any(is_inside)).then_some(crossing)
+        let is_met =
+            crossing.rows.map_or_else(|| crossing.levels.iter().any(is_inside), |rows| rows.count(range) > 0.0);
+        (range.width() > edge.least_range && is_met).then_some(crossing)
     }
 
     pub fn channels(&self) -> usize {

@@ -1,7 +1,9 @@
 //! A case's expressions, each with where and when it is read.
 
+use std::sync::Arc;
+
 use crate::case::{Case, Goal, Place, When};
-use crate::expr::{Encloser, Enclosure, Expr, Feature, Variable};
+use crate::expr::{Encloser, Enclosure, Expr, Feature, Levels, Nature, Variable};
 use crate::mesh::Label;
 use crate::model::Condition;
 
@@ -21,6 +23,8 @@ pub struct Bounds {
     pub argument: Enclosure,
     pub is_live: bool,
     pub slopes: [Enclosure; AXES],
+    /// Whether the argument itself may jump, at a step of a table or a staircase in it.
+    pub is_broken: bool,
 }
 
 /// A feature of one key's expression that does not depend on the solution.
@@ -35,7 +39,9 @@ pub struct Datum {
     pub varies_in_time: bool,
     /// Whether it is read, or switched on, for only a part of the time.
     pub is_intermittent: bool,
-    /// Of the argument, the guard and the argument's slopes.
+    /// The levels of the steps inside the argument.
+    breaks: Vec<Arc<Levels>>,
+    /// Of the argument, the guard, the argument's slopes, and the arguments of the breaks.
     encloser: Encloser,
 }
 
@@ -46,8 +52,18 @@ impl Datum {
             Variable::Time => extent[TIME],
             _ => Enclosure::ALL,
         });
-        let [argument, guard, slopes @ ..] = &enclosures[..] else { unreachable!("the outputs are fixed") };
-        Bounds { argument: *argument, is_live: !guard.is_zero(), slopes: std::array::from_fn(|axis| slopes[axis]) }
+        let [argument, guard, rest @ ..] = &enclosures[..] else { unreachable!("the outputs are fixed") };
+        Bounds {
+            argument: *argument,
+            is_live: !guard.is_zero(),
+            slopes: std::array::from_fn(|axis| rest[axis]),
+            is_broken: self.breaks.iter().zip(&rest[AXES..]).any(|(levels, &range)| levels.count(range) > 0.0),
+        }
+    }
+
+    /// Of a table or a staircase. Any other edge is where the argument is zero.
+    pub fn levels(&self) -> Option<&Levels> {
+        self.feature.argument.levels().map(Arc::as_ref)
     }
 
     /// The part of a time interval in which the expression is read.
@@ -59,11 +75,11 @@ impl Datum {
 }
 
 /// One key's expression on one part of the mesh.
-struct Entry {
-    key: String,
-    expr: Expr,
-    place: Place,
-    during: Enclosure,
+pub struct Entry {
+    pub key: String,
+    pub expr: Expr,
+    pub place: Place,
+    pub during: Enclosure,
     is_interpolated: bool,
 }
 
@@ -77,8 +93,14 @@ pub fn data_of(case: &Case) -> Vec<Datum> {
                 continue;
             }
             let slopes = (0..AXES).map(|axis| feature.argument.derivative(variable(axis)));
-            let outputs: Vec<Expr> =
-                [feature.argument.clone(), feature.guard.clone()].into_iter().chain(slopes).collect();
+            let is_break = |inner: &Feature| inner.nature == Nature::Jump && inner.argument.levels().is_some();
+            let breaks: Vec<Expr> =
+                feature.argument.features().into_iter().filter(is_break).map(|inner| inner.argument).collect();
+            let outputs: Vec<Expr> = [feature.argument.clone(), feature.guard.clone()]
+                .into_iter()
+                .chain(slopes)
+                .chain(breaks.clone())
+                .collect();
             let has_time = |expr: &Expr| expr.depends_on(|variable| variable == Variable::Time);
             data.push(Datum {
                 key: entry.key.clone(),
@@ -89,6 +111,7 @@ pub fn data_of(case: &Case) -> Vec<Datum> {
                     && !matches!(entry.place, Place::Point { .. }),
                 varies_in_time: has_time(&feature.argument) && entry.during.width() > 0.0,
                 is_intermittent: has_time(&feature.guard) || entry.during.width() < case.time.end - case.time.start,
+                breaks: breaks.iter().filter_map(Expr::levels).cloned().collect(),
                 encloser: Encloser::new(&outputs),
                 feature,
             });
@@ -98,7 +121,7 @@ pub fn data_of(case: &Case) -> Vec<Datum> {
 }
 
 /// Labels that share a key's expression share its entry.
-fn entries(case: &Case) -> Vec<Entry> {
+pub fn entries(case: &Case) -> Vec<Entry> {
     let (start, always) = (Enclosure::point(case.time.start), Enclosure::between(case.time.start, case.time.end));
     let mut entries = Vec::<Entry>::new();
     let mut add = |key: String, expr: &Expr, place: Place, during: Enclosure, is_interpolated: bool| {

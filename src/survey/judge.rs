@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::datum::{AXES, Bounds, Datum, Extent};
-use crate::expr::{Enclosure, Nature};
+use crate::expr::{Enclosure, MOST_FOLLOWED, Nature};
 use crate::fem::GENTLE_STEP;
 
 /// What an argument may vary by on a cell: that of a wave, of an exponential at its peak, and by
@@ -39,10 +39,11 @@ pub fn sight(datum: &Datum, bounds: &Bounds, extent: &Extent, peak: f64) -> Sigh
     if !bounds.is_live || !argument.width().is_finite() {
         return Sight::Clear;
     }
-    let edge = || if is_flat(bounds, extent) { Sight::Edge } else { Sight::Hidden };
+    let edge = || if !bounds.is_broken && is_flat(bounds, extent) { Sight::Edge } else { Sight::Hidden };
     let hidden_if = |is_hidden: bool| if is_hidden { Sight::Hidden } else { Sight::Clear };
     match datum.feature.nature {
-        Nature::Jump | Nature::Ramp | Nature::Kink if changes_sign(argument) => edge(),
+        Nature::Jump | Nature::Kink if is_crowded(datum, argument) => Sight::Hidden,
+        Nature::Jump | Nature::Ramp | Nature::Kink if is_crossed(datum, argument) => edge(),
         Nature::Jump | Nature::Ramp | Nature::Kink => Sight::Clear,
         Nature::Step if argument.abs().low > STEP_REACH || argument.width() <= 2.0 * GENTLE_STEP => Sight::Clear,
         Nature::Step if datum.is_interpolated || !datum.varies_in_space => Sight::Hidden,
@@ -60,8 +61,18 @@ pub fn sight(datum: &Datum, bounds: &Bounds, extent: &Extent, peak: f64) -> Sigh
     }
 }
 
-/// A zero within rounding of the cell's boundary does not count.
-pub fn changes_sign(argument: Enclosure) -> bool {
+/// Whether a range holds more of a table's rows than the quadrature is sure to follow. Nodes follow none, and
+/// may miss whatever lies between two.
+pub fn is_crowded(datum: &Datum, argument: Enclosure) -> bool {
+    let most = if datum.is_interpolated { 1 } else { MOST_FOLLOWED / 2 };
+    datum.levels().is_some_and(|levels| levels.count(argument) > most as f64)
+}
+
+/// Whether a range of the argument holds an edge. One within rounding of the cell's boundary does not count.
+pub fn is_crossed(datum: &Datum, argument: Enclosure) -> bool {
+    if let Some(levels) = datum.levels() {
+        return levels.count(argument) > 0.0;
+    }
     let rounding = 1e-9 * argument.width();
     argument.low < -rounding && argument.high > rounding
 }

@@ -11,4 +11,5 @@ mod switches;
 #[cfg(test)]
 mod tests;
 
+pub use datum::{Entry, entries};
 pub use scan::{Finding, Survey};

@@ -1,7 +1,7 @@
 //! Walks through the slabs and down the trees, until no feature is hidden.
 
 use super::datum::{AXES, Datum, Extent, TIME, data_of, times_of};
-use super::judge::{Sight, are_parallel, changes_sign, sight};
+use super::judge::{Sight, are_parallel, is_crossed, is_crowded, sight};
 use super::switches::switches;
 use crate::case::{Case, Place, Strategy};
 use crate::expr::{Enclosure, Nature};
@@ -152,10 +152,14 @@ impl<'a> Survey<'a> {
             };
             let first = knots.len();
             knots.extend(instants.into_iter().filter(is_new));
-            if let Some(&instant) =
-                knots.get(first).filter(|_| datum.is_interpolated || datum.feature.nature == Nature::Jump)
-            {
-                needs.note(Finding { time: Some(instant), ..self.finding(datum, &extent, datum.is_interpolated) });
+            let is_crowded = given.windows(2).any(|ends| {
+                let [x, y, z, _] = extent;
+                is_crowded(datum, datum.bounds(&[x, y, z, Enclosure::between(ends[0], ends[1])]).argument)
+            });
+            let matters = datum.is_interpolated || datum.feature.nature == Nature::Jump || datum.levels().is_some();
+            if let Some(&instant) = knots.get(first).filter(|_| matters) {
+                let finding = self.finding(datum, &extent, datum.is_interpolated || is_crowded);
+                needs.note(Finding { time: Some(instant), ..finding });
             }
         }
         knots.extend(given);
@@ -319,7 +323,7 @@ fn corners_differ(datum: &Datum, extent: &Extent) -> bool {
         datum.bounds(&point).argument
     };
     let range = (1..1 << AXES).map(corner).fold(corner(0), Enclosure::hull);
-    matches!(datum.feature.nature, Nature::Jump | Nature::Kink) && changes_sign(range)
+    matches!(datum.feature.nature, Nature::Jump | Nature::Kink) && is_crossed(datum, range) && !is_crowded(datum, range)
 }
 
 /// The coarse cells or faces of a place.

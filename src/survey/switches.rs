@@ -1,13 +1,17 @@
 //! The instants at which data switch.
 
 use super::datum::{Datum, Extent, TIME};
-use crate::expr::{Enclosure, Nature};
+use crate::expr::{Enclosure, Levels, MOST_FOLLOWED, Nature};
 
 /// The search gives up after this many intervals for each switch that it may return.
 const WORK_PER_SWITCH: usize = 200;
 
-/// The instants at which the argument of a feature that varies in time alone changes its sign,
-/// each to the last bit. Nothing if there are more than `most`. `space` holds the datum's place.
+/// Of more rows than this, only some end a slab, and the quadrature follows those in between.
+const MOST_SINGLE_ROWS: f64 = 20_000.0;
+const ROWS_PER_SLAB: usize = MOST_FOLLOWED / 2;
+
+/// The instants at which the argument of a feature that varies in time alone passes one of its levels,
+/// each to rounding. Nothing if there are more than `most`. `space` holds the datum's place.
 pub fn switches(datum: &Datum, space: &Extent, most: usize) -> Option<Vec<f64>> {
     debug_assert!(matches!(datum.feature.nature, Nature::Jump | Nature::Kink | Nature::Step) && !datum.varies_in_space);
     let bounds = |times: Enclosure| {
@@ -15,18 +19,36 @@ pub fn switches(datum: &Datum, space: &Extent, most: usize) -> Option<Vec<f64>> 
         extent[TIME] = times;
         datum.bounds(&extent)
     };
-    let is_positive = |time: f64| bounds(Enclosure::point(time)).argument.low > 0.0;
+    let zero = Levels::of(vec![0.0]);
+    let levels = datum.levels().unwrap_or(&zero);
+    let value = |time: f64| bounds(Enclosure::point(time)).argument.low;
+    let whole = bounds(datum.during);
+    let is_dense = !datum.is_interpolated && levels.count(whole.argument) > MOST_SINGLE_ROWS;
     let finest = f64::EPSILON * datum.during.abs().high;
     let (mut found, mut open) = (Vec::new(), vec![datum.during]);
     for _ in 0..most.saturating_mul(WORK_PER_SWITCH) {
         let Some(times) = open.pop() else { return Some(found) };
         let over = bounds(times);
-        let differs = is_positive(times.low) != is_positive(times.high);
-        let is_monotone = !over.slopes[TIME].contains(0.0) || over.slopes[TIME].is_zero();
-        if !over.is_live || !over.argument.contains(0.0) || (is_monotone && !differs) {
+        let (slope, start) = (over.slopes[TIME], value(times.low));
+        let ranks = Enclosure::between(levels.rank(start), levels.rank(value(times.high)));
+        let differs = ranks.width() > 0.0;
+        let is_monotone = !over.is_broken && (!slope.contains(0.0) || slope.is_zero());
+        let is_met = levels.rank(over.argument.low) != levels.rank(over.argument.high.next_up());
+        if !over.is_live || !is_met || (is_monotone && !differs) {
             continue;
         }
-        if times.width() > finest {
+        let is_straight = datum.levels().is_some() && is_monotone && slope.width() == 0.0 && !slope.is_zero();
+        let stride = if is_dense { ROWS_PER_SLAB } else { 1 };
+        // Halving a long stretch first lets a guard rule out parts of it.
+        if is_straight && ranks.width() <= stride as f64 * MOST_SINGLE_ROWS {
+            for index in (0..ranks.width() as usize).step_by(stride) {
+                let instant = times.low + (levels.level(ranks.low + index as f64) - start) / slope.low;
+                let nearby = Enclosure::between(instant - 4.0 * finest, instant + 4.0 * finest);
+                if is_dense || bounds(nearby).is_live {
+                    found.push(instant.clamp(times.low, times.high));
+                }
+            }
+        } else if times.width() > finest {
             open.extend([Enclosure { low: times.middle(), ..times }, Enclosure { high: times.middle(), ..times }]);
         } else if differs {
             found.push(times.middle());

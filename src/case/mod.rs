@@ -10,11 +10,17 @@ mod examples;
 mod fields;
 mod goals;
 mod model;
+mod numbers;
+mod output;
 mod places;
 mod regions;
 mod scope;
 mod settings;
+mod sheet;
 mod signs;
+#[cfg(test)]
+mod table_tests;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -40,7 +46,7 @@ const MOST_CASE_BYTES: u64 = 4 << 20;
 pub type ReadFile<'a> = &'a mut dyn FnMut(&Path, u64) -> Result<Vec<u8>, String>;
 
 /// The keys that may change when a run is resumed, by their beginnings.
-const RESUMABLE: [&str; 5] = ["adapt.loops", "adapt.tolerance", "solver.", "parallel.", "output."];
+const RESUMABLE: [&str; 6] = ["adapt.loops", "adapt.tolerance", "solver.", "parallel.", "output.", "profiles."];
 
 pub const DEGREE_KEYS: SpaceTime<&str> =
     SpaceTime { space: "discretization.space_degree", time: "discretization.time_degree" };
@@ -73,23 +79,42 @@ impl Case {
             .map_err(|why| Error::input(format!("cannot read the case file {}: {why}", path.display())))?;
         let document = Document::new(&path.to_string_lossy(), text::decode(&bytes), overrides)?;
         let resolved = RefCell::new(document.root.to_toml());
-        let [mesh, time, define, fields, goals, discretization, estimator, adapt, solver, parallel, output] =
-            Entry::root(&document, &resolved).keys([
-                "mesh",
-                "time",
-                "define",
-                "fields",
-                "goals",
-                "discretization",
-                "estimator",
-                "adapt",
-                "solver",
-                "parallel",
-                "output",
-            ])?;
+        let [
+            mesh,
+            time,
+            define,
+            tables,
+            profiles,
+            fields,
+            goals,
+            discretization,
+            estimator,
+            adapt,
+            solver,
+            parallel,
+            output,
+        ] = Entry::root(&document, &resolved).keys([
+            "mesh",
+            "time",
+            "define",
+            "tables",
+            "profiles",
+            "fields",
+            "goals",
+            "discretization",
+            "estimator",
+            "adapt",
+            "solver",
+            "parallel",
+            "output",
+        ])?;
         let (field_entries, goal_entries) = (fields.entries()?, goals.entries()?);
-        let mut scope = Scope::new(&field_entries, &define.entries()?)?;
-        let mut section = domain::mesh(&mesh, &scope, path.parent().unwrap_or(Path::new("")), read_file)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut reader = tables::TableReader { folder, read_file, identity: BTreeMap::new() };
+        let mut read_table = |entry: &Entry, scope: &Scope| reader.read(entry, scope);
+        let mut scope = Scope::new(&field_entries, &define.entries()?, &tables.entries()?, &mut read_table)?;
+        let table_files = reader.identity;
+        let mut section = domain::mesh(&mesh, &scope, folder, read_file)?;
         scope.dimension = section.mesh.dimension;
         scope.has_time = time.is_present();
         if field_entries.iter().any(|field| field.get("regions").is_present()) {
@@ -122,11 +147,14 @@ impl Case {
         let estimator = settings::estimator(&estimator, &goals, &discretization, section.refine)?;
         let (adapt, solver) =
             (settings::adapt(&adapt, scope, estimator.approach, time.is_steady)?, settings::solver(&solver, scope)?);
-        let ([min_cells], [frames, seconds]) =
-            (parallel.keys(["min_cells_per_rank"])?, output.keys(["frames", "checkpoint_seconds"])?);
+        let ([min_cells], [frames, seconds, times]) =
+            (parallel.keys(["min_cells_per_rank"])?, output.keys(["frames", "checkpoint_seconds", "times"])?);
         let min_cells_per_rank = scope.count(&min_cells, Some(200), 1..=MOST_CELLS as usize)?;
         let frames = scope.count(&frames, Some(50), 0..=100_000)?;
         let checkpoint_seconds = scope.real(&seconds, Some(30.0), "0 or more", |seconds| seconds >= 0.0)?;
+        let output_times = times.optional(|times| output::times(times, scope, time))?;
+        let profiles = output::profiles(&profiles, scope, mesh, output_times.as_ref().map_or(frames, Vec::len))?;
+        section.warnings.extend(scope.warnings());
 
         let mut identity = BTreeMap::new();
         entry::flatten(&resolved.borrow(), "", &mut identity);
@@ -136,6 +164,7 @@ impl Case {
                 .checksum
                 .map(|checksum| ("mesh.file".into(), format!("contents with the checksum {checksum:016x}"))),
         );
+        identity.extend(table_files);
         // Stored arrays follow the order of the fields and of the goals.
         for (key, entries) in [("fields", &field_entries), ("goals", &goal_entries)] {
             identity.insert(key.into(), entries.iter().map(Entry::name).collect::<Vec<_>>().join(", "));
@@ -156,6 +185,8 @@ impl Case {
             solver,
             min_cells_per_rank,
             frames,
+            output_times,
+            profiles,
             checkpoint_seconds,
             resolved,
             identity,

@@ -27,6 +27,9 @@ pub struct Case {
     pub(crate) solver: SolverSettings,
     pub(crate) min_cells_per_rank: usize,
     pub(crate) frames: usize,
+    /// The ascending instants of frames and profiles, in place of evenly spaced ones.
+    pub(crate) output_times: Option<Vec<f64>>,
+    pub(crate) profiles: Vec<Profile>,
     /// The longest stretch of work between two checkpoints.
     pub(crate) checkpoint_seconds: f64,
     /// The case with its overrides and defaults, as a case file.
@@ -57,6 +60,23 @@ impl Case {
     pub(crate) fn has_patches(&self) -> bool {
         self.refine > 0
     }
+}
+
+/// Points along a line, at which the fields are written out.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    pub name: String,
+    pub points: Vec<ProfilePoint>,
+}
+
+/// One point of a [`Profile`].
+#[derive(Clone, Copy, Debug)]
+pub struct ProfilePoint {
+    /// From the line's start.
+    pub distance: f64,
+    pub position: [f64; 3],
+    /// A coarse cell and the reference coordinates in it; nothing outside the mesh.
+    pub site: Option<(u32, [f64; 3])>,
 }
 
 /// The time interval, and its number of slabs in the first loop.

@@ -1,16 +1,21 @@
 //! The names that expressions may use, and the reading of expressions and numbers.
 
+use std::cell::RefCell;
 use std::ops::RangeInclusive;
+use std::rc::Rc;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 
 use super::document::Value;
 use super::entry::{Entry, suggestion};
 use crate::error::Result;
-use crate::expr::{Expr, ParseErrorKind, Variable, is_name, is_reserved, names_in, parse};
+use crate::expr::{Expr, Names, Outside, ParseErrorKind, Table, Variable, is_name, is_reserved, names_in, parse_with};
+use crate::words::short;
 
 const MOST_FIELDS: usize = 64;
 const MOST_DEFINITIONS: usize = 10_000;
+const MOST_TABLES: usize = 1000;
 const AXES: [&str; 3] = ["x", "y", "z"];
 
 /// What a key's expression may depend on.
@@ -24,6 +29,7 @@ pub enum Reach {
     Gradients,
 }
 
+/// The variables, fields, definitions and tables of a case.
 #[derive(Clone)]
 pub struct Scope {
     /// Until the mesh is read, 3.
@@ -31,18 +37,59 @@ pub struct Scope {
     /// Until `[time]` is found missing, true.
     pub has_time: bool,
     names: IndexMap<String, Expr>,
+    tables: IndexMap<String, Arc<Table>>,
+    /// Shared with its copies.
+    warnings: Rc<RefCell<Vec<String>>>,
+}
+
+impl Names for &Scope {
+    fn value(&mut self, name: &str) -> Option<Expr> {
+        self.names.get(name).cloned()
+    }
+
+    fn table(&self, name: &str) -> Option<Arc<Table>> {
+        self.tables.get(name).cloned()
+    }
+
+    fn check_constant(&self, table: &Table, axis: usize, value: f64) -> Result<(), String> {
+        let span = table.span(axis);
+        if table.outside == Outside::Extrapolate || (span.low - value).max(value - span.high) <= 1e-9 * span.width() {
+            return Ok(());
+        }
+        let [value, low, high] = [value, span.low, span.high].map(short);
+        let message = format!("tables.{} is read at {value}, outside its rows from {low} to {high}", table.name);
+        if table.outside == Outside::Error {
+            return Err(message);
+        }
+        self.warnings.borrow_mut().push(message + ", and holds its nearest value there");
+        Ok(())
+    }
+}
+
+/// The names in a key's strings, and in those of its lists.
+fn names_within(entry: &Entry) -> Vec<String> {
+    match entry.value() {
+        Some(Value::Text(text)) => names_in(text),
+        Some(Value::List(_)) => entry.list().iter().flatten().flat_map(names_within).collect(),
+        _ => Vec::new(),
+    }
 }
 
 impl Scope {
-    /// Definitions may come in any order.
-    pub fn new(fields: &[Entry], definitions: &[Entry]) -> Result<Self> {
+    /// Definitions and tables may come in any order, and use each other.
+    pub fn new(
+        fields: &[Entry],
+        definitions: &[Entry],
+        tables: &[Entry],
+        read_table: &mut dyn FnMut(&Entry, &Self) -> Result<Table>,
+    ) -> Result<Self> {
         let coordinates = (0..3).map(|axis| (AXES[axis], Variable::Coordinate(axis as u8)));
         let names = coordinates
             .chain([("t", Variable::Time)])
             .map(|(name, variable)| (name.into(), Expr::variable(variable)))
             .collect();
-        let mut scope = Self { dimension: 3, has_time: true, names };
-        for (entries, limit) in [(fields, MOST_FIELDS), (definitions, MOST_DEFINITIONS)] {
+        let mut scope = Self { dimension: 3, has_time: true, names, tables: IndexMap::new(), warnings: Rc::default() };
+        for (entries, limit) in [(fields, MOST_FIELDS), (definitions, MOST_DEFINITIONS), (tables, MOST_TABLES)] {
             if let Some(entry) = entries.get(limit) {
                 return Err(entry.key_error(format!("the limit is {limit} such names")));
             }
@@ -51,20 +98,35 @@ impl Scope {
             scope.check_name(field)?;
             scope.names.insert(field.name().into(), Expr::variable(Variable::Field(index as u16)));
         }
-        definitions.iter().try_for_each(|definition| scope.check_name(definition))?;
-        let by_name: IndexMap<&str, &Entry> = definitions.iter().map(|entry| (entry.name(), entry)).collect();
-        let needs = |entry: &Entry| entry.text().map_or(Vec::new(), names_in);
-        for definition in definitions {
+        let mut by_name = IndexMap::<&str, &Entry>::new();
+        for entry in definitions.iter().chain(tables) {
+            scope.check_name(entry)?;
+            if by_name.insert(entry.name(), entry).is_some() {
+                return Err(entry.key_error(format!("the name `{}` is taken in [define]", entry.name())));
+            }
+        }
+        let is_table = |entry: &Entry| by_name.get_index_of(entry.name()) >= Some(definitions.len());
+        let needs =
+            |entry: &Entry| if is_table(entry) { names_within(&entry.get("points")) } else { names_within(entry) };
+        for &definition in by_name.values() {
+            if scope.knows(definition.name()) {
+                continue;
+            }
             let mut chain = IndexMap::from([(definition.name(), (definition, needs(definition)))]);
             while let Some((_, (entry, pending))) = chain.last_mut() {
                 let entry: &Entry = entry;
                 let Some(name) = pending.pop() else {
-                    let expr = scope.expression(entry, Reach::Gradients)?;
-                    scope.names.insert(entry.name().into(), expr);
+                    if is_table(entry) {
+                        let table = read_table(entry, &scope)?;
+                        scope.tables.insert(entry.name().into(), Arc::new(table));
+                    } else {
+                        let expr = scope.parsed(entry)?;
+                        scope.names.insert(entry.name().into(), expr);
+                    }
                     chain.pop();
                     continue;
                 };
-                let Some(&needed) = by_name.get(&*name).filter(|_| !scope.names.contains_key(&name)) else { continue };
+                let Some(&needed) = by_name.get(&*name).filter(|_| !scope.knows(&name)) else { continue };
                 if let Some(start) = chain.get_index_of(&*name) {
                     let cycle: Vec<&str> = chain.keys().skip(start).copied().chain([&*name]).collect();
                     return Err(entry.error(format!("the definitions form a cycle: {}", cycle.join(" -> "))));
@@ -73,6 +135,15 @@ impl Scope {
             }
         }
         Ok(scope)
+    }
+
+    fn knows(&self, name: &str) -> bool {
+        self.names.contains_key(name) || self.tables.contains_key(name)
+    }
+
+    /// About the expressions that have been read.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.borrow().clone()
     }
 
     fn check_name(&self, entry: &Entry) -> Result<()> {
@@ -95,9 +166,15 @@ impl Scope {
     }
 
     pub fn expression(&self, entry: &Entry, reach: Reach) -> Result<Expr> {
+        let expr = self.parsed(entry)?.with_noise_in(self.dimension);
+        expr.variables().into_iter().try_for_each(|variable| self.check_reach(entry, variable, reach))?;
+        Ok(expr)
+    }
+
+    fn parsed(&self, entry: &Entry) -> Result<Expr> {
         let expr = match entry.required()?.value() {
             Some(&Value::Number(number)) => Expr::constant(number),
-            Some(Value::Text(text)) => parse(text, &mut |name| self.names.get(name).cloned()).map_err(|error| {
+            Some(Value::Text(text)) => parse_with(text, &mut &*self).map_err(|error| {
                 let message = match &error.kind {
                     ParseErrorKind::UnknownName(name) if name == "exact" => {
                         "`exact` is known only in the initial and boundary data of a field that has the key `exact`"
@@ -116,7 +193,6 @@ impl Scope {
         if expr.as_constant().is_some_and(|value| !value.is_finite()) {
             return Err(entry.error("the value is not a finite number"));
         }
-        expr.variables().into_iter().try_for_each(|variable| self.check_reach(entry, variable, reach))?;
         Ok(expr)
     }
 

@@ -67,6 +67,14 @@ impl Curves {
     }
 }
 
+/// A line of ascending points for a plot. It breaks off where a value is no number.
+pub(super) fn thinned_line(points: impl Iterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
+    let samples: Vec<Sample> = points.map(|(x, value)| Sample { x, value }).collect();
+    let length = samples.last().map_or(0.0, |last| last.x - samples[0].x);
+    let pieces = samples.split(|sample| !sample.value.is_finite()).filter(|piece| !piece.is_empty());
+    pieces.flat_map(|piece| thinned(piece, piece.len(), length / COLUMNS)).map(|at| (at.x, at.value)).collect()
+}
+
 /// The pieces of adjacent cells, each with its ends, its extremes in every column, and a [`BREAK`].
 fn thinned(samples: &[Sample], per_cell: usize, column_width: f64) -> Vec<Sample> {
     let cells: Vec<&[Sample]> = samples.chunks(per_cell).collect();

@@ -13,6 +13,16 @@ pub fn write_summary(folder: &Path, summary: &Summary) -> Result<()> {
     write_atomically(&folder.join("summary.json"), json.as_bytes())
 }
 
+pub(super) fn write_csv(path: &Path, header: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> Result<()> {
+    let failure = |error: &dyn std::fmt::Display| Error::failed(format!("cannot format {}: {error}", path.display()));
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    std::iter::once(header)
+        .chain(rows)
+        .try_for_each(|row| writer.write_record(row))
+        .map_err(|error| failure(&error))?;
+    write_atomically(path, &writer.into_inner().map_err(|error| failure(&error))?)
+}
+
 impl Summary {
     /// Reads the `summary.json` in a run's output folder.
     ///

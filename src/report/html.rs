@@ -7,8 +7,11 @@ use base64::Engine;
 use super::curves::Curves;
 use super::escape;
 use super::frame::SlabSize;
+use super::history::History;
+use super::numbers::significant;
 use super::picture::{COLORS, Picture, Raster};
 use super::plots::plot;
+use super::profile::ProfileValues;
 use super::summary::{Loop, Seconds, Summary};
 use super::table::{Answer, answer, cells, titles};
 use crate::error::Result;
@@ -17,13 +20,22 @@ use crate::store::write_atomically;
 /// The most slabs that a plot over time shows.
 const MOST_STEPS: usize = 1500;
 
+/// What the report shows of the last loop's solution.
+#[derive(Default)]
+pub struct Sights<'a> {
+    pub slabs: Vec<SlabSize>,
+    pub pictures: Vec<Picture>,
+    pub history: History,
+    pub profiles: Vec<ProfileValues<'a>>,
+}
+
+/// The contents of the page.
 pub struct Report<'a> {
     pub name: &'a str,
     pub case_text: &'a str,
     pub summary: &'a Summary,
     pub tolerance: Option<f64>,
-    pub slabs: &'a [SlabSize],
-    pub pictures: &'a [Picture],
+    pub sights: &'a Sights<'a>,
     pub warnings: &'a [String],
 }
 
@@ -33,9 +45,11 @@ pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
     let warnings: String =
         report.warnings.iter().map(|warning| format!(r#"<p class="warning">{}</p>"#, escape(warning))).collect();
     let sections = [
+        ("Histories", report.sights.history.figures()),
+        ("Solution and mesh", pictures(&report.sights.pictures)),
+        ("Profiles", profiles(&report.sights.profiles)),
         ("Convergence", convergence(report)),
-        ("The last loop's slabs", over_time(report.slabs)),
-        ("Solution and mesh", pictures(report.pictures)),
+        ("The last loop's slabs", over_time(&report.sights.slabs)),
         ("Where the time went", timings(report.summary)),
         ("The case", format!("<pre>{}</pre>", escape(report.case_text))),
     ];
@@ -108,6 +122,11 @@ fn over_time(slabs: &[SlabSize]) -> String {
     )
 }
 
+fn profiles(profiles: &[ProfileValues]) -> String {
+    let figures: String = profiles.iter().map(ProfileValues::figures).collect();
+    if figures.is_empty() { figures } else { format!(r#"<div class="plots">{figures}</div>"#) }
+}
+
 fn pictures(pictures: &[Picture]) -> String {
     let (mut curves, mut rasters) = (Vec::new(), Vec::new());
     for picture in pictures {
@@ -129,7 +148,8 @@ fn images(pictures: &[&Raster]) -> String {
         let legend = if index + 1 == picture.images.len() {
             format!("levels {low:.0} to {high:.0}")
         } else {
-            format!(r#"{low:.2e}<i class="scale" style="background:linear-gradient(90deg,{gradient})"></i>{high:.2e}"#)
+            let [low, high] = [low, high].map(|end| significant(end, 4));
+            format!(r#"{low}<i class="scale" style="background:linear-gradient(90deg,{gradient})"></i>{high}"#)
         };
         let (name, data) = (escape(&image.name), base64::engine::general_purpose::STANDARD.encode(&image.png));
         format!(
@@ -143,7 +163,8 @@ fn images(pictures: &[&Raster]) -> String {
             pictures.iter().map(|picture| figure(picture, index)).collect::<String>()
         )
     };
-    (0..first.images.len()).map(row).collect()
+    let note = "<p>With z up, x to the right and y away. The nearest eighth is cut out, and each scale spans what can be seen.</p>";
+    first.is_solid.then(|| note.into()).into_iter().chain((0..first.images.len()).map(row)).collect()
 }
 
 fn timings(summary: &Summary) -> String {

@@ -1,20 +1,27 @@
 //! What users read: the terminal table and progress, JSON, CSV, XDMF and the HTML report.
 
+mod canvas;
 mod curves;
 mod files;
 mod frame;
+mod history;
 mod html;
+mod numbers;
 mod picture;
 mod plots;
+mod profile;
 mod progress;
+mod solid;
 mod summary;
 mod table;
 mod xdmf;
 
 pub use files::write_summary;
 pub use frame::{Frame, SlabSize};
-pub use html::{Report, write_report};
+pub use history::History;
+pub use html::{Report, Sights, write_report};
 pub use picture::Picture;
+pub use profile::ProfileValues;
 pub use progress::{Progress, init_logging};
 pub use summary::{DataTerms, Distribution, ElementDegrees, Estimate, Evidence, Loop, Parts, Seconds, Status, Summary};
 pub use table::{answer, table_header, table_row};

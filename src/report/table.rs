@@ -1,5 +1,6 @@
 //! The convergence table, and the answer in words.
 
+use super::numbers::{beside_bar, significant};
 use super::summary::{Evidence, Loop, Status, Summary};
 
 /// Each column's title and width.
@@ -26,7 +27,7 @@ pub(super) fn cells(index: usize, row: &Loop) -> Vec<String> {
         [index as u64 + 1, row.slabs as u64, row.cells_max, row.cells_total, row.dofs_total]
             .map(|count| count.to_string()),
     );
-    cells.extend(row.goals.values().map(|value| format!("{value:.8e}")));
+    cells.extend(row.goals.values().map(|&value| significant(value, 9)));
     cells.extend(errors.map(|error| or_dash(error.map(|error| format!("{error:.3e}")))));
     cells.push(or_dash(
         row.effectivity.map(|ratio| if ratio.abs() < 1e4 { format!("{ratio:.3}") } else { format!("{ratio:.2e}") }),
@@ -53,11 +54,7 @@ pub fn table_row(goals: &[String], index: usize, row: &Loop) -> String {
 pub fn answer(summary: &Summary) -> Option<Answer> {
     let last = summary.loops.last()?;
     let bar = last.bars.get(&summary.goal).copied();
-    // One digit more than the error bar leaves certain.
-    let digits = |value: f64| {
-        bar.map_or(8.0, |bar| (value.abs().log10().floor() - bar.log10().floor() + 1.0).clamp(2.0, 12.0)) as usize
-    };
-    let shown = |value: f64| format!("{value:.*e}", digits(value));
+    let shown = |value: f64| beside_bar(value, bar);
     let value = shown(*last.goals.get(&summary.goal)?);
     let status = match summary.status {
         Status::Converged => "converged: the error bar is within the tolerance",
@@ -69,7 +66,11 @@ pub fn answer(summary: &Summary) -> Option<Answer> {
         format!("; corrected by the estimate, {}", shown(value))
     });
     Some(Answer {
-        headline: format!("{} = {value}{}", summary.goal, bar.map_or(String::new(), |bar| format!(" +- {bar:.1e}"))),
+        headline: format!(
+            "{} = {value}{}",
+            summary.goal,
+            bar.map_or(String::new(), |bar| format!(" +- {}", significant(bar, 2)))
+        ),
         status: format!("{status}{corrected}"),
         grounds: last.evidence.as_ref().map_or(String::new(), |evidence| grounds(evidence, summary.loops.len())),
     })
@@ -95,15 +96,16 @@ fn grounds(evidence: &Evidence, loops: usize) -> String {
     }
     let check =
         if loops > 1 { "from how well earlier loops' estimates came true" } else { "with no earlier loop to check it" };
-    let mut parts = vec![format!("an estimate of {:.1e} times {:.1}, {check}", evidence.size.sum(), evidence.safety)];
+    let mut parts =
+        vec![format!("an estimate of {} times {:.1}, {check}", significant(evidence.size.sum(), 2), evidence.safety)];
     if let Some(change) = evidence.richer_change {
-        parts.push(format!("a second solve in richer elements, which differs by {:.1e}", change.abs()));
+        parts.push(format!("a second solve in richer elements, which differs by {}", significant(change.abs(), 2)));
     }
     if evidence.edges > 0.0 {
-        parts.push(format!("a bound of {:.1e} for a diffusion that jumps inside cells", evidence.edges));
+        parts.push(format!("a bound of {} for a diffusion that jumps inside cells", significant(evidence.edges, 2)));
     }
     if evidence.rounding > evidence.size.sum() {
-        parts.push(format!("{:.1e} for rounding", evidence.rounding));
+        parts.push(format!("{} for rounding", significant(evidence.rounding, 2)));
     }
     format!("the bar rests on {}", parts.join("; "))
 }

@@ -26,13 +26,11 @@ pub fn write(folder: &Path, last: &mut Finished) -> Attempt<()> {
     Ok(writer.finish()?)
 }
 
-/// On rank 0, and not in 3D. Collective.
+/// On rank 0. Collective.
 pub fn pictures(solution: &mut PrimalJournal) -> Attempt<Vec<Picture>> {
     let mut pictures = Vec::new();
-    if solution.case().mesh.dimension < 3 {
-        for snapshot in sweep::evenly_spaced(solution, PICTURES) {
-            pictures.extend(Picture::render(&solution.job.problem.comm, &frame(solution, None, snapshot)?));
-        }
+    for snapshot in sweep::evenly_spaced(solution, PICTURES) {
+        pictures.extend(Picture::render(&solution.job.problem.comm, &frame(solution, None, snapshot)?));
     }
     Ok(pictures)
 }
@@ -56,7 +54,7 @@ fn frame(solution: &mut PrimalJournal, estimate: Option<&mut AdjointJournal>, at
     cell_data.push(("level".into(), mesh.cells.iter().map(|cell| cell.level.into()).collect()));
     cell_data.push(("rank".into(), vec![mesh.comm.rank() as f64; mesh.cells.len()]));
     Ok(Frame {
-        time: solution.interval(at.slab).at(at.fraction),
+        time: at.time,
         dimension: mesh.dimension,
         subdivisions,
         points: positions(mesh, &points),

@@ -7,10 +7,14 @@
 mod bar;
 mod finished;
 mod frames;
+mod history;
 mod next;
+mod profiles;
 mod record;
 mod reduce;
 mod refine;
+mod results;
+mod table_ranges;
 
 use std::path::Path;
 
@@ -20,7 +24,7 @@ use self::record::Record;
 use crate::case::{Case, NewtonSettings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::parallel::{Comm, StopSignal};
-use crate::report::{Estimate, Loop, SlabSize, Status, Summary};
+use crate::report::{Estimate, Loop, Sights, Status, Summary};
 use crate::solve::Problem;
 use crate::store::Store;
 use crate::survey::Survey;
@@ -92,12 +96,13 @@ impl<'a> Run<'a> {
         if !self.record.has_current_row()
             && let Some(status) = self.verdict()
         {
-            self.record.write_report(status, &[], &[])?;
+            self.record.write_report(status, &Sights::default())?;
             return Ok(status);
         }
         loop {
             let solution = PrimalJournal::open(self.job, self.record.state.current, self.meshes()?)?;
             let mut finished = Finished::sweep(solution, self.newton())?;
+            table_ranges::check_data(&mut finished.solution)?;
             let assessment = self.assess(&mut finished)?;
             self.job.clock.reset();
             if let Some(status) = self.verdict() {
@@ -190,21 +195,15 @@ impl<'a> Run<'a> {
         Ok(None)
     }
 
-    /// Writes the frames and the report of the last loop.
+    /// Writes the results and the report of the last loop.
     fn conclude(&self, status: Status, mut last: Finished) -> Attempt<Status> {
         if let Some(negative) = last.solution.slabs().find_map(|solved| solved.negative.as_ref()) {
             self.job.warn(format!(
                 "{negative}. Unless that is an undershoot of the mesh, the equation has no stable solution there"
             ));
         }
-        frames::write(self.record.folder, &mut last)?;
-        let pictures = frames::pictures(&mut last.solution)?;
-        let size = |number: usize| {
-            let interval = last.solution.interval(number);
-            SlabSize { start: interval.start, end: interval.at(1.0), cells: last.solution.cells(number) }
-        };
-        let sizes: Vec<SlabSize> = (0..last.solution.len()).map(size).collect();
-        self.record.write_report(status, &sizes, &pictures)?;
+        let sights = results::write(self.record.folder, &mut last)?;
+        self.record.write_report(status, &sights)?;
         Ok(status)
     }
 

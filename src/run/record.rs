@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::report::{self, Loop, Picture, Report, SlabSize, Status, Summary};
+use crate::report::{self, Loop, Report, Sights, Status, Summary};
 use crate::store::{Loaded, SegmentWriter, write_atomically};
 use crate::sweep::{Job, Phase, loop_prefix};
 
@@ -110,15 +110,14 @@ impl<'a> Record<'a> {
         Ok(summary)
     }
 
-    pub fn write_report(&self, status: Status, slabs: &[SlabSize], pictures: &[Picture]) -> Result<()> {
+    pub fn write_report(&self, status: Status, sights: &Sights) -> Result<()> {
         let case = self.job.problem.case;
         let report = Report {
             name: &case.name,
             case_text: &case.resolved,
             summary: &self.summary(status),
             tolerance: case.adapt.tolerance,
-            slabs,
-            pictures,
+            sights,
             warnings: &self.job.warnings.borrow(),
         };
         self.job.problem.comm.on_root(|| report::write_report(self.folder, &report))

@@ -17,8 +17,20 @@ const FORMAT: u32 = 2;
 /// Format 2 only adds to format 1, so such a run is read as it is.
 const OLDEST_FORMAT: u32 = 1;
 
-const RESULTS: [&str; 6] =
-    ["summary.json", "convergence.csv", "case.toml", "report.html", "solution.xdmf", "solution.h5"];
+const RESULTS: [&str; 7] =
+    ["summary.json", "convergence.csv", "case.toml", "report.html", "solution.xdmf", "solution.h5", "history.csv"];
+
+pub fn profile_file(name: &str) -> String {
+    format!("profile-{name}.csv")
+}
+
+/// The files of the profiles in the case of the folder's latest job. The next job may have others.
+fn profile_files(output: &Path) -> Vec<PathBuf> {
+    let text = std::fs::read_to_string(output.join("case.toml")).unwrap_or_default();
+    let case: toml::Table = text.parse().unwrap_or_default();
+    let names = case.get("profiles").and_then(toml::Value::as_table).into_iter().flat_map(toml::Table::keys);
+    names.filter(|name| !name.contains('/')).map(|name| output.join(profile_file(name))).collect()
+}
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -144,6 +156,10 @@ fn claim(
         .rev()
         .filter(|name| is_new || name.ends_with(".tmp"))
         .try_for_each(|name| remove(&folder.join(name)))?;
+    for profile in profile_files(output) {
+        remove(&temporary(&profile))?;
+        remove(&profile)?;
+    }
     for result in RESULTS.map(|name| output.join(name)) {
         remove(&temporary(&result))?;
         if fresh {

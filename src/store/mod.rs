@@ -10,6 +10,6 @@ mod shares;
 mod tests;
 
 pub use files::{create_file, ensure_room, write_atomically};
-pub use folder::Store;
+pub use folder::{Store, profile_file};
 pub use segment::Loaded;
 pub use shares::{Segment, SegmentWriter, Value};

@@ -21,5 +21,5 @@ pub use layout::Layout;
 pub use meshes::{Meshes, Planned};
 pub use primal::solve;
 pub use primal_journal::PrimalJournal;
-pub use snapshots::{Snapshot, evenly_spaced, frames};
+pub use snapshots::{Snapshot, evenly_spaced, frames, profile_instants};
 pub use witness::{Testimony, consult};

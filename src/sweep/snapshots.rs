@@ -2,12 +2,16 @@
 
 use super::primal_journal::PrimalJournal;
 
+/// An instant this little after a slab's end, as a share of that slab, is its end.
+const ROUNDING: f64 = 1e-9;
+
 /// An instant of a solution. One between two slabs belongs to the earlier slab.
 #[derive(Clone, Copy)]
 pub struct Snapshot {
     pub slab: usize,
     /// The point of the reference slab; 0 for the initial value alone.
     pub fraction: f64,
+    pub time: f64,
 }
 
 /// The instants that end each of `parts` equal parts of the time interval.
@@ -17,15 +21,39 @@ pub fn evenly_spaced(solution: &PrimalJournal, parts: u64) -> Vec<Snapshot> {
         let tick = solution.meshes.grid.tick_after(part, parts).max(1);
         let slab = ends.partition_point(|&end| end < tick);
         let span = solution.slab(slab).span;
-        Snapshot { slab, fraction: (tick - span.start) as f64 / span.ticks() as f64 }
+        let fraction = (tick - span.start) as f64 / span.ticks() as f64;
+        Snapshot { slab, fraction, time: solution.interval(slab).at(fraction) }
     };
     (1..=parts).map(after).collect()
 }
 
-/// Evenly spaced from start to end, and no more than one for each slab and one for the start.
-pub fn frames(solution: &PrimalJournal) -> Vec<Snapshot> {
-    match solution.case().frames.min(solution.len() + 1) as u64 {
-        count @ (0 | 1) => evenly_spaced(solution, count),
-        count => [vec![Snapshot { slab: 0, fraction: 0.0 }], evenly_spaced(solution, count - 1)].concat(),
+/// At times within the case's interval.
+fn at_times(solution: &PrimalJournal, times: &[f64]) -> Vec<Snapshot> {
+    let ends: Vec<f64> = (0..solution.len() - 1).map(|slab| solution.interval(slab).at(1.0 + ROUNDING)).collect();
+    let at = |&time: &f64| {
+        let slab = ends.partition_point(|&end| end < time);
+        let interval = solution.interval(slab);
+        Snapshot { slab, fraction: ((time - interval.start) / interval.length).clamp(0.0, 1.0), time }
+    };
+    times.iter().map(at).collect()
+}
+
+/// The case's own instants; or else `count` from start to end, but no more than one for each slab and the start.
+fn instants(solution: &PrimalJournal, count: usize) -> Vec<Snapshot> {
+    let case = solution.case();
+    match (&case.output_times, count.min(solution.len() + 1) as u64) {
+        (_, 0) => Vec::new(),
+        (Some(times), _) => at_times(solution, times),
+        (None, 1) => evenly_spaced(solution, 1),
+        (None, count) => [at_times(solution, &[case.time.start]), evenly_spaced(solution, count - 1)].concat(),
     }
+}
+
+pub fn frames(solution: &PrimalJournal) -> Vec<Snapshot> {
+    instants(solution, solution.case().frames)
+}
+
+/// Those of the frames. Without frames or instants of the case's own, the end.
+pub fn profile_instants(solution: &PrimalJournal) -> Vec<Snapshot> {
+    instants(solution, solution.case().frames.max(1))
 }

@@ -1,0 +1,147 @@
+//! Paints triangles into layers of numbers, and turns a layer into an image.
+
+use super::frame::Frame;
+use crate::expr::Enclosure;
+use crate::parallel::Comm;
+
+/// The pixels of an image, about, and of its longer side, at most.
+const AREA: f64 = 160_000.0;
+const LONGEST_SIDE: f64 = 900.0;
+
+/// A layer's value where nothing is painted.
+pub(super) const EMPTY: f64 = f64::NEG_INFINITY;
+
+/// One quantity in colors, with the values at the ends of their scale.
+pub(super) struct Image {
+    pub name: String,
+    pub range: [f64; 2],
+    pub png: Vec<u8>,
+}
+
+/// Layers that go over an image's colors.
+#[derive(Clone, Copy)]
+pub(super) struct Relief<'a> {
+    pub brightness: Option<&'a [f64]>,
+    pub outlines: Option<&'a [f64]>,
+}
+
+/// The box around all ranks' points. Collective.
+pub(super) fn bounds(comm: &Comm, points: &[[f64; 3]]) -> [Enclosure; 3] {
+    [0, 1, 2].map(|axis| {
+        let mut extremes = [-1.0, 1.0].map(|sign| points.iter().map(|point| sign * point[axis]).fold(EMPTY, f64::max));
+        comm.max(&mut extremes);
+        Enclosure { low: -extremes[0], high: extremes[1] }
+    })
+}
+
+/// A grid of pixels over the first two coordinates.
+#[derive(Clone, Copy)]
+pub(super) struct Canvas {
+    pub size: [usize; 2],
+    lower: [f64; 2],
+    pixels_per_length: f64,
+}
+
+impl Canvas {
+    /// Around all ranks' points. Collective.
+    pub fn around(comm: &Comm, points: &[[f64; 3]]) -> Self {
+        let [across, up, _] = bounds(comm, points);
+        let extent = [across.width(), up.width()];
+        let pixels_per_length = (AREA / (extent[0] * extent[1])).sqrt().min(LONGEST_SIDE / extent[0].max(extent[1]));
+        let size = extent.map(|length| ((length * pixels_per_length) as usize).max(1));
+        Self { size, lower: [across.low, up.low], pixels_per_length }
+    }
+
+    pub fn pixels(&self) -> usize {
+        self.size[0] * self.size[1]
+    }
+
+    pub fn pixel(&self, point: [f64; 3]) -> [f64; 2] {
+        [0, 1].map(|i| (point[i] - self.lower[i]) * self.pixels_per_length)
+    }
+
+    fn index(&self, x: usize, y: usize) -> usize {
+        (self.size[1] - 1 - y.min(self.size[1] - 1)) * self.size[0] + x.min(self.size[0] - 1)
+    }
+
+    /// Visits the pixels whose centers lie in a triangle, with their barycentric coordinates.
+    pub fn triangle(&self, corners: [[f64; 2]; 3], mut visit: impl FnMut(usize, [f64; 3])) {
+        let area =
+            |a: [f64; 2], b: [f64; 2], c: [f64; 2]| (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
+        let [a, b, c] = corners;
+        let [xs, ys] = [0, 1].map(|i| a[i].min(b[i]).min(c[i]) as usize..=a[i].max(b[i]).max(c[i]) as usize);
+        for y in ys {
+            for x in xs.clone() {
+                let center = [x as f64 + 0.5, y as f64 + 0.5];
+                let weights =
+                    [area(center, b, c), area(a, center, c), area(a, b, center)].map(|part| part / area(a, b, c));
+                if weights.iter().all(|&weight| weight >= -1e-9) {
+                    visit(self.index(x, y), weights);
+                }
+            }
+        }
+    }
+
+    /// `value(cell, point)` over all cells.
+    pub fn paint(&self, frame: &Frame, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+        let (n, mut layer) = (frame.subdivisions, vec![EMPTY; self.pixels()]);
+        for cell in 0..frame.points.len() / (n + 1).pow(2) {
+            for first in (0..n * n).map(|part| cell * (n + 1).pow(2) + part / n * (n + 1) + part % n) {
+                for points in [[first, first + 1, first + n + 2], [first, first + n + 2, first + n + 1]] {
+                    self.triangle(points.map(|point| self.pixel(frame.points[point])), |pixel, weights| {
+                        layer[pixel] = (0..3).map(|i| weights[i] * value(cell, points[i])).sum();
+                    });
+                }
+            }
+        }
+        layer
+    }
+
+    /// 1 on the cells' outlines.
+    pub fn outlines(&self, frame: &Frame) -> Vec<f64> {
+        let (n, mut layer) = (frame.subdivisions, vec![0.0; self.pixels()]);
+        for cell in frame.points.chunks((n + 1).pow(2)) {
+            for (first, step) in [(0, 1), (n * (n + 1), 1), (0, n + 1), (n, n + 1)] {
+                for [from, to] in (0..n).map(|i| [i, i + 1].map(|i| self.pixel(cell[first + i * step]))) {
+                    let steps = (to[0] - from[0]).hypot(to[1] - from[1]).ceil().max(1.0);
+                    for along in (0..=steps as usize).map(|k| k as f64 / steps) {
+                        let [x, y] = [0, 1].map(|i| (from[i] + along * (to[i] - from[i]) + 1e-6) as usize);
+                        layer[self.index(x, y)] = 1.0;
+                    }
+                }
+            }
+        }
+        layer
+    }
+
+    pub fn image(&self, name: &str, layer: &[f64], colors: &[[f64; 3]], relief: Relief) -> Image {
+        let range = layer
+            .iter()
+            .filter(|&&value| value > EMPTY)
+            .fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)]);
+        let color = |(pixel, &value): (usize, &f64)| {
+            let along = (value - range[0]) / (range[1] - range[0]).max(1e-12 * range[1].abs()).max(f64::MIN_POSITIVE)
+                * (colors.len() - 1) as f64;
+            let below = (along as usize).min(colors.len() - 2);
+            let brightness = relief.brightness.map_or(1.0, |brightness| brightness[pixel]);
+            let [red, green, blue] = [0, 1, 2]
+                .map(|i| colors[below][i] + (along - below as f64) * (colors[below + 1][i] - colors[below][i]))
+                .map(|channel| (brightness * channel) as u8);
+            if relief.outlines.is_some_and(|outlines| outlines[pixel] > 0.0) {
+                [52, 72, 104, 255]
+            } else {
+                [red, green, blue, if value > EMPTY { 255 } else { 0 }]
+            }
+        };
+        let pixels: Vec<u8> = layer.iter().enumerate().flat_map(color).collect();
+        let mut png = Vec::new();
+        let mut encoder = png::Encoder::new(&mut png, self.size[0] as u32, self.size[1] as u32);
+        encoder.set_color(png::ColorType::Rgba);
+        encoder.set_compression(png::Compression::Fast);
+        encoder
+            .write_header()
+            .and_then(|mut writer| writer.write_image_data(&pixels))
+            .expect("the pixels match the image's size");
+        Image { name: name.into(), range, png }
+    }
+}

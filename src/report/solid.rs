@@ -1,0 +1,107 @@
+//! What can be seen of a 3D frame from one corner, with the nearest eighth of its bounding box cut away.
+
+use nalgebra::Vector3;
+
+use super::canvas::{Canvas, EMPTY, bounds};
+use super::frame::Frame;
+use crate::parallel::Comm;
+
+/// From the domain to the viewer: z is up, x runs to the right, and y away.
+const TO_VIEWER: Vector3<f64> = Vector3::new(0.48, -0.72, 0.5);
+const TO_LIGHT: Vector3<f64> = Vector3::new(0.1, -0.5, 0.86);
+
+/// The brightness of a face that the light only grazes. Any darker, and its colors would not match the scale.
+const AMBIENT: f64 = 0.8;
+
+/// The nearest surface behind a pixel.
+#[derive(Clone, Copy)]
+struct Hit {
+    nearness: f64,
+    cell: usize,
+    /// A triangle of the frame's points, and the pixel's barycentric coordinates in it.
+    points: [usize; 3],
+    weights: [f64; 3],
+    brightness: f64,
+}
+
+/// By pixel, this rank's surface where no other rank has a nearer one.
+pub(super) struct Solid {
+    pub canvas: Canvas,
+    hits: Vec<Option<Hit>>,
+}
+
+impl Solid {
+    /// Collective.
+    pub fn new(comm: &Comm, frame: &Frame) -> Self {
+        let right = Vector3::z().cross(&TO_VIEWER).normalize();
+        let axes = [right, TO_VIEWER.cross(&right).normalize(), TO_VIEWER];
+        let seen: Vec<[f64; 3]> =
+            frame.points.iter().map(|&point| axes.map(|axis| axis.dot(&Vector3::from(point)))).collect();
+        let (canvas, extent) = (Canvas::around(comm, &seen), bounds(comm, &frame.points));
+        let mut hits: Vec<Option<Hit>> = vec![None; canvas.pixels()];
+        let (per_cell, triangles) = ((frame.subdivisions + 1).pow(3), surface(frame.subdivisions));
+        for (cell, points) in frame.points.chunks(per_cell).enumerate() {
+            let is_near = |axis: usize| {
+                let center = points.iter().map(|point| point[axis]).sum::<f64>() / per_cell as f64;
+                (center - extent[axis].middle()) * TO_VIEWER[axis] > 1e-6 * extent[axis].width()
+            };
+            if (0..3).all(is_near) {
+                continue;
+            }
+            for points in triangles.iter().map(|triangle| triangle.map(|point| cell * per_cell + point)) {
+                let [a, b, c] = points.map(|point| Vector3::from(frame.points[point]));
+                let brightness = AMBIENT + (1.0 - AMBIENT) * (b - a).cross(&(c - a)).normalize().dot(&TO_LIGHT).abs();
+                canvas.triangle(points.map(|point| canvas.pixel(seen[point])), |pixel, weights| {
+                    let nearness = (0..3).map(|i| weights[i] * seen[points[i]][2]).sum();
+                    if hits[pixel].is_none_or(|hit| nearness > hit.nearness) {
+                        hits[pixel] = Some(Hit { nearness, cell, points, weights, brightness });
+                    }
+                });
+            }
+        }
+        let mut nearest: Vec<f64> = hits.iter().map(|hit| hit.map_or(EMPTY, |hit| hit.nearness)).collect();
+        comm.max(&mut nearest);
+        for (hit, nearest) in hits.iter_mut().zip(nearest) {
+            hit.take_if(|hit| hit.nearness < nearest);
+        }
+        Self { canvas, hits }
+    }
+
+    fn layer(&self, value: impl Fn(&Hit) -> f64) -> Vec<f64> {
+        self.hits.iter().map(|hit| hit.as_ref().map_or(EMPTY, &value)).collect()
+    }
+
+    /// `value(cell, point)` over what this rank shows.
+    pub fn paint(&self, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+        self.layer(|hit| (0..3).map(|i| hit.weights[i] * value(hit.cell, hit.points[i])).sum())
+    }
+
+    pub fn brightness(&self) -> Vec<f64> {
+        self.layer(|hit| hit.brightness)
+    }
+
+    /// 1 where the next pixel to the right or below shows another cell. Collective.
+    pub fn outlines(&self, comm: &Comm) -> Vec<f64> {
+        let mut cells = self.layer(|hit| (hit.cell * comm.size() + comm.rank()) as f64);
+        comm.max(&mut cells);
+        let width = self.canvas.size[0];
+        let differs = |pixel: usize, step: usize| cells.get(pixel + step).is_some_and(|&next| next != cells[pixel]);
+        let is_outline =
+            |pixel: usize| differs(pixel, width) || (!(pixel + 1).is_multiple_of(width) && differs(pixel, 1));
+        (0..cells.len()).map(|pixel| f64::from(is_outline(pixel))).collect()
+    }
+}
+
+/// The triangles on the six faces of a cell's grid of points.
+fn surface(subdivisions: usize) -> Vec<[usize; 3]> {
+    let strides = [0, 1, 2].map(|axis| (subdivisions + 1).pow(axis));
+    let mut triangles = Vec::new();
+    for face in 0..6 {
+        let [across, u, v] = [0, 1, 2].map(|turn| strides[(face / 2 + turn) % 3]);
+        for part in 0..subdivisions * subdivisions {
+            let first = face % 2 * subdivisions * across + part % subdivisions * u + part / subdivisions * v;
+            triangles.extend([[first, first + u, first + u + v], [first, first + u + v, first + v]]);
+        }
+    }
+    triangles
+}

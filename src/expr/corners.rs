@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::knots::{Interpolation, Knots};
 use super::levels::Levels;
 
-/// A table with no more corners than this keeps them all.
+/// A table with no more corners than this, on all its lines, keeps them all.
 const FEW_CORNERS: usize = 2000;
 
 /// In a longer table, a stretch is smooth if it strays by less than this share of the values' spread: by
@@ -108,7 +108,7 @@ pub(super) fn corners(lines: &[Line], values: &[f64]) -> Levels {
     let last = at.len() - 1;
     let is_corner = |knot: &usize| lines.iter().any(|line| line.is_corner(*knot));
     let inner: Vec<usize> = (1..last).filter(is_corner).collect();
-    let spread = if inner.len() > FEW_CORNERS { spread(values) } else { 0.0 };
+    let spread = if inner.len() * lines.len() > FEW_CORNERS { spread(values) } else { 0.0 };
     let mut ranked: Vec<(f64, usize)> = Vec::new();
     let mut open: Vec<Range<usize>> = Vec::new();
     open.push(0..inner.len());

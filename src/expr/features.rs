@@ -90,9 +90,14 @@ impl Feature {
             Some(levels) => Self { nature, argument: marked(argument, levels), guard },
             None => Self { nature, argument, guard },
         };
-        // An impulse finds its edge by the argument as it is written.
+        // An impulse finds its edge by the argument as it is written, so that one stays.
         if matches!(nature, Nature::Jump | Nature::Ramp) && !argument.is_data() {
-            return vec![feature(argument, levels, guard)];
+            let (inner, inner_levels) = argument.clone().unwrapped(levels.clone());
+            let mut features = vec![feature(argument.clone(), levels, guard.clone())];
+            if let Some(levels) = inner_levels.filter(|levels| inner != argument && !levels.is_empty()) {
+                features.push(Self { nature: Nature::Jump, argument: marked(inner, levels), guard });
+            }
+            return features;
         }
         let is_edge = matches!(nature, Nature::Jump | Nature::Kink);
         let (argument, levels) = if is_edge { argument.unwrapped(levels) } else { (argument, levels) };

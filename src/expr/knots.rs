@@ -43,7 +43,14 @@ impl Knots {
         Enclosure { low: self.at[0], high: self.at[self.at.len() - 1] }
     }
 
+    /// Long tables mostly have evenly spaced rows, for which no search is needed.
+    #[inline]
     pub fn piece_of(&self, x: f64) -> usize {
+        let (span, intervals) = (self.span(), self.at.len() - 1);
+        let guess = (((x - span.low) / (span.high - span.low) * intervals as f64) as usize).min(intervals - 1);
+        if self.at[guess] <= x && x < self.at[guess + 1] {
+            return guess + 1;
+        }
         self.at.partition_point(|&knot| knot <= x)
     }
 

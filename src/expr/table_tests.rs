@@ -38,9 +38,14 @@ fn at(expr: &Expr, x: f64, y: f64) -> f64 {
     expr.value(&|variable| if variable == Y { y } else { x })
 }
 
-/// Of all features, from `low` to `high`.
+/// Where the features are from `low` to `high`, if their arguments are multiples of one variable.
 fn levels(expr: &Expr, low: f64, high: f64) -> Vec<f64> {
-    let within = |feature: Feature| feature.argument.levels().unwrap().within(Enclosure { low, high }, usize::MAX);
+    let within = |feature: Feature| {
+        let slope = at(&feature.argument, 1.0, 0.0);
+        let levels =
+            feature.argument.levels().unwrap().within(Enclosure::between(slope * low, slope * high), usize::MAX);
+        levels.into_iter().map(move |level| level / slope)
+    };
     let mut levels: Vec<f64> = expr.features().into_iter().flat_map(within).collect();
     levels.sort_by(f64::total_cmp);
     levels

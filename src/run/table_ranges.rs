@@ -17,7 +17,7 @@ use crate::words::short;
 /// What an argument may be outside by, as a share of the rows' span: rounding for data, and for the solution
 /// the ripples beside a front that starts from the first row's value.
 const DATA_SLACK: f64 = 1e-9;
-const SOLUTION_SLACK: f64 = 1e-4;
+const SOLUTION_SLACK: f64 = 1e-3;
 
 /// One end of one argument of a table, in one key.
 struct Watch {

@@ -61,6 +61,11 @@ impl Datum {
         }
     }
 
+    /// Whether the argument holds steps of its own.
+    pub fn has_breaks(&self) -> bool {
+        !self.breaks.is_empty()
+    }
+
     /// Of a table or a staircase. Any other edge is where the argument is zero.
     pub fn levels(&self) -> Option<&Levels> {
         self.feature.argument.levels().map(Arc::as_ref)

@@ -152,13 +152,14 @@ impl<'a> Survey<'a> {
             };
             let first = knots.len();
             knots.extend(instants.into_iter().filter(is_new));
-            let is_crowded = given.windows(2).any(|ends| {
+            let may_be_missed = given.windows(2).any(|ends| {
                 let [x, y, z, _] = extent;
-                is_crowded(datum, datum.bounds(&[x, y, z, Enclosure::between(ends[0], ends[1])]).argument)
+                let bounds = datum.bounds(&[x, y, z, Enclosure::between(ends[0], ends[1])]);
+                bounds.is_live && (bounds.is_broken || is_crowded(datum, bounds.argument))
             });
             let matters = datum.is_interpolated || datum.feature.nature == Nature::Jump || datum.levels().is_some();
             if let Some(&instant) = knots.get(first).filter(|_| matters) {
-                let finding = self.finding(datum, &extent, datum.is_interpolated || is_crowded);
+                let finding = self.finding(datum, &extent, datum.is_interpolated || may_be_missed);
                 needs.note(Finding { time: Some(instant), ..finding });
             }
         }

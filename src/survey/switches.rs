@@ -23,7 +23,7 @@ pub fn switches(datum: &Datum, space: &Extent, most: usize) -> Option<Vec<f64>> 
     let levels = datum.levels().unwrap_or(&zero);
     let value = |time: f64| bounds(Enclosure::point(time)).argument.low;
     let whole = bounds(datum.during);
-    let is_dense = !datum.is_interpolated && levels.count(whole.argument) > MOST_SINGLE_ROWS;
+    let is_dense = !datum.is_interpolated && !whole.is_broken && levels.count(whole.argument) > MOST_SINGLE_ROWS;
     let finest = f64::EPSILON * datum.during.abs().high;
     let (mut found, mut open) = (Vec::new(), vec![datum.during]);
     for _ in 0..most.saturating_mul(WORK_PER_SWITCH) {
@@ -32,7 +32,11 @@ pub fn switches(datum: &Datum, space: &Extent, most: usize) -> Option<Vec<f64>> 
         let (slope, start) = (over.slopes[TIME], value(times.low));
         let ranks = Enclosure::between(levels.rank(start), levels.rank(value(times.high)));
         let differs = ranks.width() > 0.0;
-        let is_monotone = !over.is_broken && (!slope.contains(0.0) || slope.is_zero());
+        // At a step on one of the ends, the value there may be that of the other side.
+        let margin = 1e-6 * times.width() + 4.0 * finest;
+        let is_broken =
+            datum.has_breaks() && bounds(Enclosure::between(times.low - margin, times.high + margin)).is_broken;
+        let is_monotone = !is_broken && (!slope.contains(0.0) || slope.is_zero());
         let is_met = levels.rank(over.argument.low) != levels.rank(over.argument.high.next_up());
         if !over.is_live || !is_met || (is_monotone && !differs) {
             continue;

@@ -42,6 +42,15 @@ fn the_quadrature_follows_rows_and_steps() {
 fn a_narrow_peak_in_the_solution_is_not_missed() {
     let job = rod("0", SPIKE).set("fields.u.initial=x fields.u.diffusion=1e-14 goals.heat.integrand=f(u)");
     assert_close(job.last().goals["heat"], 1.5, 1e-8);
+    let window = job.set("goals.heat.integrand=mod(u,0.1)<0.001").with("--fresh");
+    assert_close(window.last().goals["heat"], 0.01, 1e-8);
+}
+
+#[test]
+fn every_pulse_behind_a_staircase_is_found() {
+    for source in ["50*t - floor(50*t) < 0.01", "mod(t, 1/64)^2 < (0.01/64)^2", "5*x - floor(5*x) < 0.01"] {
+        assert_close(rod(source, "").set("adapt.tolerance=1e-6").last().goals["heat"], 0.01, 1e-8);
+    }
 }
 
 #[test]

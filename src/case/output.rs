@@ -15,6 +15,9 @@ const MOST_ROWS: usize = 10_000_000;
 
 /// Ascending, and without repetitions.
 pub fn times(entry: &Entry, scope: &Scope, time: TimeInterval) -> Result<Vec<f64>> {
+    if time.is_steady {
+        return Err(entry.key_error("the case has no [time], and so no instants"));
+    }
     let items = entry.list()?;
     if !(1..=MOST_TIMES).contains(&items.len()) {
         return Err(entry.error(format!("needs from 1 to {MOST_TIMES} instants")));

@@ -20,6 +20,8 @@ use crate::store::write_atomically;
 /// The most slabs that a plot over time shows.
 const MOST_STEPS: usize = 1500;
 
+const SOLID_VIEW: &str = "<p>With z up, x to the right and y away. The nearest eighth is cut out, and each scale spans what can be seen.</p>";
+
 /// What the report shows of the last loop's solution.
 #[derive(Default)]
 pub struct Sights<'a> {
@@ -141,9 +143,12 @@ fn pictures(pictures: &[Picture]) -> String {
 /// One row of times for each field, and one for the mesh.
 fn images(pictures: &[&Raster]) -> String {
     let Some(first) = pictures.first() else { return String::new() };
+    let note = if first.is_solid { SOLID_VIEW } else { "" };
     let gradient = COLORS.map(|[red, green, blue]| format!("rgb({red},{green},{blue})")).join(",");
     let figure = |picture: &Raster, index: usize| {
-        let (image, time) = (&picture.images[index], crate::words::short(picture.time));
+        let image = &picture.images[index];
+        let time =
+            if pictures.len() > 1 { format!(", t = {}", crate::words::short(picture.time)) } else { String::new() };
         let [low, high] = image.range;
         let legend = if index + 1 == picture.images.len() {
             format!("levels {low:.0} to {high:.0}")
@@ -153,9 +158,14 @@ fn images(pictures: &[&Raster]) -> String {
         };
         let (name, data) = (escape(&image.name), base64::engine::general_purpose::STANDARD.encode(&image.png));
         format!(
-            r#"<figure><img alt="{name}" src="data:image/png;base64,{data}"><figcaption><b>{name}</b>, t = {time} <span>{legend}</span></figcaption></figure>"#
+            r#"<figure><img alt="{name}" src="data:image/png;base64,{data}"><figcaption><b>{name}</b>{time} <span>{legend}</span></figcaption></figure>"#
         )
     };
+    // A steady solution has one picture of each, and they share a row.
+    if pictures.len() == 1 {
+        let figures: String = (0..first.images.len()).map(|index| figure(first, index)).collect();
+        return format!(r#"{note}<div class="pictures wide">{figures}</div>"#);
+    }
     let class = if first.is_wide { "pictures wide" } else { "pictures" };
     let row = |index: usize| {
         format!(
@@ -163,8 +173,7 @@ fn images(pictures: &[&Raster]) -> String {
             pictures.iter().map(|picture| figure(picture, index)).collect::<String>()
         )
     };
-    let note = "<p>With z up, x to the right and y away. The nearest eighth is cut out, and each scale spans what can be seen.</p>";
-    first.is_solid.then(|| note.into()).into_iter().chain((0..first.images.len()).map(row)).collect()
+    note.to_owned() + &(0..first.images.len()).map(row).collect::<String>()
 }
 
 fn timings(summary: &Summary) -> String {

@@ -6,7 +6,7 @@ use super::curves::thinned_line;
 use super::files::write_csv;
 use super::numbers::{in_cell, tidy_in_cell};
 use super::plots::{Line, plot};
-use crate::case::{Case, Profile};
+use crate::case::{Case, Field, Profile};
 use crate::error::Result;
 use crate::store::profile_file;
 use crate::words::short;
@@ -38,19 +38,30 @@ impl<'a> ProfileValues<'a> {
         self.instants.push(Instant { time, values });
     }
 
-    /// NaN outside the mesh.
+    /// Those of the case file, with their indices.
+    fn fields(&self) -> impl Iterator<Item = (usize, &Field)> {
+        self.case.fields.iter().enumerate().filter(|(_, field)| !field.is_rate)
+    }
+
+    /// NaN outside the mesh, and where the field does not exist.
     fn value(&self, instant: &Instant, point: usize, field: usize) -> f64 {
-        self.profile.points[point].site.map_or(f64::NAN, |_| instant.values[point * self.case.fields.len() + field])
+        let Case { fields, mesh, .. } = self.case;
+        match self.profile.points[point].site {
+            Some((cell, _)) if fields[field].regions[mesh.cells[cell as usize].region as usize] => {
+                instant.values[point * fields.len() + field]
+            }
+            _ => f64::NAN,
+        }
     }
 
     pub fn write(&self, folder: &Path) -> Result<()> {
-        let (fields, dimension) = (&self.case.fields, self.case.mesh.dimension);
-        let places = ["t", "x", "y", "z"].into_iter().take(1 + dimension);
-        let header = places.chain(fields.iter().map(|field| &*field.name)).map(String::from).collect();
+        let axes = usize::from(self.case.time.is_steady)..=self.case.mesh.dimension;
+        let places = ["t", "x", "y", "z"][axes.clone()].iter().copied();
+        let header = places.chain(self.fields().map(|(_, field)| &*field.name)).map(String::from).collect();
         let row = |(instant, point): (&Instant, usize)| {
-            let place = std::iter::once(instant.time).chain(self.profile.points[point].position).take(1 + dimension);
-            let values = (0..fields.len()).map(|field| in_cell(self.value(instant, point, field)));
-            place.map(tidy_in_cell).chain(values).collect()
+            let [x, y, z] = self.profile.points[point].position;
+            let values = self.fields().map(|(field, _)| in_cell(self.value(instant, point, field)));
+            [instant.time, x, y, z][axes.clone()].iter().copied().map(tidy_in_cell).chain(values).collect()
         };
         let count = self.profile.points.len();
         let rows = self.instants.iter().flat_map(|instant| (0..count).map(move |point| (instant, point))).map(row);
@@ -63,7 +74,7 @@ impl<'a> ProfileValues<'a> {
         let nth = |line: usize| &self.instants[line * (self.instants.len() - 1) / (count - 1).max(1)];
         let labels: Vec<String> = (0..count).map(|line| format!("t = {}", short(nth(line).time))).collect();
         let mut figures = String::new();
-        for (index, field) in self.case.fields.iter().enumerate().take(MOST_FIELDS) {
+        for (index, field) in self.fields().take(MOST_FIELDS) {
             let points = |line: usize| {
                 let distances = self.profile.points.iter().map(|point| point.distance).enumerate();
                 thinned_line(distances.map(|(point, distance)| (distance, self.value(nth(line), point, index))))

@@ -29,7 +29,8 @@ pub fn write(folder: &Path, last: &mut Finished) -> Attempt<()> {
 /// On rank 0. Collective.
 pub fn pictures(solution: &mut PrimalJournal) -> Attempt<Vec<Picture>> {
     let mut pictures = Vec::new();
-    for snapshot in sweep::evenly_spaced(solution, PICTURES) {
+    let count = if solution.case().time.is_steady { 1 } else { PICTURES };
+    for snapshot in sweep::evenly_spaced(solution, count) {
         pictures.extend(Picture::render(&solution.job.problem.comm, &frame(solution, None, snapshot)?));
     }
     Ok(pictures)
@@ -59,7 +60,7 @@ fn frame(solution: &mut PrimalJournal, estimate: Option<&mut AdjointJournal>, at
         subdivisions,
         points: positions(mesh, &points),
         point_data,
-        fields: case.fields.len(),
+        fields: case.fields.iter().filter(|field| !field.is_rate).count(),
         cell_data,
     })
 }
@@ -76,7 +77,8 @@ fn sampled(case: &Case, function: &Function, points: &[f64], prefix: &str) -> Ve
             }
         }
     });
-    case.fields.iter().map(|field| format!("{prefix}{}", field.name)).zip(arrays).collect()
+    let own = case.fields.iter().zip(arrays).filter(|(field, _)| !field.is_rate);
+    own.map(|(field, values)| (format!("{prefix}{}", field.name), values)).collect()
 }
 
 fn positions(mesh: &LocalMesh, points: &[f64]) -> Vec<[f64; 3]> {

@@ -96,12 +96,11 @@ fn check_some(solution: &mut PrimalJournal, is_watched: impl Fn(&TableArgument) 
         job.problem.comm.sum(&mut excesses);
         for index in (0..watches.len()).rev().filter(|&index| excesses[index] > 0.0) {
             let Watch { complaint, is_refused, .. } = watches.remove(index);
+            let when = if solution.case().time.is_steady { String::new() } else { format!(", first on {interval}") };
             if is_refused {
-                return Err(
-                    Error::failed(format!("{complaint}, on {interval}; the table has outside = \"error\"")).into()
-                );
+                return Err(Error::failed(format!("{complaint}{when}. The table has outside = \"error\"")).into());
             }
-            job.warn(format!("{complaint}, first on {interval}. The table holds its nearest value there"));
+            job.warn(format!("{complaint}{when}. The table holds its nearest value there"));
         }
         job.boundary(0, false).go_on()?;
     }

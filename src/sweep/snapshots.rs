@@ -44,6 +44,7 @@ fn instants(solution: &PrimalJournal, count: usize) -> Vec<Snapshot> {
     match (&case.output_times, count.min(solution.len() + 1) as u64) {
         (_, 0) => Vec::new(),
         (Some(times), _) => at_times(solution, times),
+        _ if case.time.is_steady => evenly_spaced(solution, 1),
         (None, 1) => evenly_spaced(solution, 1),
         (None, count) => [at_times(solution, &[case.time.start]), evenly_spaced(solution, count - 1)].concat(),
     }

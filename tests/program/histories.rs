@@ -59,6 +59,21 @@ fn profiles_and_times_may_change_between_jobs() {
 }
 
 #[test]
+fn a_steady_case_has_one_profile_and_no_history() {
+    let job = Job::of(
+        r#"mesh = { lower = [0], upper = [1], cells = [4], refine = 1 }
+        fields.u = { exact = "1 + x", boundary.all.dirichlet = "exact" }
+        goals.mean.integrand = "u"
+        profiles.all = { from = [1], to = [0], points = 4 }"#,
+    );
+    job.expect(0, &[]);
+    let (header, rows) = table(&job, "profile-all.csv");
+    assert!(header == "x,u" && rows.len() == 4 && !job.output().join("history.csv").exists());
+    rows.iter().for_each(|row| assert_close(row[1].unwrap(), 1.0 + row[0].unwrap(), 1e-12));
+    job.set("output.times=[1]").expect(2, &["no instants"]);
+}
+
+#[test]
 fn bad_profiles_and_times_are_refused() {
     for (from, to, words) in [
         ("1.6", "2.1", "must be from 1 to 2"),

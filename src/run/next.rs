@@ -47,7 +47,11 @@ pub fn aim(
 ) -> (Layout, Option<Aim>) {
     let mut next = layout.clone();
     let (Some(assessment), Some(estimate)) = (assessment, row.estimate) else { return (next, None) };
-    let parts = SpaceTime { space: estimate.space.abs(), time: estimate.time.abs() };
+    // An anchored estimate's parts are too uncertain for a small one to switch its direction off.
+    let parts = match estimate.remainder {
+        Some(_) => assessment.sizes,
+        None => SpaceTime { space: estimate.space.abs(), time: estimate.time.abs() },
+    };
     let Some(tolerance) = case.adapt.tolerance else {
         return (
             next,

@@ -5,10 +5,14 @@ use crate::support::Job;
 fn check(name: &str, tolerance: f64) {
     for tolerance in [tolerance, 0.1 * tolerance] {
         let loops = Job::shipped(name).set(&format!("adapt.tolerance={tolerance:e}")).loops();
-        let (error, effectivity) = loops.last().map(|row| (row.error.unwrap(), row.effectivity.unwrap())).unwrap();
-        println!("{name} to {tolerance:.0e}: error {error:.2e}, effectivity {effectivity:.3}, {} loops", loops.len());
+        let last = loops.last().unwrap();
+        let (error, bar, effectivity) = (last.error.unwrap(), last.bars[0], last.effectivity.unwrap());
+        println!(
+            "{name} to {tolerance:.0e}: error {error:.2e}, bar {bar:.2e}, effectivity {effectivity:.3}, {} loops",
+            loops.len()
+        );
         assert!(
-            error.abs() <= 1.2 * tolerance && (0.8..=1.25).contains(&effectivity) && loops.len() <= 8,
+            error.abs() <= bar && bar <= tolerance && (0.8..=1.25).contains(&effectivity) && loops.len() <= 8,
             "{name} to {tolerance}: {loops:#?}"
         );
     }
@@ -26,12 +30,12 @@ fn moving_source() {
 
 #[test]
 fn lined_pipe() {
-    check("lined-pipe", 0.2);
+    check("lined-pipe", 1e-3);
 }
 
 #[test]
 fn radiating_wall() {
-    check("radiating-wall", 1e-2);
+    check("radiating-wall", 1e-6);
 }
 
 #[test]

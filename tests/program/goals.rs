@@ -86,7 +86,8 @@ fn a_slab_on_which_newton_fails_is_split_and_a_blow_up_ends_the_run() {
 
 #[test]
 fn auto_spends_cells_only_on_the_slabs_that_matter() {
-    let job = Job::shipped("plate").set("adapt.tolerance=1e-5");
+    let warming = "time={end=400000,slabs=20} fields.T.capacity=3611000 fields.T.initial=0 goals.probe.at=end";
+    let job = Job::shipped("plate").set(warming).set("adapt.tolerance=1e-5");
     let last = job.last();
     // Only the last slabs matter to a steady state; the early ones stay at the first mesh.
     assert!(last.cells_total < last.slabs as u64 * last.cells_max / 4, "{last:?}");

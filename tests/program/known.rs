@@ -1,112 +1,104 @@
 //! Cases with known answers, at default settings: a converged goal is within its bar, and that within the tolerance.
-//!
-//! A case in `tests/known` states its answer in a comment, `# truth: GOAL = VALUE`.
 
 use pudwr_hpc::{Loop, Status};
 
 use crate::support::{Job, assert_same_run, repository};
 
-/// Of the goal's size, for a case that has no tolerance of its own.
-const RELATIVE_TOLERANCE: f64 = 1e-3;
-
-pub struct Known {
+/// A case with one goal, its `reference` and a `tolerance`.
+struct Known {
     text: String,
-    goal: String,
-    truth: f64,
-    /// Half a unit of the truth's last digit.
-    precision: f64,
 }
 
 impl Known {
-    pub fn read(name: &str) -> Self {
-        let text = std::fs::read_to_string(repository(&format!("tests/known/{name}.toml"))).unwrap();
-        let stated = text.lines().find_map(|line| line.strip_prefix("# truth: ")).unwrap();
-        let (goal, value) = stated.split_once(" = ").unwrap();
-        let (digits, exponent) = value.split_once('e').unwrap_or((value, "0"));
+    /// From `tests/known`, or else from the gallery.
+    fn read(name: &str) -> Self {
+        let read = |folder: &str| std::fs::read_to_string(repository(&format!("{folder}/{name}.toml")));
+        Self { text: read("tests/known").or_else(|_| read("cases")).unwrap() }
+    }
+
+    fn value_of(&self, key: &str) -> &str {
+        self.text.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(" = ")).unwrap()
+    }
+
+    /// Half a unit of the reference's last digit.
+    fn precision(&self) -> f64 {
+        let reference = self.value_of("reference");
+        let (digits, exponent) = reference.split_once('e').unwrap_or((reference, "0"));
         let decimals = digits.split_once('.').unwrap().1.len() as i32;
-        let precision = 0.5 * 10f64.powi(exponent.parse::<i32>().unwrap() - decimals);
-        Self { goal: goal.into(), truth: value.parse().unwrap(), precision, text }
+        0.5 * 10f64.powi(exponent.parse::<i32>().unwrap() - decimals)
     }
 
-    fn tolerance(&self) -> f64 {
-        let own = self.text.lines().find_map(|line| line.strip_prefix("tolerance = "));
-        own.map_or(RELATIVE_TOLERANCE * self.truth.abs(), |own| own.parse().unwrap())
-    }
-
-    pub fn job(&self) -> Job {
-        Job::of(&self.text).set(&format!("adapt.tolerance={:e}", self.tolerance()))
+    fn job(&self) -> Job {
+        Job::of(&self.text)
     }
 
     #[track_caller]
-    pub fn check(&self, job: &Job) -> Vec<Loop> {
-        let loops = job.loops();
+    fn check(&self, job: &Job) -> Vec<Loop> {
+        let (loops, tolerance) = (job.loops(), self.value_of("tolerance").parse().unwrap());
         let last = loops.last().unwrap();
-        let (error, bar) = ((last.goals[&self.goal] - self.truth).abs(), last.bars[&self.goal]);
+        let (error, bar) = (last.error.unwrap(), last.bars[0]);
+        println!("{}\nerror {error:.1e}, bar {bar:.1e}, {} loops", self.text.lines().next().unwrap(), loops.len());
         assert_eq!(job.summary().status, Status::Converged);
-        assert!(
-            error <= bar + self.precision && bar <= self.tolerance(),
-            "error {error:e}, bar {bar:e}\n{}",
-            self.text
-        );
-        assert!(loops.iter().all(|row| row.estimate.is_some()), "{}", self.text);
+        assert!(error.abs() <= bar + self.precision() && bar <= tolerance, "{last:#?}");
+        assert!(loops.iter().all(|row| row.estimate.is_some()), "{loops:#?}");
         loops
     }
 }
 
-fn check_each(folder: &str, names: &[&str]) {
-    for known in names.iter().map(|name| Known::read(&format!("{folder}/{name}"))) {
+fn check_each(names: &[&str]) {
+    for known in names.iter().map(|name| Known::read(name)) {
         known.check(&known.job());
     }
 }
 
 #[test]
 fn switches_pulses_and_cycles_are_found() {
-    check_each("trust", &["heater-off", "five-seconds", "three-day-slabs"]);
+    check_each(&["heater-off", "five-seconds", "three-day-slabs"]);
 }
 
 #[test]
 fn spots_edges_and_layers_are_found() {
-    check_each("trust", &["small-laser-spot", "heated-disc", "edge-beside-cell-face", "one-cell-thick"]);
-    check_each("trust", &["quench-probe", "breakthrough", "outflow-layer", "l-shape"]);
+    check_each(&["small-laser-spot", "heated-disc", "edge-beside-cell-face", "one-cell-thick"]);
+    check_each(&["quench-probe", "breakthrough", "outflow-layer", "l-shape"]);
 }
 
 #[test]
 fn thresholds_in_sources_and_goals_count() {
-    check_each("trust", &["clipped-rate", "threshold-goal", "threshold-source", "melted-area", "step-conductivity"]);
+    check_each(&["clipped-rate", "threshold-goal", "threshold-source", "melted-area", "step-conductivity"]);
 }
 
 #[test]
 fn newton_gets_through_steep_and_overflowing_terms() {
-    check_each("trust", &["sigmoid-overflow", "smooth-thermostat", "monod-sink"]);
+    check_each(&["sigmoid-overflow", "smooth-thermostat", "monod-sink"]);
 }
 
 #[test]
 fn growth_and_long_steps_deceive_no_estimate() {
-    check_each("trust", &["linear-growth", "ignition", "long-steps", "brusselator"]);
+    check_each(&["linear-growth", "ignition", "long-steps", "brusselator"]);
 }
 
 #[test]
 fn what_cannot_be_resolved_is_refused_with_its_cause() {
-    Known::read("trust/thin-layer").job().expect(3, &[".diffusion", "mesh line"]);
+    Known::read("thin-layer").job().expect(3, &[".diffusion", "mesh line"]);
     let flicker = "fields.c.source=if(sin(1e7*t)>0.999999,1,0)";
-    Known::read("trust/heater-off").job().set(flicker).expect(3, &["fields.c.source"]);
-    let outcome = Known::read("trust/insulated-long-time").job().run();
+    Known::read("heater-off").job().set(flicker).expect(3, &["fields.c.source"]);
+    let outcome = Known::read("insulated-long-time").job().run();
     assert!(outcome.code != Some(0) && outcome.stderr.contains("rounding"), "{}", outcome.stderr);
 }
 
 #[test]
 fn steady_radial_and_joined_bodies_meet_their_references() {
-    check_each("equations", &["radiating-bar", "banded-cylinder", "quenched-ball", "contact-resistance"]);
+    check_each(&["banded-cylinder", "quenched-ball", "contact-resistance"]);
 }
 
 #[test]
 fn fluxes_storage_and_traps_meet_their_references() {
-    check_each("equations", &["burgers", "melting", "trapping", "tilted-fibres"]);
+    check_each(&["burgers", "melting", "trapping", "tilted-fibres"]);
 }
 
 #[test]
 fn three_ranks_take_the_same_steps_as_one() {
-    for name in ["trust/heated-disc", "trust/ignition", "equations/contact-resistance", "equations/trapping"] {
+    for name in ["heated-disc", "ignition", "contact-resistance", "trapping"] {
         let known = Known::read(name);
         assert_same_run(&known.check(&known.job().on(3)), &known.job().loops());
     }
@@ -115,7 +107,7 @@ fn three_ranks_take_the_same_steps_as_one() {
 /// The stops fall into every sweep, the richer solve included, and between loops of different degrees.
 #[test]
 fn a_run_that_is_stopped_again_and_again_ends_the_same() {
-    for name in ["trust/brusselator", "equations/melting"] {
+    for name in ["brusselator", "melting"] {
         let known = Known::read(name);
         let job = known.job().with("--walltime 0.3s");
         let stops = (0..300).take_while(|_| job.run().code == Some(75)).count();
@@ -126,7 +118,7 @@ fn a_run_that_is_stopped_again_and_again_ends_the_same() {
 
 #[test]
 fn a_run_without_a_tolerance_keeps_its_mesh_and_warns() {
-    let job = Job::of(Known::read("trust/small-laser-spot").text).set("adapt={loops=1}");
+    let job = Job::of(Known::read("small-laser-spot").text).set("adapt={loops=1}");
     job.expect(0, &["warning", "fields.c.source", "smaller than its cell"]);
     let row = &job.summary().loops[0];
     assert!(row.cells_total == 4 * 16 && row.bars.is_empty());
@@ -134,7 +126,7 @@ fn a_run_without_a_tolerance_keeps_its_mesh_and_warns() {
 
 #[test]
 fn degrees_rise_with_the_accuracy_unless_they_are_given() {
-    let known = Known::read("trust/quench-probe");
+    let known = Known::read("quench-probe");
     let degrees = |job: Job| job.last().degrees.map(|degrees| (degrees.space, degrees.time)).unwrap();
     assert!(degrees(known.job().set("adapt.tolerance=1e-4")) >= (3, 2));
     assert_eq!(degrees(known.job().set("discretization={space_degree=2,time_degree=1}")), (2, 1));

@@ -57,7 +57,7 @@ fn high_order_hexahedra_in_any_orientation() {
 
 #[test]
 fn a_small_slab_uses_few_ranks() {
-    let job = || Job::shipped("plate").set("adapt.tolerance=1e-3 time.slabs=4 parallel.min_cells_per_rank=40");
+    let job = || Job::shipped("plate").set("adapt.tolerance=1e-4 parallel.min_cells_per_rank=40");
     let loops = job().on(4).loops();
     assert_same_run(&loops, &job().loops());
     assert!(loops[0].ranks_used == 1 && loops.last().unwrap().ranks_used > 1);

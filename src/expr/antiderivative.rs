@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::features::Nature;
 use super::operation::Operation;
-use super::tree::{Expr, Variable};
+use super::tree::{Expr, Kind, Variable};
 
 /// The highest degree of a piece, the most pieces, and the error of a piece relative to its values.
 const DEGREE: usize = 9;
@@ -57,23 +57,73 @@ impl Piece {
 }
 
 impl Expr {
-    /// For a polynomial in `by`, whatever its coefficients depend on; and for a function of `by`
-    /// alone that is a polynomial but for kinks, jumps, steps and bells at known places.
+    /// For sums of polynomials, powers and exponentials in `by`, whatever their coefficients depend
+    /// on, and of functions that are polynomials but for kinks, jumps, steps and bells at known places.
     pub fn antiderivative(&self, by: Variable) -> Option<Self> {
+        self.integral_of_polynomial(by).or_else(|| self.integral_by_pieces(by)).or_else(|| self.integral_by_terms(by))
+    }
+
+    fn with_value(&self, of: Variable, value: f64) -> Self {
+        self.substitute(&|variable| (variable == of).then(|| Self::constant(value)))
+    }
+
+    /// By Taylor's series about 0.
+    fn integral_of_polynomial(&self, by: Variable) -> Option<Self> {
+        let degree = self.polynomial_degree(|variable| u32::from(variable == by)).filter(|&degree| degree < 20)?;
         let u = Self::variable(by);
-        if let Some(degree) = self.polynomial_degree(|variable| u32::from(variable == by)).filter(|&degree| degree < 20)
-        {
-            // Taylor's series about 0.
-            let (mut sum, mut derivative, mut power) = (Self::constant(0.0), self.clone(), u.clone());
-            for k in 1..=degree + 1 {
-                sum = sum + derivative.substitute(&|variable| (variable == by).then(|| Self::constant(0.0))) * &power;
-                (derivative, power) = (derivative.derivative(by), power * &u / Self::constant(f64::from(k + 1)));
-            }
-            return Some(sum);
+        let (mut sum, mut derivative, mut power) = (Self::constant(0.0), self.clone(), u.clone());
+        for k in 1..=degree + 1 {
+            sum = sum + derivative.with_value(by, 0.0) * &power;
+            (derivative, power) = (derivative.derivative(by), power * &u / Self::constant(f64::from(k + 1)));
         }
+        Some(sum)
+    }
+
+    fn integral_by_terms(&self, by: Variable) -> Option<Self> {
+        let is_free = |expr: &Self| !expr.depends_on(|variable| variable == by);
+        let (Kind::Apply(operation), u) = (self.kind(), Self::variable(by)) else { return None };
+        match (operation, self.arguments()) {
+            (Operation::Add, [a, b]) => Some(a.antiderivative(by)? + b.antiderivative(by)?),
+            (Operation::Multiply, [a, b] | [b, a]) if is_free(a) => Some(a * b.antiderivative(by)?),
+            (Operation::Exp, [a]) => {
+                let slope = a.derivative(by).as_constant().filter(|&slope| slope != 0.0)?;
+                Some(self / Self::constant(slope))
+            }
+            _ => {
+                let raised = self.exponent(by)? + 1.0;
+                let integral = if raised == 0.0 {
+                    Self::apply(Operation::Log, &[u.abs()])
+                } else {
+                    Self::apply(Operation::Power, &[u, Self::constant(raised)]) / Self::constant(raised)
+                };
+                Some(self.with_value(by, 1.0) * integral)
+            }
+        }
+    }
+
+    /// The `p` for which it is a multiple of `by^p`.
+    fn exponent(&self, by: Variable) -> Option<f64> {
+        if !self.depends_on(|variable| variable == by) {
+            return Some(0.0);
+        }
+        // The root of an even power is an absolute value.
+        let of_base = |base: &Self| base.exponent(by).filter(|exponent| exponent.abs() == 1.0);
+        match (self.kind(), self.arguments()) {
+            (Kind::Variable(_), _) => Some(1.0),
+            (Kind::Apply(Operation::Multiply), [a, b]) => Some(a.exponent(by)? + b.exponent(by)?),
+            (Kind::Apply(Operation::Reciprocal), [a]) => Some(-a.exponent(by)?),
+            (Kind::Apply(Operation::Sqrt), [a]) => Some(0.5 * of_base(a)?),
+            (Kind::Apply(Operation::Power), [a, b]) => Some(of_base(a)? * b.as_constant()?),
+            _ => None,
+        }
+        .filter(|_| self.with_value(by, 1.0).as_constant().is_none_or(f64::is_finite))
+    }
+
+    fn integral_by_pieces(&self, by: Variable) -> Option<Self> {
         if self.variables() != [by] {
             return None;
         }
+        let u = Self::variable(by);
         let mut pieces = self.pieces(&self.breaks(by)?)?.into_iter();
         let mut latest = pieces.next()?.integral(&u);
         let mut whole = latest.clone();
@@ -91,7 +141,10 @@ impl Expr {
         let mut breaks = Vec::new();
         for feature in self.features() {
             let levels: &[f64] = match feature.nature {
-                Nature::Jump | Nature::Kink => &[0.0],
+                Nature::Jump | Nature::Kink => match feature.argument.levels() {
+                    Some(levels) => levels.all().filter(|all| all.len() < MOST_PIECES)?,
+                    None => &[0.0],
+                },
                 Nature::Step => &STEP_LEVELS,
                 _ => return None,
             };
@@ -123,5 +176,36 @@ impl Expr {
         }
         pieces.push(Piece::fit(&function, last, last + reach, &beyond(last, 1.0))?);
         Some(pieces)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::Case;
+
+    #[test]
+    fn the_derivative_of_the_antiderivative_is_the_capacity() {
+        for capacity in [
+            "450 + 0.28*u*(1 + x)",
+            "30 + 8*(u/1000) + 2/(u/1000)^2 + 100/u",
+            "sqrt(u) + x*u^1.7 + 3*exp(-u/400)",
+            "400 + 9e3*exp(-((u - 700)/5)^2) + if(u > 500, 80, 0)",
+            "c(u)",
+            "7*c(u - 273.15)*(1 + x)",
+        ] {
+            let text = format!(
+                "mesh = {{ lower = [0], upper = [1] }}\ntime = {{ end = 1, slabs = 1 }}\nfields.u.initial = 300
+                 tables.c.points = [[373, 450], [500, 530], [900, 700]]\ngoals.g.integrand = '{capacity}'"
+            );
+            let (case, by) = (Case::from_text(&text, &[]).unwrap(), Variable::Field(0));
+            let wanted = &case.goals[0].integrand;
+            let stored = wanted.antiderivative(by).unwrap_or_else(|| panic!("{capacity}"));
+            for u in (0..400).map(|step| 200.1 + 3.1 * f64::from(step)) {
+                let at = |expr: &Expr, u: f64| expr.value(&|variable| if variable == by { u } else { 0.3 });
+                let slope = (at(&stored, u + 1e-4) - at(&stored, u - 1e-4)) / 2e-4;
+                assert!((slope / at(wanted, u) - 1.0).abs() < 1e-7, "{capacity} at {u}: {slope}");
+            }
+        }
     }
 }

@@ -69,6 +69,11 @@ impl Levels {
         self.tiers[0].is_empty()
     }
 
+    /// Ascending; nothing if they repeat.
+    pub(super) fn all(&self) -> Option<&[f64]> {
+        self.period.is_none().then_some(&self.tiers[0])
+    }
+
     /// The least distance between two levels.
     pub fn least_gap(&self) -> f64 {
         let all = &self.tiers[0];

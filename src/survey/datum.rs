@@ -149,6 +149,14 @@ pub fn entries(case: &Case) -> Vec<Entry> {
             inside("velocity", &law.transport(), always);
             inside("source", &law.source, always);
         }
+        // A tabulated capacity is not part of its storage, which is a polynomial in pieces.
+        for signed in field.signed.iter().filter(|signed| signed.key == key("capacity")) {
+            for (expr, region) in signed.by_region.iter().zip(0 as Label..) {
+                if !expr.table_arguments().is_empty() {
+                    add(key("capacity"), expr, Place::Cells(vec![region]), always, false);
+                }
+            }
+        }
         for (condition, label) in field.boundary.iter().zip(0 as Label..) {
             let (Condition::Dirichlet(expr) | Condition::Inflow(expr)) = condition;
             let is_interpolated = matches!(condition, Condition::Dirichlet(_));

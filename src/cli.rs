@@ -163,7 +163,7 @@ fn dispatch(arguments: &Arguments, comm: &Comm, stop: &StopSignal) -> Result<Exi
     };
     let destination = Destination { folder: &folder, is_fresh: arguments.fresh };
     let summary = crate::run::run(&case, comm, destination, stop, &mut on_loop)?;
-    if let Some(answer) = report::answer(&summary) {
+    if let Some(answer) = report::answer(&summary, &case.parameter_values()) {
         print(comm, &format!("\n{answer}"));
     }
     for option in unused_petsc_options() {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::budget::{Budget, Candidate, Choice};
 use super::marking::threshold;
-use crate::case::{Case, EstimatorForm, PartitionOfUnity, Reconstruction, Strategy};
+use crate::case::{Case, EstimatorForm, Goal, PartitionOfUnity, Reconstruction, Strategy};
 use crate::estimate::{HatShares, Scheme};
 use crate::mesh::{Forest, Refinement, Topology};
 use crate::solve::{Span, TICKS, TimeGrid};
@@ -40,6 +40,33 @@ pub struct Aim {
     pub reduction: f64,
     /// Whether the solution has kinks in time, at which no degree converges faster than at second order.
     pub is_rough: bool,
+    /// In the units of the parts.
+    pub tolerance: Option<f64>,
+}
+
+impl Aim {
+    /// The aim for the weighted sum of several goals' indicators; nothing for no goal.
+    pub fn blend(aims: &[Self], weights: &[f64]) -> Option<Self> {
+        let first = *aims.first()?;
+        if aims.len() == 1 {
+            return Some(first);
+        }
+        let sum =
+            |of: &dyn Fn(&Self) -> f64| aims.iter().zip(weights).map(|(aim, weight)| weight * of(aim)).sum::<f64>();
+        let pair = |of: fn(&Self) -> SpaceTime<f64>| SpaceTime {
+            space: sum(&|aim| of(aim).space),
+            time: sum(&|aim| of(aim).time),
+        };
+        let remaining = |aim: &Self| aim.sizes.zip_with(aim.gains, |size, gain| size / gain).sum();
+        Some(Self {
+            parts: pair(|aim| aim.parts),
+            sizes: pair(|aim| aim.sizes),
+            gains: first.gains,
+            reduction: (sum(&|aim| aim.reduction * remaining(aim)) / sum(&remaining)).min(1.0),
+            is_rough: aims.iter().any(|aim| aim.is_rough),
+            tolerance: Some(sum(&|aim| aim.tolerance.unwrap_or(0.0))).filter(|&sum| sum > 0.0),
+        })
+    }
 }
 
 /// What the next loop's meshes have, whatever the indicators say.
@@ -83,6 +110,8 @@ pub struct Plan<'a> {
     floor: Floor<'a>,
     /// No cell is coarser.
     least_level: u8,
+    /// An extreme's adjoint sees only the peak that is highest now, so the cells of other peaks stay.
+    keeps_cells: bool,
     /// No slab is longer, in ticks.
     longest: u64,
     slabs: &'a [SlabIndicators],
@@ -108,14 +137,20 @@ impl<'a> Plan<'a> {
         floor: Floor<'a>,
     ) -> Self {
         let strategies = match aim {
-            Some(aim) => equilibrated(case, aim.parts),
+            Some(aim) => equilibrated(case, aim),
             None => {
                 case.adapt.strategies.map(|chosen| if chosen == Strategy::None { chosen } else { Strategy::Uniform })
             }
         };
         let ones = SpaceTime::both(1.0);
-        let Aim { sizes, gains, mut reduction, is_rough, .. } =
-            aim.unwrap_or(Aim { parts: ones, sizes: ones, gains: ones, reduction: 1.0, is_rough: false });
+        let Aim { sizes, gains, mut reduction, is_rough, .. } = aim.unwrap_or(Aim {
+            parts: ones,
+            sizes: ones,
+            gains: ones,
+            reduction: 1.0,
+            is_rough: false,
+            tolerance: None,
+        });
         let time_indicators = time_indicators(scheme, slabs);
         let sums =
             SpaceTime { space: slabs.iter().map(|slab| slab.cell_sum).sum(), time: time_indicators.iter().sum() };
@@ -129,7 +164,7 @@ impl<'a> Plan<'a> {
         let mean = ((weights.time * sums.time + weights.space * sums.space) / cells).max(f64::MIN_POSITIVE);
 
         let mut orders = SpaceTime { space: 2 * degrees.space, time: 2 * degrees.time + 1 };
-        if case.driving_goal().is_l2_error {
+        if case.driving_goals().all(Goal::is_l2_error) {
             // The indicators of an L2 error are parts of its square.
             orders = degrees.map(|degree| 2 * degree + 2);
             reduction *= reduction;
@@ -143,6 +178,7 @@ impl<'a> Plan<'a> {
         Self {
             floor,
             least_level: case.refine + raised.space,
+            keeps_cells: case.driving_goals().any(Goal::is_searched_for),
             longest: TICKS >> raised.time,
             slabs,
             strategies,
@@ -174,11 +210,14 @@ impl<'a> Plan<'a> {
         (is_possible && self.slabs[other].span.ticks() == span.ticks()).then_some(other)
     }
 
+    fn candidate(&self, indicator: f64, level: u8) -> Candidate {
+        Candidate { indicator, may_coarsen: level > self.least_level && !self.keeps_cells }
+    }
+
     fn choices(&self, slab: &Marked) -> Vec<Choice> {
         debug_assert_eq!(slab.indicators.len(), slab.forest.leaves.len());
         let cells = slab.indicators.iter().zip(&slab.forest.leaves);
-        let cells =
-            cells.map(|(&indicator, leaf)| Candidate { indicator, may_coarsen: leaf.level() > self.least_level });
+        let cells = cells.map(|(&indicator, leaf)| self.candidate(indicator, leaf.level()));
         self.budget.choices(cells, self.time_indicators[slab.number], self.sibling(slab.number).is_some())
     }
 
@@ -247,9 +286,7 @@ impl<'a> Plan<'a> {
             };
             for (index, cell) in forest.cells(topology.dimension).enumerate() {
                 let levels = match strategy {
-                    Strategy::Auto => {
-                        by_price(Candidate { indicator: indicators[index], may_coarsen: cell.level > self.least_level })
-                    }
+                    Strategy::Auto => by_price(self.candidate(indicators[index], cell.level)),
                     Strategy::Uniform => 1,
                     Strategy::None => 0,
                     Strategy::FixedNumber(_) | Strategy::Bulk(_) => i32::from(indicators[index] >= threshold),
@@ -271,7 +308,7 @@ fn weight(strategy: Strategy, estimate: f64, indicator_sum: f64, share: f64) -> 
 }
 
 /// Switches off the direction whose error is small beside the other's.
-fn equilibrated(case: &Case, parts: SpaceTime<f64>) -> SpaceTime<Strategy> {
+fn equilibrated(case: &Case, Aim { parts, tolerance, .. }: Aim) -> SpaceTime<Strategy> {
     let (adapt, chosen) = (&case.adapt, case.adapt.strategies);
     if case.estimator.form == EstimatorForm::Joint || chosen == SpaceTime::both(Strategy::Auto) {
         return chosen;
@@ -279,7 +316,7 @@ fn equilibrated(case: &Case, parts: SpaceTime<f64>) -> SpaceTime<Strategy> {
     let beside = |own: Strategy, own_part: f64, other: Strategy, other_part: f64| {
         let is_minor = adapt.equilibration * own_part < other_part;
         // Beside a fixed direction, refining is only given up once it cannot reach the tolerance.
-        let has_rival = other != Strategy::None || adapt.tolerance.is_some_and(|tolerance| other_part > tolerance);
+        let has_rival = other != Strategy::None || tolerance.is_some_and(|tolerance| other_part > tolerance);
         if is_minor && has_rival && own != Strategy::Uniform { Strategy::None } else { own }
     };
     SpaceTime {
@@ -339,7 +376,7 @@ mod tests {
         let slabs = [slab(0, TICKS, 1.0), slab(TICKS, TICKS / 2 * 3, 1e-12), slab(TICKS / 2 * 3, 2 * TICKS, 1e-12)];
         let scheme = Scheme::new(&Problem::new(&case, &Comm::solo()), SpaceTime { space: 1, time: 0 });
         let ones = SpaceTime::both(1.0);
-        let aim = Aim { parts: ones, sizes: ones, gains: ones, reduction: 0.25, is_rough: false };
+        let aim = Aim { parts: ones, sizes: ones, gains: ones, reduction: 0.25, is_rough: false, tolerance: None };
         let mut plan =
             Plan::new(&case, &scheme, &slabs, Some(aim), scheme.nominal, Floor { refinements: 0, survey: None });
         let mut errors = Plan::no_errors();

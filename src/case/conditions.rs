@@ -18,15 +18,11 @@ pub fn conditions(
     mesh: &CoarseMesh,
     presence: &Presence,
 ) -> Result<Vec<Condition>> {
-    let exists = |region: Label| presence.regions[index][region as usize];
-    let bounds_field = |&label: &Label| {
-        mesh.sides.get(label as usize).is_none_or(|sides| exists(sides.inner) && !sides.beyond.is_some_and(exists))
-    };
-    let own: Vec<Label> = (0..mesh.boundary_labels as Label).filter(bounds_field).collect();
+    let own = boundary_labels(index, mesh, presence);
     let entries = section.entries()?;
     let mut claims: Vec<Option<&Entry>> = vec![None; mesh.boundary_labels];
     for entry in entries.iter().filter(|entry| entry.name() != "all") {
-        for label in labels_of(entry, mesh, &own)? {
+        for label in labels_named(entry, entry.name(), mesh, &own)? {
             if let Some(other) = claims[label as usize].replace(entry) {
                 return Err(entry.key_error(format!("shares faces with `{}`, which has a condition too", other.name())));
             }
@@ -52,9 +48,17 @@ pub fn conditions(
     Ok(conditions)
 }
 
+/// The labels of the faces at which the field with this index ends.
+pub fn boundary_labels(index: usize, mesh: &CoarseMesh, presence: &Presence) -> Vec<Label> {
+    let exists = |region: Label| presence.regions[index][region as usize];
+    let bounds_field = |&label: &Label| {
+        mesh.sides.get(label as usize).is_none_or(|sides| exists(sides.inner) && !sides.beyond.is_some_and(exists))
+    };
+    (0..mesh.boundary_labels as Label).filter(bounds_field).collect()
+}
+
 /// Those of a field's `own` labels that a key names: a boundary, or a region at which the field ends.
-fn labels_of(entry: &Entry, mesh: &CoarseMesh, own: &[Label]) -> Result<Vec<Label>> {
-    let name = entry.name();
+pub fn labels_named(entry: &Entry, name: &str, mesh: &CoarseMesh, own: &[Label]) -> Result<Vec<Label>> {
     let (labels, why_not): (Vec<Label>, _) = match (mesh.boundary(name), mesh.region(name)) {
         (Some(boundary), _) => {
             (own.iter().copied().filter(|label| boundary.labels.contains(label)).collect(), "touch that boundary")

@@ -1,6 +1,6 @@
 //! What `--check` says about a case.
 
-use super::model::{Case, Field, Goal, Place, When};
+use super::model::{Case, Field, Goal, GoalKind, Place, When};
 use crate::mesh::{Group, Label};
 use crate::model::{Condition, Coordinates};
 
@@ -58,14 +58,13 @@ impl Case {
             ));
         }
         lines.extend(self.goals.iter().map(|goal| self.describe_goal(goal)));
-        lines.push(format!(
-            "estimator   {} for {}",
-            self.estimator.approach.name(),
-            self.goals[self.estimator.goal].name
-        ));
-        let tolerance =
-            self.adapt.tolerance.map_or(String::new(), |tolerance| format!(", to a tolerance of {tolerance:e}"));
-        lines.push(format!("loops       at most {}{tolerance}", self.adapt.loops));
+        let drivers = Vec::from_iter(self.driving_goals().map(|goal| &*goal.name)).join(", ");
+        lines.push(format!("estimator   {} for {drivers}", self.estimator.approach.name()));
+        if !self.parameters.is_empty() {
+            let names = Vec::from_iter(self.parameters.iter().map(|parameter| &*parameter.name));
+            lines.push(format!("derivatives by {}", names.join(", ")));
+        }
+        lines.push(format!("loops       at most {}", self.adapt.loops));
         lines.join("\n")
     }
 
@@ -93,20 +92,25 @@ impl Case {
                 format!("at {:.4?}", &self.mesh.map(cell as usize, at)[..self.mesh.dimension])
             }
         };
-        let when = if self.time.is_steady {
-            "in the steady state".into()
-        } else if let When::During(from, to) = goal.when {
-            format!("from t = {from} to {to}")
-        } else {
-            "at the end".into()
+        let when = match goal.when {
+            _ if self.time.is_steady => "in the steady state".into(),
+            When::During(from, to) => format!("from t = {from} to {to}"),
+            When::End => "at the end".into(),
+            When::At(time) => format!("at t = {time}"),
+            When::Reaches(level) => format!("the first time at which it is {level}"),
         };
-        let kind = if goal.is_l2_error {
-            "L2 error"
-        } else if goal.mean {
-            "mean"
-        } else {
-            "integral"
+        let kind = match goal.kind {
+            GoalKind::L2Error => "L2 error".into(),
+            GoalKind::Integral => String::from(if goal.mean { "mean" } else { "integral" }),
+            GoalKind::Flux(field) => format!("outward flux of {}", self.fields[field].name),
+            GoalKind::Extreme { sign } => String::from(if sign > 0.0 { "maximum" } else { "minimum" }),
         };
-        format!("goal        {}: {kind} {place}, {when}", goal.name)
+        let limits = [("a tolerance", goal.tolerance.absolute), ("a relative tolerance", goal.tolerance.relative)];
+        let limit = |(name, limit): (&str, Option<f64>)| Some(format!(", to {name} of {:e}", limit?));
+        format!(
+            "goal        {}: {kind} {place}, {when}{}",
+            goal.name,
+            String::from_iter(limits.into_iter().filter_map(limit))
+        )
     }
 }

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use crate::expr::Expr;
 use crate::mesh::{CoarseMesh, Label};
 use crate::model::{Condition, Coordinates, Law};
@@ -21,6 +23,10 @@ pub struct Case {
     /// In the order of the case file. `Variable::Field(i)` is `fields[i]`.
     pub(crate) fields: Vec<Field>,
     pub(crate) goals: Vec<Goal>,
+    /// The indices of the goals that get an estimate and drive refinement; at least one.
+    pub(crate) drivers: Vec<usize>,
+    /// The definitions by which those goals are differentiated.
+    pub(crate) parameters: Vec<Parameter>,
     pub(crate) discretization: Discretization,
     pub(crate) estimator: EstimatorSettings,
     pub(crate) adapt: Adapt,
@@ -41,8 +47,17 @@ pub struct Case {
 }
 
 impl Case {
-    pub(crate) fn driving_goal(&self) -> &Goal {
-        &self.goals[self.estimator.goal]
+    pub(crate) fn driving_goals(&self) -> impl Iterator<Item = &Goal> {
+        self.drivers.iter().map(|&index| &self.goals[index])
+    }
+
+    /// The one that the table's columns and the frames speak of.
+    pub(crate) fn first_driving_goal(&self) -> &Goal {
+        &self.goals[self.drivers[0]]
+    }
+
+    pub(crate) fn parameter_values(&self) -> IndexMap<String, f64> {
+        self.parameters.iter().map(|parameter| (parameter.name.clone(), parameter.value)).collect()
     }
 
     /// The indices of the fields that have a capacity.
@@ -59,6 +74,29 @@ impl Case {
     /// Whether every cell has siblings to reconstruct on. No loop coarsens below the first mesh.
     pub(crate) fn has_patches(&self) -> bool {
         self.refine > 0
+    }
+}
+
+/// A constant definition, with the cases that a slightly smaller and a slightly larger value give.
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    pub value: f64,
+    pub lower: Case,
+    pub upper: Case,
+    /// The difference between its values in those two.
+    pub step: f64,
+}
+
+impl Parameter {
+    /// The derivative by it of an expression that is made from a case.
+    pub fn derivative(&self, of: impl Fn(&Case) -> Expr) -> Expr {
+        self.quotient(&of(&self.lower), &of(&self.upper))
+    }
+
+    /// The same, from the expression in each of the two cases.
+    pub fn quotient(&self, lower: &Expr, upper: &Expr) -> Expr {
+        if lower == upper { Expr::constant(0.0) } else { (upper - lower) * Expr::constant(1.0 / self.step) }
     }
 }
 
@@ -126,21 +164,63 @@ pub struct Signed {
     pub by_region: Vec<Expr>,
 }
 
-/// A number that the user asks for: the integral of an expression over a place and a time.
+/// A number that the user asks for: a quantity at an instant, and a rule in time.
 #[derive(Clone, Debug)]
 pub struct Goal {
     pub name: String,
-    /// For an L2 error this is `(exact - u)^2`.
+    pub kind: GoalKind,
+    /// The expression that the kind speaks of.
     pub integrand: Expr,
-    /// Whether the value is the square root of the integral, and is itself the error.
-    pub is_l2_error: bool,
     pub place: Place,
     pub when: When,
     pub mean: bool,
     pub reference: Option<f64>,
+    /// Its own, or else that of `[adapt]` where that applies.
+    pub tolerance: Tolerance,
     /// The rule for the reported value.
     pub time_rule: TimeRule,
     pub space_points: Option<usize>,
+}
+
+/// What a goal's quantity is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum GoalKind {
+    Integral,
+    /// The expression is `(exact - u)^2`. The value is the root of its integral, and is itself the error.
+    L2Error,
+    /// What leaves of the field with this index. The expression is the sum of the place's inflows.
+    Flux(usize),
+    /// The largest value of `sign` times the expression, times `sign` again.
+    Extreme {
+        sign: f64,
+    },
+}
+
+impl Goal {
+    pub fn is_l2_error(&self) -> bool {
+        self.kind == GoalKind::L2Error
+    }
+
+    /// Whether its value is read off its quantity's course through time, and is no plain sum over the slabs.
+    pub fn is_traced(&self) -> bool {
+        matches!(self.kind, GoalKind::Flux(_) | GoalKind::Extreme { .. })
+            || matches!(self.when, When::At(_) | When::Reaches(_))
+    }
+
+    /// Whether it is an extreme whose place moves with the solution.
+    pub fn is_searched_for(&self) -> bool {
+        matches!(self.kind, GoalKind::Extreme { .. }) && !matches!(self.place, Place::Point { .. })
+    }
+
+    /// The first and the last time that it may depend on.
+    pub fn times(&self, time: TimeInterval) -> [f64; 2] {
+        match self.when {
+            When::End => [time.end; 2],
+            When::At(instant) => [instant; 2],
+            When::During(from, to) => [from, to],
+            When::Reaches(_) => [time.start, time.end],
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -157,6 +237,29 @@ pub enum Place {
 pub enum When {
     During(f64, f64),
     End,
+    /// An instant before the end.
+    At(f64),
+    /// The goal is the first time at which its quantity has this value.
+    Reaches(f64),
+}
+
+/// How wrong a goal may be. With both limits, the looser holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tolerance {
+    pub absolute: Option<f64>,
+    pub relative: Option<f64>,
+}
+
+impl Tolerance {
+    pub fn is_given(self) -> bool {
+        self.absolute.is_some() || self.relative.is_some()
+    }
+
+    /// For a goal of this value.
+    pub fn at(self, value: f64) -> Option<f64> {
+        let relative = self.relative.map(|share| share * value.abs());
+        self.absolute.into_iter().chain(relative).reduce(f64::max)
+    }
 }
 
 /// The section `[discretization]`.
@@ -187,7 +290,7 @@ pub enum Initial {
 /// The section `[estimator]`, as written.
 #[derive(Clone, Copy, Debug)]
 pub struct EstimatorSettings {
-    /// The index of the goal that drives refinement.
+    /// The index of the goal that is named, or else of the first. Unlike the drivers, it is the same in every job.
     pub goal: usize,
     pub approach: Approach,
     pub form: EstimatorForm,
@@ -238,7 +341,8 @@ pub enum PartitionOfUnity {
 #[derive(Clone, Copy, Debug)]
 pub struct Adapt {
     pub loops: usize,
-    pub tolerance: Option<f64>,
+    /// Whether any goal has a tolerance.
+    pub has_tolerance: bool,
     pub equilibration: f64,
     pub strategies: SpaceTime<Strategy>,
 }

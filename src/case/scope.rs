@@ -29,6 +29,9 @@ pub enum Reach {
     Gradients,
 }
 
+/// Gives the table of an entry, whose numbers may use the names known so far.
+pub type ReadTable<'a> = &'a mut dyn FnMut(&Entry, &Scope) -> Result<Arc<Table>>;
+
 /// The variables, fields, definitions and tables of a case.
 #[derive(Clone)]
 pub struct Scope {
@@ -66,22 +69,29 @@ impl Names for &Scope {
     }
 }
 
-/// The names in a key's strings, and in those of its lists.
+/// The names in a key's strings, and in those of its lists and tables.
 fn names_within(entry: &Entry) -> Vec<String> {
     match entry.value() {
         Some(Value::Text(text)) => names_in(text),
         Some(Value::List(_)) => entry.list().iter().flatten().flat_map(names_within).collect(),
+        Some(Value::Table(_)) => entry.entries().iter().flatten().flat_map(names_within).collect(),
         _ => Vec::new(),
     }
 }
 
 impl Scope {
     /// Definitions and tables may come in any order, and use each other.
-    pub fn new(
+    pub fn new(fields: &[Entry], definitions: &[Entry], tables: &[Entry], read_table: ReadTable) -> Result<Self> {
+        Self::with_value(fields, definitions, tables, read_table, None)
+    }
+
+    /// The same, where one definition may be given another value.
+    pub fn with_value(
         fields: &[Entry],
         definitions: &[Entry],
         tables: &[Entry],
-        read_table: &mut dyn FnMut(&Entry, &Self) -> Result<Table>,
+        read_table: ReadTable,
+        replaced: Option<(&str, f64)>,
     ) -> Result<Self> {
         let coordinates = (0..3).map(|axis| (AXES[axis], Variable::Coordinate(axis as u8)));
         let names = coordinates
@@ -105,6 +115,7 @@ impl Scope {
                 return Err(entry.key_error(format!("the name `{}` is taken in [define]", entry.name())));
             }
         }
+        scope.names.extend(replaced.map(|(name, value)| (name.into(), Expr::constant(value))));
         let is_table = |entry: &Entry| by_name.get_index_of(entry.name()) >= Some(definitions.len());
         let needs =
             |entry: &Entry| if is_table(entry) { names_within(&entry.get("points")) } else { names_within(entry) };
@@ -118,7 +129,7 @@ impl Scope {
                 let Some(name) = pending.pop() else {
                     if is_table(entry) {
                         let table = read_table(entry, &scope)?;
-                        scope.tables.insert(entry.name().into(), Arc::new(table));
+                        scope.tables.insert(entry.name().into(), table);
                     } else {
                         let expr = scope.parsed(entry)?;
                         scope.names.insert(entry.name().into(), expr);
@@ -135,6 +146,15 @@ impl Scope {
             }
         }
         Ok(scope)
+    }
+
+    /// Whether a key uses a name that means something else in `other`, which may not know all names yet.
+    pub fn differs_from(&self, other: &Self, entry: &Entry) -> bool {
+        let differs = |name: &String| {
+            let [own, theirs] = [self, other].map(|scope| scope.tables.get(name).map(Arc::as_ptr));
+            self.names.get(name) != other.names.get(name) || own != theirs
+        };
+        names_within(entry).iter().any(differs)
     }
 
     fn knows(&self, name: &str) -> bool {

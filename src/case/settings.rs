@@ -3,9 +3,10 @@
 use std::ops::RangeInclusive;
 
 use super::document::Value;
-use super::entry::{Entry, suggestion};
+use super::entry::Entry;
 use super::model::*;
 use super::scope::Scope;
+use super::tolerances::named_goals;
 use crate::error::Result;
 use crate::space_time::{Degrees, SpaceTime};
 
@@ -113,18 +114,11 @@ pub fn estimator(
     let [goal, approach, form, residual, reconstruction, partition, data_terms] =
         section.keys(["goal", "approach", "form", "residual", "reconstruction", "partition_of_unity", "data_terms"])?;
     let chosen = approach.choice(&APPROACHES)?;
-    let names = goals.iter().map(|goal| goal.name.as_str());
-    let name = match goal.optional(Entry::text)? {
-        Some(name) => name,
-        None if goals.len() == 1 || chosen == Approach::None => &goals[0].name,
-        None => return Err(goal.error(format!("is required with several goals.{}", suggestion("", "goals", names)))),
-    };
-    goal.settle(name);
+    if !goal.is_present() && (goals.len() == 1 || chosen == Approach::None) {
+        goal.settle(&*goals[0].name);
+    }
     let estimator = EstimatorSettings {
-        goal: names
-            .clone()
-            .position(|known| known == name)
-            .ok_or_else(|| goal.error(format!("unknown goal `{name}`.{}", suggestion(name, "goals", names))))?,
+        goal: named_goals(&goal, goals)?.first().copied().unwrap_or(0),
         approach: chosen,
         form: form.choice(&[("split", EstimatorForm::Split), ("joint", EstimatorForm::Joint)])?,
         residual: residual.choice(&[
@@ -154,13 +148,33 @@ pub fn estimator(
             "with this residual it reconstructs on patches of sibling cells, and an unrefined coarse cell has no siblings; set mesh.refine to 1 or more, or use `auto`",
         ));
     }
+    if let Some(goal) = goals.iter().find(|goal| goal.is_traced() && chosen != Approach::None) {
+        require_default_estimator(section, &estimator, &format!("goals.{}", goal.name))?;
+    }
     Ok(estimator)
 }
 
-pub fn adapt(section: &Entry, scope: &Scope, approach: Approach, is_steady: bool) -> Result<Adapt> {
-    let [loops, tolerance, equilibration, time, space] =
-        section.keys(["loops", "tolerance", "equilibration", "time", "space"])?;
-    let limit = tolerance.optional(|tolerance| scope.real(tolerance, None, "positive", |tolerance| tolerance > 0.0))?;
+/// For the key `asker`, whose adjoint may jump at any time, and whose value only a Galerkin solution has.
+pub fn require_default_estimator(section: &Entry, estimator: &EstimatorSettings, asker: &str) -> Result<()> {
+    if !matches!(estimator.approach, Approach::Auto | Approach::Enriched | Approach::Anchored) {
+        return Err(section.get("approach").error(format!("{asker} needs `auto`, `enriched` or `anchored`")));
+    }
+    if estimator.residual != ResidualChoice::Primal {
+        return Err(section.get("residual").error(format!("{asker} needs `primal`")));
+    }
+    Ok(())
+}
+
+/// `tolerance` is any key of the case that gives one.
+pub fn adapt(
+    section: &Entry,
+    scope: &Scope,
+    approach: Approach,
+    is_steady: bool,
+    tolerance: Option<&Entry>,
+) -> Result<Adapt> {
+    let [loops, _, _, equilibration, time, space] =
+        section.keys(["loops", "tolerance", "relative_tolerance", "equilibration", "time", "space"])?;
     if is_steady && time.is_present() {
         return Err(time.key_error("a steady problem has no slabs to refine"));
     }
@@ -169,8 +183,8 @@ pub fn adapt(section: &Entry, scope: &Scope, approach: Approach, is_steady: bool
         value => matches!(value, Some(&Value::Number(f64::INFINITY))),
     };
     let adapt = Adapt {
-        loops: scope.count(&loops, Some(if limit.is_some() { 30 } else { 1 }), 1..=999)?,
-        tolerance: limit,
+        loops: scope.count(&loops, Some(if tolerance.is_some() { 30 } else { 1 }), 1..=999)?,
+        has_tolerance: tolerance.is_some(),
         equilibration: if is_infinite {
             equilibration.checked(f64::INFINITY, true, "")?
         } else {
@@ -183,12 +197,8 @@ pub fn adapt(section: &Entry, scope: &Scope, approach: Approach, is_steady: bool
     };
     if approach == Approach::None {
         let marks = |strategy| adapt.loops > 1 && matches!(strategy, Strategy::FixedNumber(_) | Strategy::Bulk(_));
-        let needs = [
-            (limit.is_some(), &tolerance),
-            (marks(adapt.strategies.time), &time),
-            (marks(adapt.strategies.space), &space),
-        ];
-        if let Some((_, entry)) = needs.into_iter().find(|need| need.0) {
+        let marking = [(adapt.strategies.time, &time), (adapt.strategies.space, &space)];
+        if let Some(entry) = tolerance.or(marking.into_iter().find(|pair| marks(pair.0)).map(|pair| pair.1)) {
             return Err(entry.error("needs an error estimate, but estimator.approach is `none`"));
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::ReadFile;
 use super::document::Value;
@@ -48,24 +49,21 @@ enum Flaw {
 }
 
 impl TableReader<'_> {
-    pub fn read(&mut self, entry: &Entry, scope: &Scope) -> Result<Table> {
-        let [points, file, columns, decimal, interpolation, outside] =
+    pub fn read(&mut self, entry: &Entry, scope: &Scope) -> Result<Arc<Table>> {
+        let [points, file, columns, decimal, ..] =
             entry.keys(["points", "file", "columns", "decimal", "interpolation", "outside"])?;
-        let (interpolation, outside) = (interpolation.choice(&INTERPOLATIONS)?, outside.choice(&OUTSIDES)?);
-        let grid = if points.is_present() {
+        if points.is_present() {
             if let Some(other) = [&file, &columns, &decimal].into_iter().find(|key| key.is_present()) {
                 return Err(other.key_error("cannot be combined with `points`"));
             }
-            inline(&points, scope)?
-        } else if file.is_present() {
-            self.in_file(&file, &chosen_columns(&columns)?, decimal.optional(|key| key.choice(&MARKS))?)?
-        } else {
-            return Err(entry.error("needs `points`, such as [[0, 20], [60, 349]], or a `file`"));
-        };
-        let table = Table::new(entry.name(), grid.axes, grid.values, interpolation, outside);
-        if file.is_present() {
-            self.identity.insert(file.key(), format!("contents with the checksum {:016x}", table.checksum()));
+            return of_points(entry, scope);
         }
+        if !file.is_present() {
+            return Err(entry.error("needs `points`, such as [[0, 20], [60, 349]], or a `file`"));
+        }
+        let grid = self.in_file(&file, &chosen_columns(&columns)?, decimal.optional(|key| key.choice(&MARKS))?)?;
+        let table = table_on(entry, grid)?;
+        self.identity.insert(file.key(), format!("contents with the checksum {:016x}", table.checksum()));
         Ok(table)
     }
 
@@ -83,6 +81,17 @@ impl TableReader<'_> {
         let place = |row: usize, column: usize| sheet.place_in(&selection, row, column);
         Grid::new(&selection.columns).map_err(|flaw| failure(flaw.describe(&selection.columns, place)))
     }
+}
+
+/// The table of an entry that has its rows in the case file.
+pub fn of_points(entry: &Entry, scope: &Scope) -> Result<Arc<Table>> {
+    table_on(entry, inline(&entry.get("points"), scope)?)
+}
+
+fn table_on(entry: &Entry, grid: Grid) -> Result<Arc<Table>> {
+    let interpolation = entry.get("interpolation").choice(&INTERPOLATIONS)?;
+    let outside = entry.get("outside").choice(&OUTSIDES)?;
+    Ok(Arc::new(Table::new(entry.name(), grid.axes, grid.values, interpolation, outside)))
 }
 
 fn chosen_columns(entry: &Entry) -> Result<Vec<Column>> {

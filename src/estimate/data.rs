@@ -6,8 +6,8 @@ use super::scheme::Scheme;
 use super::weights::Weights;
 use super::window::{Side, Slab, Window};
 use crate::error::Result;
-use crate::fem::{Arguments, Batch, Form, Function, Points, Projected, Term};
-use crate::solve::goal::{Functional, GoalQuadrature};
+use crate::fem::{Arguments, Batch, Form, Function, Integrator, Points, Projected, Term};
+use crate::solve::goal::{Functional, GoalDerivative, GoalQuadrature, Target};
 use crate::solve::{Bases, Problem, Residual, Rule, Timed, initial_load};
 use crate::space_time::SpaceTime;
 
@@ -22,19 +22,47 @@ pub struct DataForms<'a> {
     /// `(capacity initial, v)` for `v` in the nominal space, and for a weight times a hat.
     initial_plain: Timed,
     initial_weighted: Timed,
-    /// The adjoint residual at `z~`, and the goal's derivative.
+    /// The adjoint residual at `z~`.
     adjoint: Residual,
-    goal: Functional,
-    goal_quadrature: Option<GoalQuadrature>,
+}
+
+/// One goal's forms behind the data terms.
+pub struct GoalData {
+    derivative: GoalDerivative,
+    quadrature: Option<GoalQuadrature>,
+}
+
+/// `rho` on the nominal space, summed over this rank's cells.
+pub struct DiscreteResidual {
+    /// Under the solver's own rule.
+    unsolved: Function,
+    /// What accurate points in space add to that.
+    from_quadrature: Function,
+}
+
+impl GoalData {
+    /// The error of the rule that integrates the goal itself.
+    pub fn add_quadrature(&self, window: &Window, localizer: &mut Localizer, sums: &mut Contributions) {
+        let Some(rules) = &self.quadrature else { return };
+        let (interval, arguments) = (window.slab.interval, Arguments::of(window.slab.primal.low()));
+        let mesh = &window.mesh().mesh;
+        let mut on_cells = |goal: &Functional| localizer.integrator().cell_sums(mesh, &goal.terms(interval), arguments);
+        let [reported, finer, finest] =
+            [&rules.reported, &rules.finer_in_space, &rules.finer_in_both].map(&mut on_cells);
+        for cell in 0..mesh.cells.len() {
+            localizer.add_to_cell(cell, finer[cell] - reported[cell]);
+            sums.quadrature += SpaceTime { space: finer[cell] - reported[cell], time: finest[cell] - finer[cell] };
+        }
+    }
 }
 
 impl<'a> DataForms<'a> {
-    pub fn new(problem: &'a Problem<'a>, scheme: Scheme, scale: f64) -> Self {
+    pub fn new(problem: &'a Problem<'a>, scheme: Scheme) -> Self {
         let (case, equation) = (problem.case, &problem.equation);
         let solver = scheme.rules.of_solver(scheme.nominal.space);
         let accurate = scheme.rules.accurate(scheme.primal.space);
         let plain = Bases::all(scheme.nominal);
-        let richest = Bases::new(scheme.nominal, scheme.nominal.enriched(), scheme.test_degrees());
+        let richest = richest_bases(&scheme);
         // The initial value is often rough, and it is integrated only once.
         let points = Points::UpTo(accurate.space_points + 4);
         let initial = |bases: Bases| {
@@ -52,19 +80,25 @@ impl<'a> DataForms<'a> {
             initial_plain: initial(plain),
             initial_weighted: initial(richest),
             adjoint: Residual::adjoint(equation, richest, accurate),
-            goal: Functional::derivative(case, richest, accurate, scale),
-            goal_quadrature: GoalQuadrature::new(case, scheme.rules, scheme.primal.space, scale),
         }
     }
 
-    /// `sums` holds all of `rho(z_kh)` as quadrature in time. This takes out of it the part from
-    /// quadrature in space, which it localizes, and the part from stopping Newton's method. Collective.
-    pub fn split_discrete_residual(&self, window: &Window, localizer: &mut Localizer, sums: &mut Contributions) {
-        let (primal, adjoint) = (window.slab.primal.low(), window.adjoint().low());
+    pub fn of_goal(&self, target: &Target) -> GoalData {
+        let (case, Scheme { rules, primal, nominal, adjoint, .. }) = (self.problem.case, self.scheme);
+        let (bases, lifted) = (richest_bases(&self.scheme), SpaceTime { space: nominal.space, time: adjoint.time });
+        GoalData {
+            derivative: GoalDerivative::new(case, target, bases, rules.accurate(primal.space), lifted),
+            quadrature: GoalQuadrature::new(case, target, rules, primal.space),
+        }
+    }
+
+    /// Collective.
+    pub fn discrete_residual(&self, window: &Window, integrator: &mut Integrator) -> DiscreteResidual {
+        let primal = window.slab.primal.low();
         let mut evaluate = |residual: &Residual, previous: &Projected| {
             let mut sum = primal.zeros_like();
             let arguments = Arguments { neighbor: Some(previous), ..Arguments::of(primal) };
-            localizer.integrator().add_to(&mut sum, &residual.all_terms(window.slab.interval), arguments);
+            integrator.add_to(&mut sum, &residual.all_terms(window.slab.interval), arguments);
             sum
         };
         let projected = window.previous(&self.accurate_in_space);
@@ -74,24 +108,25 @@ impl<'a> DataForms<'a> {
             Some(own) => evaluate(own, &window.previous(own)),
             None => primal.zeros_like(),
         };
-        sums.newton = unsolved.values.iter().zip(&adjoint.values).map(|(residual, z)| residual * z).sum();
-        sums.quadrature.space = localizer.apply_nodewise(accurate.minus(&unsolved), adjoint);
-        sums.quadrature.time -= sums.quadrature.space + sums.newton;
+        DiscreteResidual { from_quadrature: accurate.minus(&unsolved), unsolved }
     }
 
-    /// The error of the rule that integrates the goal itself.
-    pub fn add_goal_quadrature(&self, window: &Window, localizer: &mut Localizer, sums: &mut Contributions) {
-        let Some(rules) = &self.goal_quadrature else { return };
-        let (interval, arguments) = (window.slab.interval, Arguments::of(window.slab.primal.low()));
-        let mesh = &window.mesh().mesh;
-        let mut on_cells =
-            |goal: &Functional| localizer.integrator().cell_sums(mesh, goal.term(interval).as_slice(), arguments);
-        let [reported, finer, finest] =
-            [&rules.reported, &rules.finer_in_space, &rules.finer_in_both].map(&mut on_cells);
-        for cell in 0..mesh.cells.len() {
-            localizer.add_to_cell(cell, finer[cell] - reported[cell]);
-            sums.quadrature += SpaceTime { space: finer[cell] - reported[cell], time: finest[cell] - finer[cell] };
-        }
+    /// `sums` holds all of `rho(z_kh)` as quadrature in time. This takes out of it the part from quadrature in
+    /// space, which it localizes, the part from stopping Newton's method, and a flux's own value. Collective.
+    pub fn split_discrete_residual(
+        &self,
+        goal: &GoalData,
+        residual: &DiscreteResidual,
+        window: &Window,
+        localizer: &mut Localizer,
+        sums: &mut Contributions,
+    ) {
+        let adjoint = window.adjoint().low();
+        let lift = goal.derivative.lift(window.mesh(), window.slab.interval, self.scheme.nominal.time);
+        let unsolved = residual.unsolved.applied_to(adjoint);
+        sums.newton = unsolved - lift.map_or(0.0, |lift| residual.unsolved.applied_to(&lift));
+        sums.quadrature.space = localizer.apply_nodewise(residual.from_quadrature.clone(), adjoint);
+        sums.quadrature.time -= sums.quadrature.space + unsolved;
     }
 
     /// `(capacity (u_0 - u_kh,0), z)` on the first slab. The part with `z - z_kh` belongs with the
@@ -116,6 +151,7 @@ impl<'a> DataForms<'a> {
     /// `J'(g - g_kh) - A'(g - g_kh, z~)`, with `g` lifted into the richer space. Collective.
     pub fn add_dirichlet(
         &self,
+        goal: &GoalData,
         window: &Window,
         weights: &Weights,
         localizer: &mut Localizer,
@@ -131,7 +167,7 @@ impl<'a> DataForms<'a> {
         let adjoint = self.as_seen(richest, window.adjoint().low());
 
         let mut terms = self.adjoint.unknown_terms(interval);
-        terms.extend(self.goal.term(interval));
+        terms.extend(goal.derivative.terms(interval));
         let mut projected = None;
         if let Some(later) = window.later_adjoint() {
             let solved = window.later.as_ref().and_then(Slab::handed_back).filter(|_| later.is_enriched());
@@ -141,15 +177,18 @@ impl<'a> DataForms<'a> {
         }
         let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal).and(&adjoint) };
         let dirichlet = window.mesh().dirichlet(rich.space.degree);
-        let is_fixed =
-            |&node: &u32| dirichlet.is_fixed[node as usize * primal.fields..][..primal.fields].contains(&true);
-        let has_data =
-            |batch: &Batch| batch.cells.iter().any(|&cell| rich.space.nodes_of(cell as usize).iter().any(is_fixed));
+        let has_data = |batch: &Batch| dirichlet.touches(&rich.space, batch);
         let tested =
             [Some(Weight::of(&errors.time, self.scheme.placed_in_space(1.0))), Some(Weight::of(&errors.space, 1.0))];
-        let [time, space] = localizer.apply((&terms, arguments), tested, has_data);
-        sums.dirichlet = SpaceTime { space: space.sum(), time: time.sum() };
-        sums.time_shares.add(1.0, time);
+        let mut add = |terms: &[Term], arguments: Arguments| {
+            let [time, space] = localizer.apply((terms, arguments), tested, has_data);
+            sums.dirichlet += SpaceTime { space: space.sum(), time: time.sum() };
+            sums.time_shares.add(1.0, time);
+        };
+        add(&terms, arguments);
+        if let Some((term, weights)) = goal.derivative.corner_term(window.mesh(), interval) {
+            add(&[term], Arguments::of(primal).and(&weights));
+        }
         Ok(())
     }
 
@@ -164,6 +203,10 @@ impl<'a> DataForms<'a> {
         blend.add(self.scheme.adjoint_share(), &low.in_space(&richest.space));
         blend
     }
+}
+
+fn richest_bases(scheme: &Scheme) -> Bases {
+    Bases::new(scheme.nominal, scheme.nominal.enriched(), scheme.test_degrees())
 }
 
 /// `g - g_kh` on the Dirichlet boundary, in the space of `richest`, and zero at all other nodes. Collective.

@@ -6,16 +6,16 @@
 //! ```
 
 use super::contributions::{Contributions, HatShares};
-use super::data::DataForms;
+use super::data::{DataForms, DiscreteResidual, GoalData};
 use super::edges::{EdgeBound, EdgeForms};
-use super::localize::{Localizer, Weight};
+use super::localize::{Localizer, Recorded, Weight};
 use super::scheme::Scheme;
 use super::weights::Weights;
 use super::window::{Side, Window};
 use crate::case::EstimatorForm;
 use crate::error::Result;
 use crate::fem::{Arguments, Function, Integrator};
-use crate::solve::goal::Functional;
+use crate::solve::goal::{GoalDerivative, Target};
 use crate::solve::{Bases, Problem, Residual};
 
 /// What the estimator finds on one slab.
@@ -28,48 +28,67 @@ pub struct SlabEstimate {
     pub edge_shares: Vec<f64>,
 }
 
-/// Estimates `J(u) - J(u_kh)` slab by slab, and says where it comes from.
+/// Estimates `J(u) - J(u_kh)` slab by slab and goal by goal, and says where it comes from.
 pub struct Estimator<'a> {
     problem: &'a Problem<'a>,
     scheme: Scheme,
-    residuals: WeightedResiduals,
+    /// `rho` and `rho*`, tested with a basis that holds a weight times a hat.
+    primal: Residual,
+    adjoint: Residual,
     data: Option<DataForms<'a>>,
     edges: EdgeForms,
+    shared: Shared,
     integrator: Integrator,
 }
 
-/// `rho` and `rho*`, tested with a basis that holds a weight times a hat.
-struct WeightedResiduals {
-    scheme: Scheme,
-    primal: Residual,
-    adjoint: Residual,
-    goal: Functional,
+/// What the estimates of all goals on one slab have in common.
+#[derive(Default)]
+struct Shared {
+    /// The slab that it is of.
+    number: Option<usize>,
+    /// `rho`; it is not kept for a single goal.
+    moments: Option<Recorded>,
+    discrete: Option<DiscreteResidual>,
+}
+
+/// The forms that the estimate of one goal needs.
+pub struct GoalForms {
+    derivative: GoalDerivative,
+    data: Option<GoalData>,
 }
 
 impl<'a> Estimator<'a> {
-    /// `scale` is the factor of the goal's derivative.
-    pub fn new(problem: &'a Problem<'a>, scheme: Scheme, scale: f64) -> Self {
-        let bases = Bases::new(scheme.nominal, scheme.nominal, scheme.test_degrees());
-        let rule = scheme.rules.accurate(scheme.primal.space);
-        let residuals = WeightedResiduals {
-            scheme,
-            primal: Residual::primal(&problem.equation, bases, rule),
-            adjoint: Residual::adjoint(&problem.equation, bases, rule),
-            goal: Functional::derivative(problem.case, bases, rule, scale),
-        };
-        let data = scheme.has_data_terms.then(|| DataForms::new(problem, scheme, scale));
+    pub fn new(problem: &'a Problem<'a>, scheme: Scheme) -> Self {
+        let (bases, rule) = (weighted_bases(&scheme), scheme.rules.accurate(scheme.primal.space));
         Self {
             problem,
             scheme,
-            residuals,
-            data,
+            primal: Residual::primal(&problem.equation, bases, rule),
+            adjoint: Residual::adjoint(&problem.equation, bases, rule),
+            data: scheme.has_data_terms.then(|| DataForms::new(problem, scheme)),
             edges: EdgeForms::new(problem.case, &scheme),
+            shared: Shared { moments: (problem.case.drivers.len() > 1).then(Recorded::default), ..Shared::default() },
             integrator: Integrator::default(),
         }
     }
 
+    pub fn forms_of(&self, target: &Target) -> GoalForms {
+        let (bases, rule) = (weighted_bases(&self.scheme), self.scheme.rules.accurate(self.scheme.primal.space));
+        GoalForms {
+            derivative: GoalDerivative::new(self.problem.case, target, bases, rule, self.scheme.nominal),
+            data: self.data.as_ref().map(|data| data.of_goal(target)),
+        }
+    }
+
+    /// For a slab on which the goal's adjoint is zero.
+    pub fn nothing(&self, window: &Window) -> SlabEstimate {
+        let nodal = Function::zeros(window.mesh().space(1), self.scheme.hats(), 1);
+        SlabEstimate { sums: Contributions::default(), nodal, edges: EdgeBound::default(), edge_shares: Vec::new() }
+    }
+
     /// Collective.
-    pub fn estimate(&mut self, window: &Window) -> Result<SlabEstimate> {
+    pub fn estimate(&mut self, goal: &GoalForms, window: &Window) -> Result<SlabEstimate> {
+        self.share(window);
         let scheme = &self.scheme;
         let (edges, edge_shares) = self.edges.bound(window, &mut self.integrator);
         let mut localizer = Localizer::new(window.mesh().space(1), scheme, &mut self.integrator);
@@ -77,65 +96,99 @@ impl<'a> Estimator<'a> {
 
         let weights = scheme.has_adjoint_weights().then(|| Weights::of_adjoint(window, scheme));
         if let Some(weights) = &weights {
-            self.residuals.add_primal(window, weights, &mut localizer, &mut sums);
+            let recorded = self.shared.moments.as_ref();
+            add_primal((scheme, &self.primal, recorded), window, weights, &mut localizer, &mut sums);
         }
         if scheme.adjoint_share() > 0.0 {
-            self.residuals.add_adjoint(window, Weights::of_primal(window, scheme), &mut localizer, &mut sums);
+            add_adjoint((scheme, &self.adjoint, &goal.derivative), window, &mut localizer, &mut sums);
         }
-        if let (Some(data), Some(weights)) = (&self.data, &weights) {
-            data.split_discrete_residual(window, &mut localizer, &mut sums);
-            data.add_goal_quadrature(window, &mut localizer, &mut sums);
-            data.add_dirichlet(window, weights, &mut localizer, &mut sums)?;
+        if let (Some(data), Some(goal), Some(discrete), Some(weights)) =
+            (&self.data, &goal.data, &self.shared.discrete, &weights)
+        {
+            data.split_discrete_residual(goal, discrete, window, &mut localizer, &mut sums);
+            goal.add_quadrature(window, &mut localizer, &mut sums);
+            data.add_dirichlet(goal, window, weights, &mut localizer, &mut sums)?;
             if window.is_first() {
-                sums.initial = data.initial(window, weights, &self.residuals.primal, &mut localizer);
+                sums.initial = data.initial(window, weights, &self.primal, &mut localizer);
             }
         }
         sums.sum_over(&self.problem.comm);
         let nodal = finish_indicators(scheme, &mut sums, localizer);
+        // It has no sign, so it widens the slab's indicator and stays out of the estimate.
+        let blur = goal.derivative.target.blur(window.slab.interval).copysign(sums.time_shares.sum());
+        sums.time_shares.add(1.0, HatShares::evenly(blur, scheme.hats()));
         Ok(SlabEstimate { sums, nodal, edges, edge_shares })
-    }
-}
-
-impl WeightedResiduals {
-    /// With data terms it also books `rho(z_kh)`, all as quadrature in time. Collective.
-    fn add_primal(&self, window: &Window, weights: &Weights, localizer: &mut Localizer, sums: &mut Contributions) {
-        let share = self.scheme.primal_share;
-        let previous = window.previous(&self.primal);
-        let arguments = Arguments { neighbor: Some(&previous), ..Arguments::of(window.slab.primal.low()) };
-        let tested = [
-            Some(Weight::in_time(&weights.time, self.scheme.placed_in_space(share))),
-            Some(Weight::of(&weights.space, share)),
-            self.scheme.has_data_terms.then(|| Weight::of(window.adjoint().low(), 0.0)),
-        ];
-        let terms = self.primal.all_terms(window.slab.interval);
-        let [time, space, discrete] = localizer.apply((&terms, arguments), tested, |_| true);
-        sums.primal.time = time.sum();
-        sums.primal.space = space.sum();
-        sums.quadrature.time = discrete.sum();
-        sums.time_shares.add(share, time);
     }
 
     /// Collective.
-    fn add_adjoint(&self, window: &Window, weights: Weights, localizer: &mut Localizer, sums: &mut Contributions) {
-        let (share, interval) = (self.scheme.adjoint_share(), window.slab.interval);
-        let mut terms = self.adjoint.unknown_terms(interval);
-        terms.extend(self.goal.term(interval));
-        let mut later = None;
-        if let Some(adjoint) = window.later_adjoint() {
-            later = Some(window.transfer(Side::Later).project(&adjoint.low().at(0.0), self.adjoint.jump_points));
-            terms.push(self.adjoint.jump_term(interval));
+    fn share(&mut self, window: &Window) {
+        if self.shared.number.replace(window.number) == Some(window.number) {
+            return;
         }
-        let functions = Arguments::of(window.slab.primal.low()).and(window.adjoint().low());
-        let arguments = Arguments { neighbor: later.as_ref(), ..functions };
-        let tested = [
-            Some(Weight::in_time(&weights.time, self.scheme.placed_in_space(share))),
-            Some(Weight::of(&weights.space, share)),
-        ];
-        let [time, space] = localizer.apply((&terms, arguments), tested, |_| true);
-        sums.adjoint.time = time.sum();
-        sums.adjoint.space = space.sum();
-        sums.time_shares.add(share, time);
+        self.shared.discrete = self.data.as_ref().map(|data| data.discrete_residual(window, &mut self.integrator));
+        if let Some(moments) = self.shared.moments.as_mut().filter(|_| self.scheme.has_adjoint_weights()) {
+            let (solution, previous) = (window.slab.primal.low(), window.previous(&self.primal));
+            let arguments = Arguments { neighbor: Some(&previous), ..Arguments::of(solution) };
+            moments.record(&mut self.integrator, solution, (&self.primal.all_terms(window.slab.interval), arguments));
+        }
     }
+}
+
+fn weighted_bases(scheme: &Scheme) -> Bases {
+    Bases::new(scheme.nominal, scheme.nominal, scheme.test_degrees())
+}
+
+/// With data terms it also books `rho(z_kh)`, all as quadrature in time. Collective.
+fn add_primal(
+    (scheme, residual, recorded): (&Scheme, &Residual, Option<&Recorded>),
+    window: &Window,
+    weights: &Weights,
+    localizer: &mut Localizer,
+    sums: &mut Contributions,
+) {
+    let share = scheme.primal_share;
+    let tested = [
+        Some(Weight::in_time(&weights.time, scheme.placed_in_space(share))),
+        Some(Weight::of(&weights.space, share)),
+        scheme.has_data_terms.then(|| Weight::of(window.adjoint().low(), 0.0)),
+    ];
+    let [time, space, discrete] = match recorded {
+        Some(recorded) => localizer.apply_recorded(recorded, tested),
+        None => {
+            let previous = window.previous(residual);
+            let arguments = Arguments { neighbor: Some(&previous), ..Arguments::of(window.slab.primal.low()) };
+            localizer.apply((&residual.all_terms(window.slab.interval), arguments), tested, |_| true)
+        }
+    };
+    sums.primal.time = time.sum();
+    sums.primal.space = space.sum();
+    sums.quadrature.time = discrete.sum();
+    sums.time_shares.add(share, time);
+}
+
+/// Collective.
+fn add_adjoint(
+    (scheme, residual, goal): (&Scheme, &Residual, &GoalDerivative),
+    window: &Window,
+    localizer: &mut Localizer,
+    sums: &mut Contributions,
+) {
+    let (share, interval, weights) = (scheme.adjoint_share(), window.slab.interval, Weights::of_primal(window, scheme));
+    let mut terms = residual.unknown_terms(interval);
+    terms.extend(goal.terms(interval));
+    let mut later = None;
+    if let Some(adjoint) = window.later_adjoint() {
+        later = Some(window.transfer(Side::Later).project(&adjoint.low().at(0.0), residual.jump_points));
+        terms.push(residual.jump_term(interval));
+    }
+    let functions = Arguments::of(window.slab.primal.low()).and(window.adjoint().low());
+    let arguments = Arguments { neighbor: later.as_ref(), ..functions };
+    let tested =
+        [Some(Weight::in_time(&weights.time, scheme.placed_in_space(share))), Some(Weight::of(&weights.space, share))];
+    let [time, space] = localizer.apply((&terms, arguments), tested, |_| true);
+    sums.adjoint.time = time.sum();
+    sums.adjoint.space = space.sum();
+    sums.time_shares.add(share, time);
 }
 
 /// Completes the indicators of a slab whose sums are known. Collective.

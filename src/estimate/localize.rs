@@ -4,6 +4,7 @@
 //! once against a basis of that degree, and each indicator is a sum over that basis's nodes of
 //! moment times weight times hat. The product rule is implied. Time is treated alike.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::contributions::HatShares;
@@ -98,6 +99,64 @@ impl Workspace {
     }
 }
 
+/// Weights that a residual is applied to, batch by batch.
+struct Application<'a, const N: usize> {
+    weights: [Option<SampledWeight<'a>>; N],
+    to_vertices: Table,
+    workspace: Workspace,
+    nodal: &'a mut Function,
+    /// By weight and hat.
+    totals: [[f64; 2]; N],
+}
+
+impl<'a, const N: usize> Application<'a, N> {
+    fn new<'w: 'a>(weights: [Option<Weight<'w>>; N], test: Degrees, nodal: &'a mut Function) -> Self {
+        Self {
+            weights: weights.map(|weight| Some(SampledWeight::new(weight?, test, nodal.modes))),
+            to_vertices: Lagrange::in_space(1).values(&Lagrange::in_space(test.space).nodes).transposed(),
+            workspace: Workspace::default(),
+            nodal,
+            totals: [[0.0; 2]; N],
+        }
+    }
+
+    fn take(&mut self, batch: &Batch, moments: &[f64]) {
+        let dimension = self.nodal.space.mesh.dimension;
+        for (sampled, total) in self.weights.iter().zip(&mut self.totals) {
+            let Some(sampled) = sampled else { continue };
+            let shares = self.workspace.shares(batch, moments, sampled, &self.to_vertices);
+            for (of_hat, total) in shares.chunks(batch.width << dimension).zip(total) {
+                let on_cells = |lanes: &[f64]| lanes[..batch.cells.len()].iter().sum::<f64>();
+                *total += of_hat.chunks(batch.width).map(on_cells).sum::<f64>();
+            }
+            if sampled.weight.factor != 0.0 {
+                shares.iter_mut().for_each(|share| *share *= sampled.weight.factor);
+                self.nodal.scatter(batch, shares);
+            }
+        }
+    }
+}
+
+/// A residual's moments on one mesh, kept for the weights of several goals.
+#[derive(Default)]
+pub struct Recorded {
+    /// Each batch's first lane, and its part of the moments.
+    batches: Vec<(Option<usize>, Range<usize>)>,
+    moments: Vec<f64>,
+}
+
+impl Recorded {
+    pub fn record(&mut self, integrator: &mut Integrator, solution: &Function, form: (&[Term], Arguments)) {
+        self.batches.clear();
+        self.moments.clear();
+        let keep = |batch: &Batch, moments: &mut [f64]| {
+            self.batches.push((batch.first_lane, self.moments.len()..self.moments.len() + moments.len()));
+            self.moments.extend_from_slice(moments);
+        };
+        integrator.moments(&solution.space.mesh, solution.fields, form, |_| true, keep);
+    }
+}
+
 /// The sums over all of a slab's nodal indicators.
 pub struct NodalTotals {
     pub signed: HatShares,
@@ -131,25 +190,25 @@ impl<'a> Localizer<'a> {
     ) -> [HatShares; N] {
         let mesh = Rc::clone(&self.nodal.space.mesh);
         let fields = weights[0].map_or(0, |weight| weight.function.fields);
-        let to_vertices = Lagrange::in_space(1).values(&Lagrange::in_space(self.test.space).nodes).transposed();
-        let weights = weights.map(|weight| Some(SampledWeight::new(weight?, self.test, self.nodal.modes)));
-        let mut totals = [[0.0; 2]; N];
-        let mut workspace = Workspace::default();
-        self.integrator.moments(&mesh, fields, form, filter, |batch, moments| {
-            for (sampled, total) in weights.iter().zip(&mut totals) {
-                let Some(sampled) = sampled else { continue };
-                let shares = workspace.shares(batch, moments, sampled, &to_vertices);
-                for (of_hat, total) in shares.chunks(batch.width << mesh.dimension).zip(total) {
-                    let on_cells = |lanes: &[f64]| lanes[..batch.cells.len()].iter().sum::<f64>();
-                    *total += of_hat.chunks(batch.width).map(on_cells).sum::<f64>();
-                }
-                if sampled.weight.factor != 0.0 {
-                    shares.iter_mut().for_each(|share| *share *= sampled.weight.factor);
-                    self.nodal.scatter(batch, shares);
-                }
-            }
-        });
-        totals.map(HatShares::from)
+        let mut application = Application::new(weights, self.test, &mut self.nodal);
+        self.integrator.moments(&mesh, fields, form, filter, |batch, moments| application.take(batch, moments));
+        application.totals.map(HatShares::from)
+    }
+
+    /// The same for a residual that was integrated before.
+    pub fn apply_recorded<const N: usize>(
+        &mut self,
+        residual: &Recorded,
+        weights: [Option<Weight>; N],
+    ) -> [HatShares; N] {
+        let mesh = Rc::clone(&self.nodal.space.mesh);
+        let mut application = Application::new(weights, self.test, &mut self.nodal);
+        let mut batches = mesh.batches.iter();
+        for (first_lane, moments) in &residual.batches {
+            let batch = batches.find(|batch| batch.first_lane == *first_lane).expect("the mesh is the same");
+            application.take(batch, &residual.moments[moments.clone()]);
+        }
+        application.totals.map(HatShares::from)
     }
 
     /// Applies a residual, summed over this rank's cells, to a function of its own test space.

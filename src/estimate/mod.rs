@@ -11,7 +11,7 @@ mod window;
 
 pub use contributions::{Contributions, HatShares};
 pub use edges::EdgeBound;
-pub use estimator::{Estimator, SlabEstimate};
+pub use estimator::{Estimator, GoalForms, SlabEstimate};
 pub use localize::cell_indicators;
 pub use scheme::Scheme;
 pub use window::{Anchor, Side, Slab, Versions, Window};

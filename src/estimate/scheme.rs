@@ -2,7 +2,7 @@
 //!
 //! No other file asks which approach it serves.
 
-use crate::case::{Approach, EstimatorForm, PartitionOfUnity, Reconstruction, ResidualChoice};
+use crate::case::{Approach, EstimatorForm, Goal, PartitionOfUnity, Reconstruction, ResidualChoice};
 use crate::solve::{Problem, Rules};
 use crate::space_time::Degrees;
 
@@ -38,6 +38,8 @@ pub struct Scheme {
     pub reconstruction: Reconstruction,
     pub partition: PartitionOfUnity,
     pub has_data_terms: bool,
+    /// Whether the goals are differentiated by parameters.
+    pub has_sensitivities: bool,
 }
 
 impl Scheme {
@@ -59,7 +61,7 @@ impl Scheme {
             Approach::EqualHigh => (richer_in_space, richer_in_space),
             Approach::Enriched | Approach::Anchored | Approach::Auto => (nominal, richer),
         };
-        let is_l2_error = case.goals[settings.goal].is_l2_error;
+        let is_l2_error = case.driving_goals().any(Goal::is_l2_error);
         Self {
             approach,
             is_steady,
@@ -80,12 +82,13 @@ impl Scheme {
             reconstruction: settings.reconstruction,
             partition: settings.partition_of_unity,
             has_data_terms: settings.data_terms,
+            has_sensitivities: !case.parameters.is_empty(),
         }
     }
 
     /// The same, with the adjoint in the nominal space.
     pub fn with_plain_adjoint(self) -> Self {
-        Self { approach: Approach::EqualLow, adjoint: self.nominal, ..self }
+        Self { approach: Approach::EqualLow, adjoint: self.nominal, has_sensitivities: false, ..self }
     }
 
     /// A forward solve in cG(s+1)dG(r+1).
@@ -104,6 +107,11 @@ impl Scheme {
     /// Whether the richer adjoint is held to the plain one.
     pub fn anchors(&self) -> bool {
         self.approach == Approach::Anchored
+    }
+
+    /// Whether the discrete equations' own adjoint is solved for besides.
+    pub fn has_plain_adjoint(&self) -> bool {
+        self.anchors() || self.has_sensitivities
     }
 
     /// As spelt in a case file.

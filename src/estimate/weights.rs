@@ -37,7 +37,7 @@ impl Weights {
         let time = match scheme.reconstruction {
             _ if scheme.is_steady => lifted_jump(window, own, None, Side::Earlier),
             Reconstruction::Neighbor => {
-                lifted_jump(window, own, window.later.as_ref().map(|later| &later.primal), Side::Later)
+                lifted_jump(window, own, window.later.as_ref().map(|later| &*later.primal), Side::Later)
             }
             Reconstruction::Radau => lifted_jump(window, own, Some(&window.earlier.primal), Side::Earlier),
         };

@@ -71,13 +71,14 @@ impl Versions {
 /// A slab, or the initial value as a slab of no length.
 pub struct Slab {
     pub interval: Interval,
-    pub primal: Versions,
+    /// Shared by all goals.
+    pub primal: Rc<Versions>,
     /// Nothing until the adjoint sweep gets here.
     pub adjoint: Option<Versions>,
     pub anchor: Option<Anchor>,
 }
 
-/// What a slab hands to the earlier one under a scheme that anchors: two adjoints at its start.
+/// What a slab hands to the earlier one under a scheme with a plain adjoint: two adjoints at its start.
 pub struct Anchor {
     pub plain: Function,
     /// With the plain one's part in the nominal space, once the sweep is anchored.
@@ -86,7 +87,12 @@ pub struct Anchor {
 
 impl Slab {
     pub fn new(interval: Interval, primal: Versions) -> Self {
-        Self { interval, primal, adjoint: None, anchor: None }
+        Self { interval, primal: Rc::new(primal), adjoint: None, anchor: None }
+    }
+
+    /// The same slab for another goal.
+    pub fn without_adjoint(&self) -> Self {
+        Self { interval: self.interval, primal: Rc::clone(&self.primal), adjoint: None, anchor: None }
     }
 
     /// The adjoint that the earlier slab starts from.
@@ -116,7 +122,7 @@ impl Side {
     }
 }
 
-/// All that the estimate of one slab reads.
+/// All that the estimate of one slab reads, for one goal.
 pub struct Window {
     /// The slab's place in time, from 0.
     pub number: usize,
@@ -125,21 +131,31 @@ pub struct Window {
     pub later: Option<Slab>,
     /// The adjoint after the last slab, where the weights need it.
     pub terminal: Option<Versions>,
+    transfers: Rc<Transfers>,
+}
+
+/// From the neighbors' meshes to a slab's, each made on first use.
+#[derive(Default)]
+struct Transfers {
     from_earlier: OnceCell<Transfer>,
     from_later: OnceCell<Transfer>,
 }
 
 impl Window {
     pub fn new(number: usize, earlier: Slab, slab: Slab, later: Option<Slab>) -> Self {
-        debug_assert!(later.as_ref().is_none_or(|later| later.adjoint.is_some()), "the adjoint runs backwards");
+        Self { number, earlier, slab, later, terminal: None, transfers: Rc::default() }
+    }
+
+    /// The same window for a goal whose adjoint has come as far as its window `before`, or as the slab `resumed`.
+    pub fn for_goal(&self, before: Option<Self>, resumed: Option<Slab>) -> Self {
+        let (slab, later) = match before {
+            Some(Self { earlier, slab, .. }) => (earlier, Some(slab)),
+            None => (self.slab.without_adjoint(), resumed),
+        };
+        debug_assert!(Rc::ptr_eq(&slab.primal, &self.slab.primal) && later.is_some() == self.later.is_some());
         Self {
-            number,
-            earlier,
-            slab,
-            later,
-            terminal: None,
-            from_earlier: OnceCell::new(),
-            from_later: OnceCell::new(),
+            transfers: Rc::clone(&self.transfers),
+            ..Self::new(self.number, self.earlier.without_adjoint(), slab, later)
         }
     }
 
@@ -154,8 +170,8 @@ impl Window {
     /// From a neighbor's mesh to the slab's. Collective.
     pub fn transfer(&self, side: Side) -> &Transfer {
         let (transfer, neighbor) = match side {
-            Side::Earlier => (&self.from_earlier, &self.earlier),
-            Side::Later => (&self.from_later, self.later.as_ref().unwrap_or(&self.slab)),
+            Side::Earlier => (&self.transfers.from_earlier, &self.earlier),
+            Side::Later => (&self.transfers.from_later, self.later.as_ref().unwrap_or(&self.slab)),
         };
         transfer.get_or_init(|| Transfer::new(&neighbor.primal.mesh.mesh, &self.mesh().mesh))
     }

@@ -253,6 +253,10 @@ impl Form {
                 let normal = (0..self.dimension).map(|i| Symbol::Cofactor(face / 2, i).expr());
                 Some(normal.map(|entry| &entry * &entry).sum::<Expr>().sqrt())
             }
+            (Symbol::Normal(i), Some(face)) => {
+                let upwards = Symbol::Cofactor(face / 2, i).expr();
+                Some(if face % 2 == 1 { upwards } else { -upwards })
+            }
             _ => None,
         }
     }

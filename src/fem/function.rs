@@ -101,6 +101,12 @@ impl Function {
         }
     }
 
+    /// This rank's share of a residual, summed over its cells, applied to a test function.
+    pub fn applied_to(&self, test: &Self) -> f64 {
+        debug_assert_eq!(self.values.len(), test.values.len());
+        self.values.iter().zip(&test.values).map(|(moment, value)| moment * value).sum()
+    }
+
     pub fn minus(mut self, other: &Self) -> Self {
         self.add(-1.0, other);
         self

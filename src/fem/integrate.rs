@@ -108,6 +108,22 @@ impl Integrator {
         self.evaluator.run(mesh, terms, arguments, Product::Values, &|_| true, &mut PointValues(sink));
     }
 
+    /// What multiplies a term's one test function on a tensor grid in each cell of a batch,
+    /// `[point][lane]`. The term is taken at one instant, and has no edges.
+    pub fn on_grid(&mut self, batch: &Batch, axes: &[Vec<f64>], term: &Term, arguments: Arguments) -> Vec<f64> {
+        debug_assert!(term.times.len() == 1 && !term.form.weak.has_edges());
+        let rule = |points: &Vec<f64>| Quadrature { points: points.clone(), weights: vec![0.0; points.len()] };
+        let tables = Tables::new(&Vec::from_iter(axes.iter().map(rule)), batch.shape, term.form.degrees);
+        let mut values = vec![0.0; tables.points * batch.width];
+        if let Some(kernel) = term.form.kernel(batch, Product::Values) {
+            self.evaluator.gather(batch, kernel, arguments, &mut [false; 2]);
+            let site = Site { batch, kernel, tables: &tables, dimension: axes.len(), arguments };
+            let mut copy = PointValues(|_: &Batch, _, found: &[f64]| values.copy_from_slice(found));
+            self.evaluator.evaluate(site, term, &hoist(kernel, term), &mut copy);
+        }
+        values
+    }
+
     /// Hands `sink` each batch with its matrix for each coupled pair (test field, other field),
     /// `[pair of nodes][lane]`. Along each axis, the pair's index is `test * nodes + other`.
     pub fn matrices(

@@ -42,6 +42,8 @@ pub enum Symbol {
     Metric(usize, usize),
     /// A boundary face's surface element.
     Area,
+    /// A component of its outward normal, times that element.
+    Normal(usize),
 }
 
 const ROLES: [Role; 4] = [Role::Primal, Role::Linear, Role::Neighbor, Role::Test];
@@ -63,6 +65,7 @@ impl Symbol {
             Self::Cofactor(a, i) => (6, a, i),
             Self::Metric(a, b) => (7, a.min(b), a.max(b)),
             Self::Area => (8, 0, 0),
+            Self::Normal(i) => (8, 1, i),
             Self::Gradient { role, field, axis } => (9 + role as usize, field, axis),
         };
         Variable::Auxiliary((kind << 24 | first << 2 | second) as u32)
@@ -87,7 +90,8 @@ impl Symbol {
             5 => Self::Volume,
             6 => Self::Cofactor(first, second),
             7 => Self::Metric(first, second),
-            8 => Self::Area,
+            8 if first == 0 => Self::Area,
+            8 => Self::Normal(second),
             kind => Self::Gradient { role: ROLES[kind - 9], field: first, axis: second },
         }
     }

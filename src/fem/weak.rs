@@ -47,6 +47,12 @@ impl Weak {
         Self { integrands: self.integrands.iter().map(change).collect(), ..self.clone() }
     }
 
+    /// Combines each integrand with that of another form on the same domain.
+    pub fn paired_with(&self, other: &Self, combine: impl Fn(&Expr, &Expr) -> Expr) -> Self {
+        let integrands = self.integrands.iter().zip(&other.integrands).map(|(own, theirs)| combine(own, theirs));
+        Self::new(self.key.clone(), self.domain, integrands.collect())
+    }
+
     pub fn is_zero(&self) -> bool {
         self.integrands.iter().all(Expr::is_zero)
     }

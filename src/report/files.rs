@@ -73,7 +73,11 @@ fn columns(index: usize, row: &Loop) -> Vec<(String, String)> {
         ("seconds_store", seconds.store),
     ];
     let mut columns = Vec::from(sizes.map(|(name, count)| (name.to_owned(), count.to_string())));
-    columns.extend(row.goals.iter().map(|(name, &value)| (format!("goal_{name}"), real(Some(value)))));
+    columns.extend(
+        row.goals
+            .iter()
+            .map(|(name, &value)| (format!("goal_{name}"), real(Some(value).filter(|value| !value.is_nan())))),
+    );
     columns.extend(estimates.map(|(name, value)| (name.into(), real(value))));
     columns.extend(counts.map(|(name, count)| (name.into(), count.to_string())));
     columns.extend(costs.map(|(name, value)| (name.into(), format!("{value:.4}"))));

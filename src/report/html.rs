@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use base64::Engine;
+use indexmap::IndexMap;
 
+use super::answer::{Answer, Influence, answer, with_bar};
 use super::curves::Curves;
 use super::escape;
 use super::frame::SlabSize;
@@ -13,7 +15,7 @@ use super::picture::{COLORS, Picture, Raster};
 use super::plots::plot;
 use super::profile::ProfileValues;
 use super::summary::{Loop, Seconds, Summary};
-use super::table::{Answer, answer, cells, titles};
+use super::table::{cells, titles};
 use crate::error::Result;
 use crate::store::write_atomically;
 
@@ -36,17 +38,27 @@ pub struct Report<'a> {
     pub name: &'a str,
     pub case_text: &'a str,
     pub summary: &'a Summary,
+    /// Of the first driving goal.
     pub tolerance: Option<f64>,
+    /// The value of each parameter.
+    pub parameters: &'a IndexMap<String, f64>,
     pub sights: &'a Sights<'a>,
     pub warnings: &'a [String],
 }
 
 pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
     let name = escape(report.name);
-    let Answer { headline, status, grounds } = answer(report.summary).unwrap_or_default();
+    let Answer { headlines, status, grounds, influences } =
+        answer(report.summary, report.parameters).unwrap_or_default();
+    let class = if headlines.len() > 3 { "answer several" } else { "answer" };
+    let headlines: String =
+        headlines.iter().map(|line| format!(r#"<p class="{class}">{}</p>"#, with_plus_minus(line))).collect();
+    let grounds: String = grounds.iter().map(|line| format!("<p>{}</p>", with_plus_minus(line))).collect();
     let warnings: String =
         report.warnings.iter().map(|warning| format!(r#"<p class="warning">{}</p>"#, escape(warning))).collect();
     let sections = [
+        ("Goals without an error bar", other_goals(report.summary)),
+        ("What the goals depend on", dependences(&influences)),
         ("Histories", report.sights.history.figures()),
         ("Solution and mesh", pictures(&report.sights.pictures)),
         ("Profiles", profiles(&report.sights.profiles)),
@@ -62,13 +74,44 @@ pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
         .collect();
     let page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
-         <title>{name}</title><style>{}</style></head>\n<body><h1>pudwr-hpc: {name}</h1>\n<p class=\"answer\">{}</p><p>{}</p><p>{}</p>{warnings}\n{sections}</body></html>\n",
+         <title>{name}</title><style>{}</style></head>\n<body><h1>pudwr-hpc: {name}</h1>\n{headlines}<p>{}</p>{grounds}{warnings}\n{sections}</body></html>\n",
         include_str!("report.css"),
-        escape(&headline).replace(" +- ", " &plusmn; "),
         escape(&status),
-        escape(&grounds),
     );
     write_atomically(&folder.join("report.html"), page.as_bytes())
+}
+
+fn with_plus_minus(text: &str) -> String {
+    escape(text).replace(" +- ", " &plusmn; ")
+}
+
+/// The goals that drive nothing.
+fn other_goals(summary: &Summary) -> String {
+    let Some(last) = summary.loops.last() else { return String::new() };
+    let others = last.goals.keys().filter(|goal| **goal != summary.goal && !last.evidence.contains_key(*goal));
+    let rows: String =
+        others.map(|goal| format!("<tr><td>{}</td><td>{}</td></tr>", escape(goal), with_bar(last, goal))).collect();
+    if rows.is_empty() { rows } else { format!("<table>{rows}</table>") }
+}
+
+/// One table for each goal, with bars relative to its largest change.
+fn dependences(influences: &[Influence]) -> String {
+    let table = |own: &[Influence]| {
+        let row = |Influence { parameter, derivative, per_cent, .. }: &Influence| {
+            let width = 100.0 * per_cent.abs() / own[0].per_cent.abs().max(f64::MIN_POSITIVE);
+            let (name, change, derivative) =
+                (escape(parameter), significant(*per_cent, 3), significant(*derivative, 4));
+            let class = if *per_cent < 0.0 { "bar falls" } else { "bar" };
+            format!(
+                r#"<tr><td>{name}</td><td>{derivative}</td><td>{change}</td><td class="{class}"><i style="width:{width:.1}%"></i></td></tr>"#
+            )
+        };
+        let (goal, rows) = (escape(&own[0].goal), String::from_iter(own.iter().map(row)));
+        format!(
+            "<table><tr><th>parameter</th><th>derivative of {goal}</th><th>its change for 1 % more</th><th></th></tr>{rows}</table><br>"
+        )
+    };
+    influences.chunk_by(|a, b| a.goal == b.goal).map(table).collect()
 }
 
 fn convergence(report: &Report) -> String {

@@ -1,5 +1,6 @@
 //! What users read: the terminal table and progress, JSON, CSV, XDMF and the HTML report.
 
+mod answer;
 mod canvas;
 mod curves;
 mod files;
@@ -16,6 +17,7 @@ mod summary;
 mod table;
 mod xdmf;
 
+pub use answer::answer;
 pub use files::write_summary;
 pub use frame::{Frame, SlabSize};
 pub use history::History;
@@ -24,7 +26,7 @@ pub use picture::Picture;
 pub use profile::ProfileValues;
 pub use progress::{Progress, init_logging};
 pub use summary::{DataTerms, Distribution, ElementDegrees, Estimate, Evidence, Loop, Parts, Seconds, Status, Summary};
-pub use table::{answer, table_header, table_row};
+pub use table::{table_header, table_row};
 pub use xdmf::{FrameWriter, remove_frames};
 
 /// Makes a user's text inert in HTML and XML, in attributes too.

@@ -1,7 +1,7 @@
 //! What a run has found so far: the contents of `summary.json`.
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// The results of a run, loop by loop.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,7 +13,7 @@ pub struct Summary {
     pub status: Status,
     /// The number of MPI ranks of the latest job.
     pub ranks: usize,
-    /// The name of the goal that drives refinement.
+    /// The name of the first goal that drives refinement.
     pub goal: String,
     /// The finished loops, coarsest first.
     pub loops: Vec<Loop>,
@@ -50,9 +50,10 @@ pub struct Loop {
     pub cells_total: u64,
     /// The primal unknowns of all slabs, Dirichlet values included and hanging nodes excluded.
     pub dofs_total: u64,
-    /// The value of every goal, by name.
+    /// The value of every goal, by name. It is NaN, and null in JSON, for a level that is never reached.
+    #[serde(deserialize_with = "with_null_as_nan")]
     pub goals: IndexMap<String, f64>,
-    /// The driving goal's reference minus its value. An L2-error goal is its own error.
+    /// The first driving goal's reference minus its value. An L2-error goal is its own error.
     pub error: Option<f64>,
     /// The estimate of that error.
     pub estimate: Option<Estimate>,
@@ -62,15 +63,18 @@ pub struct Loop {
     /// By driving goal, the half-width of its error bar. A goal is missing where no bar can be given.
     #[serde(default)]
     pub bars: IndexMap<String, f64>,
-    /// What the bar rests on.
+    /// By driving goal, what its bar rests on.
     #[serde(default)]
-    pub evidence: Option<Evidence>,
+    pub evidence: IndexMap<String, Evidence>,
+    /// By driving goal and then by parameter, the derivative of the goal's value.
+    #[serde(default)]
+    pub sensitivities: IndexMap<String, IndexMap<String, f64>>,
     /// The elements; unknown for a loop that was stored without them.
     #[serde(default)]
     pub degrees: Option<ElementDegrees>,
     /// The estimator approach behind the estimate, as spelt in a case file.
     pub approach: Option<String>,
-    /// The driving goal with the estimated error removed.
+    /// The first driving goal with the estimated error removed.
     pub corrected: Option<f64>,
     /// The estimate over the error.
     pub effectivity: Option<f64>,
@@ -96,6 +100,19 @@ pub struct Loop {
     pub seconds: Seconds,
 }
 
+impl Loop {
+    /// The same results, with what the loop cost when it was first finished.
+    pub(crate) fn with_costs_of(self, stored: &Self) -> Self {
+        let Self { factorizations, linear_iterations, peak_memory_mb, seconds, .. } = *stored;
+        Self { factorizations, linear_iterations, peak_memory_mb, seconds, ..self }
+    }
+}
+
+fn with_null_as_nan<'de, D: Deserializer<'de>>(deserializer: D) -> Result<IndexMap<String, f64>, D::Error> {
+    let values = IndexMap::<String, Option<f64>>::deserialize(deserializer)?;
+    Ok(values.into_iter().map(|(name, value)| (name, value.unwrap_or(f64::NAN))).collect())
+}
+
 /// The degrees s and r of cG(s)dG(r).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -106,7 +123,7 @@ pub struct ElementDegrees {
     pub time: usize,
 }
 
-/// The parts of an error bar: `safety * max(size, |richer_change|) + edges + rounding`.
+/// The parts of an error bar: `safety * max(size, |richer_change|, rival) + edges + rounding`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Evidence {
@@ -118,12 +135,27 @@ pub struct Evidence {
     pub edges: f64,
     /// The error from rounding.
     pub rounding: f64,
+    /// The part of the estimate that comes from stopping Newton's method early.
+    pub newton: f64,
     /// The goal of a second solve in richer elements, minus this loop's; where one was made.
     pub richer_change: Option<f64>,
     /// The relative distance between the two solutions.
     pub richer_distance: Option<f64>,
+    /// From that second solve: how much another peak, or an earlier near miss of a level, may change the goal.
+    pub rival: f64,
+    /// For a level that is never reached, how far the quantity stays from it. All other parts are then
+    /// about that distance.
+    pub margin: Option<f64>,
     /// Why the loop has no bar.
     pub doubt: Option<String>,
+}
+
+impl Evidence {
+    /// The bar, whether or not it can be believed.
+    pub(crate) fn width(&self) -> f64 {
+        let witnessed = self.richer_change.map_or(0.0, f64::abs).max(self.rival);
+        self.safety * self.size.sum().max(witnessed) + self.edges + self.rounding
+    }
 }
 
 /// Signed estimates of the goal's error.

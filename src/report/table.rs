@@ -1,7 +1,7 @@
-//! The convergence table, and the answer in words.
+//! The convergence table.
 
-use super::numbers::{beside_bar, significant};
-use super::summary::{Evidence, Loop, Status, Summary};
+use super::numbers::significant;
+use super::summary::Loop;
 
 /// Each column's title and width.
 pub(super) fn titles(goals: &[String]) -> Vec<(&str, usize)> {
@@ -27,7 +27,7 @@ pub(super) fn cells(index: usize, row: &Loop) -> Vec<String> {
         [index as u64 + 1, row.slabs as u64, row.cells_max, row.cells_total, row.dofs_total]
             .map(|count| count.to_string()),
     );
-    cells.extend(row.goals.values().map(|&value| significant(value, 9)));
+    cells.extend(row.goals.values().map(|&value| if value.is_nan() { "never".into() } else { significant(value, 9) }));
     cells.extend(errors.map(|error| or_dash(error.map(|error| format!("{error:.3e}")))));
     cells.push(or_dash(
         row.effectivity.map(|ratio| if ratio.abs() < 1e4 { format!("{ratio:.3}") } else { format!("{ratio:.2e}") }),
@@ -48,64 +48,4 @@ pub fn table_header(goals: &[String]) -> String {
 
 pub fn table_row(goals: &[String], index: usize, row: &Loop) -> String {
     line(goals, cells(index, row).iter().map(String::as_str))
-}
-
-/// The driving goal with its error bar, then how the run ended, and then what the bar rests on.
-pub fn answer(summary: &Summary) -> Option<Answer> {
-    let last = summary.loops.last()?;
-    let bar = last.bars.get(&summary.goal).copied();
-    let shown = |value: f64| beside_bar(value, bar);
-    let value = shown(*last.goals.get(&summary.goal)?);
-    let status = match summary.status {
-        Status::Converged => "converged: the error bar is within the tolerance",
-        Status::NotConverged => "NOT CONVERGED: the tolerance was not reached within the limits",
-        Status::Finished => "finished",
-        Status::Interrupted | Status::Failed | Status::Running => "the run is incomplete",
-    };
-    let corrected = last.corrected.map_or("; there is no error estimate".into(), |value| {
-        format!("; corrected by the estimate, {}", shown(value))
-    });
-    Some(Answer {
-        headline: format!(
-            "{} = {value}{}",
-            summary.goal,
-            bar.map_or(String::new(), |bar| format!(" +- {}", significant(bar, 2)))
-        ),
-        status: format!("{status}{corrected}"),
-        grounds: last.evidence.as_ref().map_or(String::new(), |evidence| grounds(evidence, summary.loops.len())),
-    })
-}
-
-/// A run's result in words.
-#[derive(Default)]
-pub struct Answer {
-    pub headline: String,
-    pub status: String,
-    pub grounds: String,
-}
-
-impl std::fmt::Display for Answer {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{}\n{}\n{}", self.headline, self.status, self.grounds)
-    }
-}
-
-fn grounds(evidence: &Evidence, loops: usize) -> String {
-    if let Some(doubt) = &evidence.doubt {
-        return format!("there is no error bar: {doubt}");
-    }
-    let check =
-        if loops > 1 { "from how well earlier loops' estimates came true" } else { "with no earlier loop to check it" };
-    let mut parts =
-        vec![format!("an estimate of {} times {:.1}, {check}", significant(evidence.size.sum(), 2), evidence.safety)];
-    if let Some(change) = evidence.richer_change {
-        parts.push(format!("a second solve in richer elements, which differs by {}", significant(change.abs(), 2)));
-    }
-    if evidence.edges > 0.0 {
-        parts.push(format!("a bound of {} for a diffusion that jumps inside cells", significant(evidence.edges, 2)));
-    }
-    if evidence.rounding > evidence.size.sum() {
-        parts.push(format!("{} for rounding", significant(evidence.rounding, 2)));
-    }
-    format!("the bar rests on {}", parts.join("; "))
 }

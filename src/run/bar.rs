@@ -5,9 +5,11 @@
 //! ```
 
 use super::finished::Finished;
-use crate::case::{Case, EstimatorForm, NewtonSettings, Strategy};
+use super::reduce;
+use crate::case::{Case, EstimatorForm, Goal, NewtonSettings, Strategy};
 use crate::estimate::EdgeBound;
-use crate::report::{Evidence, Loop, Parts};
+use crate::report::{Estimate, Evidence, Loop, Parts};
+use crate::solve::Problem;
 use crate::space_time::SpaceTime;
 use crate::survey::{Finding, Survey};
 use crate::sweep::{self, AdjointJournal, Attempt, Testimony};
@@ -27,7 +29,7 @@ const FALLEN: f64 = 0.7;
 const FAR_WITHIN: f64 = 300.0;
 
 /// How many earlier loops the safety factor looks back on.
-const MEMORY: usize = 2;
+const MEMORY: usize = 3;
 
 /// The relative error of a goal from rounding alone, where the equations are well conditioned.
 const ROUNDING: f64 = 1e-13;
@@ -37,6 +39,9 @@ const LARGEST_DISTANCE: f64 = 0.1;
 
 /// A richer solve that changes the goal by this many times the estimate's size shows that the estimate is blind.
 const LARGEST_SURPRISE: f64 = 300.0;
+
+/// Likewise for a rival peak or crossing that counts this many times the rest.
+const LARGEST_RIVAL: f64 = 1.5;
 
 /// Why a loop has no bar.
 #[derive(Clone)]
@@ -52,8 +57,15 @@ pub enum Doubt {
     Branch,
 }
 
-/// All that is known of a loop's error.
-pub struct Assessment {
+/// All that is known of one driving goal's error in one loop.
+pub struct Assessment<'a> {
+    pub goal: &'a Goal,
+    value: f64,
+    /// For a level that is never reached, how far the quantity stays from it. The rest is then about that distance.
+    margin: Option<f64>,
+    /// What the bar has to be within.
+    pub tolerance: Option<f64>,
+    pub estimate: Estimate,
     /// What each direction's refinement can remove of the bar, before the safety factor.
     pub sizes: SpaceTime<f64>,
     /// Whether the estimate has yet to show that it falls under refinement.
@@ -65,93 +77,128 @@ pub struct Assessment {
     pub doubt: Option<Doubt>,
 }
 
-impl Assessment {
-    /// `earlier` are the rows before this loop's. Solves again if the loop might end the run. Collective.
-    pub fn new(
-        finished: &mut Finished,
-        row: &Loop,
-        earlier: &[Loop],
-        survey: &Survey,
-        newton: NewtonSettings,
-    ) -> Attempt<Option<Self>> {
-        let (Some(journal), Some(corrected)) = (&finished.estimate, row.corrected) else { return Ok(None) };
-        let (problem, solution) = (finished.solution.job.problem, &mut finished.solution);
-        let (case, is_guarded) = (problem.case, solution.meshes.layout().is_guarded);
-        let goal = &case.driving_goal().name;
+/// Of each driving goal. `earlier` are the rows before this loop's. Solves again if the loop might end the run. Collective.
+pub fn assess<'a>(
+    finished: &mut Finished<'a>,
+    earlier: &[Loop],
+    survey: &Survey,
+    newton: NewtonSettings,
+) -> Attempt<Vec<Assessment<'a>>> {
+    let problem = finished.solution.job.problem;
+    let mut all =
+        Vec::from_iter((0..finished.estimates.len()).map(|driver| Assessment::new(finished, driver, earlier, survey)));
+    let needs_witness = |one: &Assessment| one.tolerance.is_some() && problem.rests_on_linearization(one.goal);
+    let is_met = |one: &Assessment| one.tolerance.is_none() || (one.doubt.is_none() && one.is_within());
+    if !(all.iter().all(is_met) && all.iter().any(needs_witness)) {
+        return Ok(all);
+    }
+    let testimonies = match &finished.testimonies {
+        Some(testimonies) => testimonies.clone(),
+        None => sweep::consult(&mut finished.solution, &finished.estimates, newton)?,
+    };
+    for (one, testimony) in all.iter_mut().zip(testimonies).filter(|(one, _)| needs_witness(one)) {
+        one.doubt = (testimony.distance > LARGEST_DISTANCE).then_some(Doubt::Branch);
+        one.testimony = Some(testimony);
+        one.safety = safety(earlier, &one.goal.name, one.value + testimony.change);
+    }
+    Ok(all)
+}
+
+impl<'a> Assessment<'a> {
+    fn new(finished: &Finished<'a>, driver: usize, earlier: &[Loop], survey: &Survey) -> Self {
+        let (journal, solution) = (&finished.estimates[driver], &finished.solution);
+        let (case, is_guarded) = (solution.case(), solution.meshes.layout().is_guarded);
+        let (goal, target) = (&case.goals[journal.goal], &finished.goals.targets[journal.goal]);
+        let (value, estimate) = (finished.goals.values[journal.goal], reduce::estimate_of(finished, driver));
+        let size = target.margin.unwrap_or(value).abs();
         let mut assessment = Self {
+            goal,
+            value,
+            margin: target.margin,
+            tolerance: target.margin.filter(|_| goal.tolerance.is_given()).or(goal.tolerance.at(value)),
+            estimate,
             sizes: sizes(journal),
-            safety: safety(earlier, goal, corrected),
+            safety: safety(earlier, &goal.name, reduce::corrected(goal, value, estimate)),
             edges: journal.edges(),
-            rounding: (ROUNDING + solution.rounding()) * row.goals[goal].abs(),
+            rounding: ROUNDING * target.magnitude + solution.rounding() * size,
             is_unconfirmed: SpaceTime::both(false),
-            testimony: finished.testimony,
+            testimony: finished.remainder_from(driver),
             doubt: None,
         };
         assessment.is_unconfirmed = assessment.unconfirmed(case, earlier);
         let hidden = survey.findings.iter().find(|finding| finding.is_hidden && !is_guarded);
         if let Some(finding) = survey.beyond.as_ref().or(hidden) {
             assessment.doubt = Some(Doubt::Hidden(finding.clone()));
-        } else if case.adapt.tolerance.is_some_and(|tolerance| assessment.width() <= tolerance) {
-            if !is_guarded && problem.equation.may_grow {
-                assessment.doubt = Some(Doubt::Unguarded);
-            } else if assessment.is_unconfirmed != SpaceTime::both(false) {
-                assessment.doubt = Some(Doubt::Unconfirmed);
-            } else if problem.rests_on_linearization() {
-                let testimony = match finished.testimony {
-                    Some(testimony) => testimony,
-                    None => sweep::consult(solution, journal, newton)?,
-                };
-                assessment.doubt = (testimony.distance > LARGEST_DISTANCE).then_some(Doubt::Branch);
-                assessment.testimony = Some(testimony);
-                assessment.safety = safety(earlier, goal, row.goals[goal] + testimony.change);
-            }
+        } else if assessment.is_within() && !is_guarded && solution.job.problem.equation.may_grow {
+            assessment.doubt = Some(Doubt::Unguarded);
+        } else if assessment.is_within() && assessment.is_unconfirmed != SpaceTime::both(false) {
+            assessment.doubt = Some(Doubt::Unconfirmed);
         }
-        Ok(Some(assessment))
+        assessment
     }
 
     fn unconfirmed(&self, case: &Case, earlier: &[Loop]) -> SpaceTime<bool> {
-        let Some(tolerance) = case.adapt.tolerance else { return SpaceTime::both(false) };
-        let largest = earlier.iter().filter_map(sizes_of).fold(SpaceTime::both(0.0), |a, b| a.zip_with(b, f64::max));
+        let Some(tolerance) = self.tolerance else { return SpaceTime::both(false) };
+        let alike = earlier.iter().filter(|row| row.goals[&self.goal.name].is_nan() == self.value.is_nan());
+        let largest = alike.filter_map(|row| sizes_of(row, &self.goal.name));
+        let largest = largest.fold(SpaceTime::both(0.0), |a, b| a.zip_with(b, f64::max));
         let matters = |size: f64| FAR_WITHIN * self.safety * size > tolerance && size > self.rounding;
         let is_open = self.sizes.zip_with(largest, |size, largest| matters(size) && size > FALLEN * largest);
         is_open.zip_with(case.adapt.strategies, |is_open, strategy| is_open && strategy != Strategy::None)
     }
 
-    fn change(&self) -> f64 {
-        self.testimony.map_or(0.0, |testimony| testimony.change.abs())
-    }
-
     /// The bar, whether or not it can be believed.
     pub fn width(&self) -> f64 {
-        self.safety * self.sizes.sum().max(self.change()) + self.edges.error + self.rounding
+        self.evidence().width()
+    }
+
+    pub fn is_within(&self) -> bool {
+        self.tolerance.is_some_and(|tolerance| self.width() <= tolerance)
     }
 
     /// Whether the indicators do not show where the error is.
     pub fn is_blind(&self) -> bool {
-        matches!(self.doubt, Some(Doubt::Branch)) || self.change() > LARGEST_SURPRISE * self.sizes.sum()
+        let Some(Testimony { change, rival, .. }) = self.testimony else { return false };
+        let has_rival = rival > LARGEST_RIVAL * change.abs().max(self.sizes.sum()) && !self.is_within();
+        matches!(self.doubt, Some(Doubt::Branch)) || change.abs() > LARGEST_SURPRISE * self.sizes.sum() || has_rival
     }
 
-    pub fn write_into(&self, row: &mut Loop, goal: &str) {
-        row.bars.clear();
-        if self.doubt.is_none() {
-            row.bars.insert(goal.into(), self.width());
+    pub fn write_into(&self, row: &mut Loop) {
+        if self.doubt.is_none() && self.margin.is_none() {
+            row.bars.insert(self.goal.name.clone(), self.width());
         }
+        row.evidence.insert(self.goal.name.clone(), self.evidence());
+    }
+
+    fn evidence(&self) -> Evidence {
         let doubt = self.doubt.as_ref().map(|doubt| match doubt {
             Doubt::Hidden(finding) => finding.to_string(),
             Doubt::Unguarded => "the slabs were not checked against the solution's growth".into(),
             Doubt::Unconfirmed => "no refinement has yet shown that the estimate falls".into(),
             Doubt::Branch => "a solve in richer elements gives quite another solution".into(),
         });
-        row.evidence = Some(Evidence {
+        Evidence {
             size: Parts { time: self.sizes.time, space: self.sizes.space },
             safety: self.safety,
             edges: self.edges.error,
             rounding: self.rounding,
+            newton: self.estimate.data.map_or(0.0, |data| data.newton),
             richer_change: self.testimony.map(|testimony| testimony.change),
             richer_distance: self.testimony.map(|testimony| testimony.distance),
+            rival: self.testimony.map_or(0.0, |testimony| testimony.rival),
+            margin: self.margin,
             doubt,
-        });
+        }
     }
+}
+
+/// Whether a stored row shows that a goal is within its tolerance, which may have changed since.
+pub fn is_met(problem: &Problem, row: &Loop, goal: &Goal) -> bool {
+    let Some(evidence) = row.evidence.get(&goal.name).filter(|evidence| evidence.doubt.is_none()) else { return false };
+    let tolerance = evidence.margin.or(goal.tolerance.at(row.goals[&goal.name]));
+    // A loop that was finished under a tighter tolerance has not had its second solve.
+    let is_witnessed = evidence.richer_change.is_some() || !problem.rests_on_linearization(goal);
+    is_witnessed && tolerance.is_some_and(|tolerance| evidence.width() <= tolerance)
 }
 
 /// Each indicator is right only roughly, so a sum in which they cancel is known no better than a
@@ -164,20 +211,25 @@ fn sizes(journal: &AdjointJournal) -> SpaceTime<f64> {
     }
 }
 
-/// A row that was stored without its evidence has the magnitudes of its estimate.
-fn sizes_of(row: &Loop) -> Option<SpaceTime<f64>> {
-    let estimate = row.estimate?;
-    let parts =
-        row.evidence.as_ref().map_or(Parts { time: estimate.time, space: estimate.space }, |evidence| evidence.size);
+/// A row that was stored without evidence has the magnitudes of its one estimate.
+fn sizes_of(row: &Loop, goal: &str) -> Option<SpaceTime<f64>> {
+    let parts = match row.evidence.get(goal) {
+        Some(evidence) => evidence.size,
+        None => row
+            .estimate
+            .filter(|_| row.evidence.is_empty())
+            .map(|Estimate { time, space, .. }| Parts { time, space })?,
+    };
     Some(SpaceTime { space: parts.space.abs(), time: parts.time.abs() })
 }
 
 /// The best value now known shows how far the latest loops' estimates fell short of their errors.
 fn safety(earlier: &[Loop], goal: &str, corrected: f64) -> f64 {
     let shortfall = |row: &Loop| {
-        let Evidence { richer_change, edges, rounding, .. } = row.evidence.clone().unwrap_or_default();
-        let size = sizes_of(row)?.sum().max(richer_change.unwrap_or(0.0).abs()) + edges + rounding;
-        Some((corrected - row.goals[goal]).abs() / size.max(f64::MIN_POSITIVE))
+        let Evidence { richer_change, rival, edges, rounding, .. } =
+            row.evidence.get(goal).cloned().unwrap_or_default();
+        let size = sizes_of(row, goal)?.sum().max(richer_change.unwrap_or(0.0).abs()).max(rival) + edges + rounding;
+        Some((corrected - row.goals[goal]).abs() / size.max(f64::MIN_POSITIVE)).filter(|ratio| !ratio.is_nan())
     };
     let worst = earlier.iter().rev().take(MEMORY).filter_map(shortfall).reduce(f64::max);
     worst.map_or(FIRST_SAFETY, |worst| SAFETY * worst.clamp(1.0, WORST_SHORTFALL))

@@ -2,18 +2,20 @@
 
 use crate::case::NewtonSettings;
 use crate::error::Error;
-use crate::solve::Counts;
+use crate::solve::goal::GoalValues;
+use crate::solve::{Counts, Problem};
 use crate::sweep::{self, AdjointJournal, Attempt, PrimalJournal, Testimony};
 
 /// What the summary, the frames and the next loop's plan are made from.
 pub struct Finished<'a> {
     pub solution: PrimalJournal<'a>,
-    /// Nothing without an estimator.
-    pub estimate: Option<AdjointJournal<'a>>,
+    /// By driving goal; none without an estimator.
+    pub estimates: Vec<AdjointJournal<'a>>,
     /// Of all adjoint sweeps.
     pub adjoint_counts: Counts,
-    /// Of a richer solve, where the estimate itself takes one.
-    pub testimony: Option<Testimony>,
+    /// Of a richer solve, by driving goal, where an estimate itself takes one.
+    pub testimonies: Option<Vec<Testimony>>,
+    pub goals: GoalValues,
 }
 
 impl<'a> Finished<'a> {
@@ -23,22 +25,30 @@ impl<'a> Finished<'a> {
     /// It still says where the error is, and a richer solve says how large. Collective.
     pub fn sweep(mut solution: PrimalJournal<'a>, newton: NewtonSettings) -> Attempt<Self> {
         sweep::solve(&mut solution, newton)?;
-        let values = solution.goals().values;
-        if let Some((goal, _)) = solution.case().goals.iter().zip(values).find(|(_, value)| !value.is_finite()) {
+        let goals = solution.goals();
+        let is_void = |&goal: &usize| !goals.targets[goal].margin.unwrap_or(goals.values[goal]).is_finite();
+        if let Some(goal) = (0..goals.values.len()).find(is_void) {
             return Err(Error::failed(format!(
                 "goals.{} is a mean over a place of no measure, such as the axis; use `point`",
-                goal.name
+                solution.case().goals[goal].name
             ))
             .into());
         }
-        let (estimate, adjoint_counts) = sweep::estimate(&mut solution)?;
-        let mut testimony = None;
-        if let Some(journal) = &estimate
-            && journal.is_anchored()
-            && solution.job.problem.rests_on_linearization()
-        {
-            testimony = Some(sweep::consult(&mut solution, journal, newton)?);
+        let (estimates, adjoint_counts) = sweep::estimate(&mut solution)?;
+        let mut testimonies = None;
+        if estimates.iter().any(|journal| needs_remainder(solution.job.problem, journal)) {
+            testimonies = Some(sweep::consult(&mut solution, &estimates, newton)?);
         }
-        Ok(Self { solution, estimate, adjoint_counts, testimony })
+        Ok(Self { solution, estimates, adjoint_counts, testimonies, goals })
     }
+
+    /// The testimony that completes the estimate of the driving goal in this place, if it takes one.
+    pub fn remainder_from(&self, driver: usize) -> Option<Testimony> {
+        let testimony = self.testimonies.as_ref()?[driver];
+        needs_remainder(self.solution.job.problem, &self.estimates[driver]).then_some(testimony)
+    }
+}
+
+fn needs_remainder(problem: &Problem, journal: &AdjointJournal) -> bool {
+    journal.is_anchored() && problem.rests_on_linearization(&problem.case.goals[journal.goal])
 }

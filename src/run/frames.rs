@@ -20,7 +20,7 @@ pub fn write(folder: &Path, last: &mut Finished) -> Attempt<()> {
     }
     let mut writer = FrameWriter::create(comm, folder)?;
     for snapshot in snapshots {
-        writer.write(&frame(&mut last.solution, last.estimate.as_mut(), snapshot)?)?;
+        writer.write(&frame(&mut last.solution, last.estimates.first_mut(), snapshot)?)?;
         job.boundary(0, false).go_on()?;
     }
     Ok(writer.finish()?)

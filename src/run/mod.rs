@@ -21,14 +21,15 @@ use std::path::Path;
 use self::bar::Assessment;
 use self::finished::Finished;
 use self::record::Record;
-use crate::case::{Case, NewtonSettings};
+use crate::case::{Case, NewtonSettings, When};
 use crate::error::{Error, ErrorKind, Result};
 use crate::parallel::{Comm, StopSignal};
-use crate::report::{Estimate, Loop, Sights, Status, Summary};
+use crate::report::{Loop, Sights, Status, Summary};
 use crate::solve::Problem;
 use crate::store::Store;
 use crate::survey::Survey;
 use crate::sweep::{Attempt, Job, Layout, Meshes, PrimalJournal, Setback, loop_prefix};
+use crate::words::short;
 
 /// How often one job recomputes lost segments before it blames the file system.
 const MOST_REPAIRS: usize = 20;
@@ -103,12 +104,12 @@ impl<'a> Run<'a> {
             let solution = PrimalJournal::open(self.job, self.record.state.current, self.meshes()?)?;
             let mut finished = Finished::sweep(solution, self.newton())?;
             table_ranges::check_data(&mut finished.solution)?;
-            let assessment = self.assess(&mut finished)?;
+            let assessments = self.assess(&mut finished)?;
             self.job.clock.reset();
             if let Some(status) = self.verdict() {
                 return self.conclude(status, finished);
             }
-            if let Some(obstacle) = self.refine(&mut finished, assessment.as_ref())? {
+            if let Some(obstacle) = self.refine(&mut finished, &assessments)? {
                 self.job.warn(obstacle);
                 return self.conclude(Status::NotConverged, finished);
             }
@@ -118,7 +119,7 @@ impl<'a> Run<'a> {
 
     /// A run without a tolerance keeps the meshes that it was given.
     fn warn_of_data(&self) {
-        if self.case.adapt.tolerance.is_none() {
+        if !self.case.adapt.has_tolerance {
             for finding in &self.survey.findings {
                 let effect = if finding.is_hidden { "The solver may miss it" } else { "That slows convergence" };
                 self.job
@@ -130,7 +131,7 @@ impl<'a> Run<'a> {
     /// The layout of a loop that starts from the case's own mesh.
     fn first_layout(&self) -> Layout {
         let given = Layout::as_given(self.job.first_degrees());
-        if self.case.adapt.tolerance.is_none() || self.survey.beyond.is_some() {
+        if !self.case.adapt.has_tolerance || self.survey.beyond.is_some() {
             return given;
         }
         Layout { knots: self.survey.knots.clone(), is_guarded: true, ..given }
@@ -154,41 +155,39 @@ impl<'a> Run<'a> {
     }
 
     /// Records the current loop's row. A stored row gets a new bar, since the tolerance decides what evidence is sought.
-    fn assess(&mut self, finished: &mut Finished) -> Attempt<Option<Assessment>> {
+    fn assess(&mut self, finished: &mut Finished<'a>) -> Attempt<Vec<Assessment<'a>>> {
         let state = &self.record.state;
         let (earlier, stored) = state.loops.split_at(state.current);
         let mut row = reduce::summarize(finished);
-        let assessment = Assessment::new(finished, &row, earlier, &self.survey, self.newton())?;
+        let assessments = bar::assess(finished, earlier, &self.survey, self.newton())?;
         row.seconds = self.job.clock.read();
         if let Some(stored) = stored.first() {
-            row = Loop { estimates: row.estimates, degrees: row.degrees, ..stored.clone() };
+            row = row.with_costs_of(stored);
         }
-        if let Some(assessment) = &assessment {
-            assessment.write_into(&mut row, &self.case.driving_goal().name);
-        }
+        assessments.iter().for_each(|assessment| assessment.write_into(&mut row));
         self.record.put(row)?;
-        Ok(assessment)
+        Ok(assessments)
     }
 
     /// Plans the next loop, or says why that leads nowhere.
-    fn refine(&self, finished: &mut Finished, assessment: Option<&Assessment>) -> Attempt<Option<String>> {
+    fn refine(&self, finished: &mut Finished, assessments: &[Assessment]) -> Attempt<Option<String>> {
         let (job, index, loops) = (self.job, self.record.state.current, &self.record.state.loops);
-        if let Some(finding) = self.survey.beyond.as_ref().filter(|_| self.case.adapt.tolerance.is_some()) {
+        if let Some(finding) = self.survey.beyond.as_ref().filter(|_| self.case.adapt.has_tolerance) {
             return Ok(Some(format!("{finding}. {BEYOND_REFINEMENT}")));
         }
-        if let Some(obstacle) = next::obstacle(self.case, loops, assessment) {
+        if let Some(obstacle) = next::obstacle(self.case, loops, assessments) {
             return Ok(Some(obstacle));
         }
-        if next::starts_afresh(self.case, assessment) {
+        if next::starts_afresh(self.case, assessments) {
             refine::plan_first(job, index + 1, self.first_layout(), &self.survey)?;
             return Ok(None);
         }
         let (old, is_free) =
             (finished.solution.meshes.layout().clone(), job.fixed_degrees().map(|fixed| fixed.is_none()));
-        let (layout, aim) = next::aim(self.case, &old, is_free, &loops[index], assessment);
-        let next = refine::plan_next(finished, layout, aim, &self.survey)?;
+        let step = next::step(self.case, &old, is_free, &loops[index], assessments);
+        let next = refine::plan_next(finished, step, &self.survey)?;
         let has_same_mesh = format!("{:016x}", next.checksum(next.slabs().into_iter())) == loops[index].mesh_checksum;
-        if has_same_mesh && *next.layout() == old && self.case.adapt.tolerance.is_some() {
+        if has_same_mesh && *next.layout() == old && self.case.adapt.has_tolerance {
             job.discard(&loop_prefix(index + 1))?;
             return Ok(Some("the strategies in [adapt] mark nothing that would reduce the error further".into()));
         }
@@ -202,6 +201,13 @@ impl<'a> Run<'a> {
                 "{negative}. Unless that is an undershoot of the mesh, the equation has no stable solution there"
             ));
         }
+        for (goal, target) in self.case.goals.iter().zip(&last.goals.targets) {
+            if let (When::Reaches(level), Some(margin)) = (goal.when, target.margin) {
+                let (name, level, margin) = (&goal.name, short(level), short(margin));
+                self.job
+                    .warn(format!("goals.{name} never reaches {level}, and so has no value; it comes within {margin}"));
+            }
+        }
         let sights = results::write(self.record.folder, &mut last)?;
         self.record.write_report(status, &sights)?;
         Ok(status)
@@ -211,30 +217,30 @@ impl<'a> Run<'a> {
     fn verdict(&self) -> Option<Status> {
         let (adapt, loops) = (&self.case.adapt, &self.record.state.loops);
         let last = loops.last()?;
-        // A loop that was finished under a tighter tolerance has not had its second solve.
-        let is_witnessed = last.evidence.as_ref().is_some_and(|evidence| evidence.richer_change.is_some());
-        if let (Some(tolerance), Some(&bar)) = (adapt.tolerance, last.bars.get(&self.case.driving_goal().name))
-            && bar <= tolerance
-            && (is_witnessed || !self.job.problem.rests_on_linearization())
-        {
+        let mut demanding = self.case.driving_goals().filter(|goal| goal.tolerance.is_given());
+        if adapt.has_tolerance && demanding.all(|goal| bar::is_met(self.job.problem, last, goal)) {
             return Some(Status::Converged);
         }
         if loops.len() < adapt.loops {
             return None;
         }
-        Some(if adapt.tolerance.is_some() { Status::NotConverged } else { Status::Finished })
+        Some(if adapt.has_tolerance { Status::NotConverged } else { Status::Finished })
     }
 
     /// No mesh removes the error of stopping Newton's method early, so each loop in which it was a
     /// tenth of the estimate makes the tolerance of the following ones ten times tighter.
     fn newton(&self) -> NewtonSettings {
         let state = &self.record.state;
-        let estimates = state.loops[..state.current].iter().filter_map(|row| row.estimate);
-        let matters = |estimate: &Estimate| {
-            estimate.data.is_some_and(|data| 10.0 * data.newton.abs() > estimate.time.abs() + estimate.space.abs())
+        let matters = |row: &&Loop| {
+            let of_first = row
+                .estimate
+                .and_then(|estimate| Some((estimate.data?.newton, estimate.time.abs() + estimate.space.abs())));
+            let of_others = row.evidence.values().skip(1).map(|evidence| (evidence.newton, evidence.size.sum()));
+            of_first.into_iter().chain(of_others).any(|(newton, size)| 10.0 * newton.abs() > size)
         };
         let settings = self.case.solver.newton;
-        let tightened = settings.tolerance * 0.1f64.powi(estimates.filter(matters).count() as i32);
+        let tightened =
+            settings.tolerance * 0.1f64.powi(state.loops[..state.current].iter().filter(matters).count() as i32);
         NewtonSettings { tolerance: tightened.max(settings.tolerance.min(1e-13)), ..settings }
     }
 }

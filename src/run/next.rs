@@ -37,89 +37,126 @@ const MOST_NODES_IN_3D: u64 = 200_000;
 /// An edge of a diffusion may take this many cells of a slab, or ten times those of the first mesh.
 const MOST_EDGE_CELLS: f64 = 500.0;
 
-/// The next loop's layout, and what its refinement aims at. `is_free` says which degrees may change.
-pub fn aim(
-    case: &Case,
-    layout: &Layout,
-    is_free: SpaceTime<bool>,
-    row: &Loop,
-    assessment: Option<&Assessment>,
-) -> (Layout, Option<Aim>) {
+/// A goal whose bar still holds zero after falling this many times, or after so many loops, may well be zero.
+const FALLEN_IN_VAIN: f64 = 1e5;
+const MOST_LOOPS_AT_ZERO: usize = 5;
+
+/// What the next loop is to be.
+pub struct Step {
+    pub layout: Layout,
+    /// Nothing without an estimate.
+    pub aim: Option<Aim>,
+    /// By driving goal, the factor with which its indicators add up to those that the aim speaks of.
+    pub weights: Vec<f64>,
+}
+
+/// `is_free` says which degrees may change.
+pub fn step(case: &Case, layout: &Layout, is_free: SpaceTime<bool>, row: &Loop, assessments: &[Assessment]) -> Step {
     let mut next = layout.clone();
-    let (Some(assessment), Some(estimate)) = (assessment, row.estimate) else { return (next, None) };
-    // An anchored estimate's parts are too uncertain for a small one to switch its direction off.
-    let parts = match estimate.remainder {
-        Some(_) => assessment.sizes,
-        None => SpaceTime { space: estimate.space.abs(), time: estimate.time.abs() },
-    };
-    let Some(tolerance) = case.adapt.tolerance else {
-        return (
-            next,
-            Some(Aim { parts, sizes: parts, gains: SpaceTime::both(1.0), reduction: USUAL_REDUCTION, is_rough: false }),
-        );
-    };
-    next.is_guarded = true;
-    if assessment.is_blind() {
-        next.floor = (layout.floor + 1).min(MAX_LEVEL - case.refine);
+    let mut gains = SpaceTime::both(1.0);
+    if case.adapt.has_tolerance {
+        next.is_guarded = true;
+        if assessments.iter().any(Assessment::is_blind) {
+            next.floor = (layout.floor + 1).min(MAX_LEVEL - case.refine);
+        }
+        let wanted = assessments.iter().map(|one| wants_degrees(case, layout.degrees, row, one));
+        let wanted = wanted.fold(SpaceTime::both(false), |any, one| any.zip_with(one, |a, b| a || b));
+        let is_adaptive =
+            is_free.zip_with(case.adapt.strategies, |is_free, strategy| is_free && strategy == Strategy::Auto);
+        let rises = wanted.zip_with(is_adaptive, |is_wanted, is_adaptive| is_wanted && is_adaptive);
+        next.degrees += rises.map(usize::from);
+        gains = rises.map(|rises| if rises { DEGREE_GAIN } else { 1.0 });
     }
+    let aims: Vec<Aim> = assessments.iter().map(|one| aim(one, gains)).collect();
+    // Each goal counts in units of its tolerance; if none has one, in units of its own error.
+    let weight = |one: &Assessment| match (one.tolerance, case.adapt.has_tolerance) {
+        _ if assessments.len() == 1 => 1.0,
+        (Some(tolerance), _) => one.safety / tolerance.max(1e-6 * one.width()).max(1e-100),
+        (None, true) => 0.0,
+        (None, false) => 1.0 / one.sizes.sum().max(1e-100),
+    };
+    let weights: Vec<f64> = assessments.iter().map(weight).collect();
+    Step { layout: next, aim: Aim::blend(&aims, &weights), weights }
+}
+
+/// In which directions one more degree pays for a goal.
+fn wants_degrees(case: &Case, degrees: Degrees, row: &Loop, assessment: &Assessment) -> SpaceTime<bool> {
+    let Some(tolerance) = assessment.tolerance else { return SpaceTime::both(false) };
     let in_bar = assessment.sizes.map(|size| assessment.safety * size);
-    let rises = |degree: usize, usual: usize, error: f64| {
+    let pays = |degree: usize, usual: usize, error: f64| {
         (degree < usual && error > WORTH_A_DEGREE * tolerance)
             || (degree == usual && error > WORTH_THE_LAST * tolerance)
     };
-    let is_adaptive =
-        is_free.zip_with(case.adapt.strategies, |is_free, strategy| is_free && strategy == Strategy::Auto);
     let is_affordable =
-        case.mesh.dimension < 3 || row.cells_max * (layout.degrees.space as u64 + 1).pow(3) <= MOST_NODES_IN_3D;
-    let mut gains = SpaceTime::both(1.0);
-    if is_adaptive.space
-        && is_affordable
-        && assessment.edges.error < in_bar.space
-        && rises(layout.degrees.space, USUAL_DEGREES.space, in_bar.space)
-    {
-        next.degrees.space += 1;
-        gains.space = DEGREE_GAIN;
+        case.mesh.dimension < 3 || row.cells_max * (degrees.space as u64 + 1).pow(3) <= MOST_NODES_IN_3D;
+    SpaceTime {
+        space: is_affordable
+            && assessment.edges.error < in_bar.space
+            && pays(degrees.space, USUAL_DEGREES.space, in_bar.space),
+        time: pays(degrees.time, USUAL_DEGREES.time, in_bar.time),
     }
-    if is_adaptive.time && rises(layout.degrees.time, USUAL_DEGREES.time, in_bar.time) {
-        next.degrees.time += 1;
-        gains.time = DEGREE_GAIN;
-    }
-    let is_rough = assessment.safety > ROUGH_SAFETY;
+}
+
+/// What one goal asks of the next mesh, besides the `gains` of higher degrees.
+fn aim(assessment: &Assessment, gains: SpaceTime<f64>) -> Aim {
+    let Assessment { estimate, tolerance, .. } = *assessment;
+    // An anchored estimate's parts are too uncertain for a small one to switch its direction off.
+    let parts = match estimate.remainder {
+        None if !assessment.goal.is_traced() => SpaceTime { space: estimate.space.abs(), time: estimate.time.abs() },
+        _ => assessment.sizes,
+    };
+    let usual = Aim { parts, sizes: parts, gains, reduction: USUAL_REDUCTION, is_rough: false, tolerance };
+    let Some(tolerance) = tolerance else { return usual };
     let sizes = assessment.sizes + SpaceTime { space: assessment.edges.error / assessment.safety, time: 0.0 };
-    let after_rise = sizes.zip_with(gains, |size, gain| size / gain).sum() / sizes.sum().max(f64::MIN_POSITIVE);
-    let reduction = (MARGIN * tolerance / (after_rise * assessment.width())).clamp(BOLDEST_REDUCTION, 1.0);
-    let mut aim = Aim { parts, sizes, gains, reduction, is_rough };
+    let remaining = sizes.zip_with(gains, |size, gain| size / gain).sum();
+    let after_rise = remaining / sizes.sum().max(f64::MIN_POSITIVE);
+    let reduction = MARGIN * tolerance / (after_rise * assessment.width());
+    let reduction = if reduction.is_nan() { 1.0 } else { reduction.clamp(BOLDEST_REDUCTION, 1.0) };
+    let mut aim = Aim { sizes, reduction, is_rough: assessment.safety > ROUGH_SAFETY, ..usual };
     // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
     let is_due = assessment.is_unconfirmed.zip_with(gains, |is_unconfirmed, gain| is_unconfirmed && gain == 1.0);
     if is_due != SpaceTime::both(false) && assessment.width() < NEAR * tolerance {
         let raised = |errors: SpaceTime<f64>, total: f64| {
             errors.zip_with(is_due, |error, is_due| if is_due { total } else { error })
         };
-        aim.sizes = raised(sizes, sizes.zip_with(gains, |size, gain| size / gain).sum());
+        aim.sizes = raised(sizes, remaining);
         aim.parts = raised(parts, parts.sum());
         aim.reduction = reduction.min(USUAL_REDUCTION);
     }
-    (next, Some(aim))
+    aim
 }
 
 /// Whether the next loop starts again from the case's first mesh, refined until it shows the data.
-pub fn starts_afresh(case: &Case, assessment: Option<&Assessment>) -> bool {
-    case.adapt.tolerance.is_some()
-        && assessment.is_some_and(|assessment| matches!(assessment.doubt, Some(Doubt::Hidden(_))))
+pub fn starts_afresh(case: &Case, assessments: &[Assessment]) -> bool {
+    case.adapt.has_tolerance && assessments.iter().any(|one| matches!(one.doubt, Some(Doubt::Hidden(_))))
 }
 
-/// Why no further loop can reach the tolerance, and what to do about it.
-pub fn obstacle(case: &Case, loops: &[Loop], assessment: Option<&Assessment>) -> Option<String> {
+/// Why no further loop can reach the tolerances, and what to do about it.
+pub fn obstacle(case: &Case, loops: &[Loop], assessments: &[Assessment]) -> Option<String> {
     let last = loops.last()?;
     if last.cells_max << case.mesh.dimension > MOST_CELLS || 2 * last.slabs > MOST_SLABS {
         return Some(format!(
             "a further loop could exceed the limits of {MOST_CELLS} cells a slab and {MOST_SLABS} slabs"
         ));
     }
-    let (tolerance, assessment) = (case.adapt.tolerance?, assessment?);
-    if assessment.rounding > tolerance && assessment.sizes.sum() < 1e3 * assessment.rounding {
+    assessments.iter().find_map(|assessment| obstacle_to(case, loops, assessment))
+}
+
+fn obstacle_to(case: &Case, loops: &[Loop], assessment: &Assessment) -> Option<String> {
+    let (tolerance, name) = (assessment.tolerance?, &assessment.goal.name);
+    let holds_zero = |row: &&Loop| row.bars.get(name).is_some_and(|&bar| bar >= row.goals[name].abs());
+    let widest = loops.iter().rev().take_while(holds_zero).last().map_or(0.0, |row| row.bars[name]);
+    let is_lost_in_rounding = assessment.rounding > tolerance && assessment.sizes.sum() < 1e3 * assessment.rounding;
+    let may_be_zero = widest > FALLEN_IN_VAIN * assessment.width()
+        || loops.iter().rev().take_while(holds_zero).count() > MOST_LOOPS_AT_ZERO;
+    if assessment.goal.tolerance.absolute.is_none() && may_be_zero {
         return Some(format!(
-            "rounding errors alone come to about {:.0e}, and no refinement lowers them; ask for a larger adapt.tolerance",
+            "goals.{name} may be zero, and then no relative tolerance is ever met; give it a `tolerance` too"
+        ));
+    }
+    if is_lost_in_rounding {
+        return Some(format!(
+            "rounding errors alone come to about {:.0e} in goals.{name}, and no refinement lowers them; ask for a larger tolerance",
             assessment.rounding
         ));
     }
@@ -128,7 +165,7 @@ pub fn obstacle(case: &Case, loops: &[Loop], assessment: Option<&Assessment>) ->
     let cells = edges.cells as f64 * (edges.error / tolerance).powi(case.mesh.dimension as i32 - 1);
     if loops.len() > 1 && edges.error > tolerance && cells > MOST_EDGE_CELLS.max(10.0 * case.first_cells() as f64) {
         return Some(format!(
-            "fields.{}.diffusion jumps inside cells, as near {}, which may change the goal by {:.1e}. Refinement would need about {} cells along the jump to reach the tolerance. Put a mesh line on the jump, smooth it, or ask for a larger adapt.tolerance",
+            "fields.{}.diffusion jumps inside cells, as near {}, which may change goals.{name} by {:.1e}. Refinement would need about {} cells along the jump to reach the tolerance. Put a mesh line on the jump, smooth it, or ask for a larger tolerance",
             case.fields[edges.field].name,
             place(&edges.point[..case.mesh.dimension]),
             edges.error,

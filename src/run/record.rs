@@ -100,7 +100,7 @@ impl<'a> Record<'a> {
 
     fn summary(&self, status: Status) -> Summary {
         let problem = self.job.problem;
-        let goal = problem.case.driving_goal().name.clone();
+        let goal = problem.case.first_driving_goal().name.clone();
         Summary { format: 1, status, ranks: problem.comm.size(), goal, loops: self.state.loops.clone() }
     }
 
@@ -112,11 +112,13 @@ impl<'a> Record<'a> {
 
     pub fn write_report(&self, status: Status, sights: &Sights) -> Result<()> {
         let case = self.job.problem.case;
+        let first = case.first_driving_goal();
         let report = Report {
             name: &case.name,
             case_text: &case.resolved,
             summary: &self.summary(status),
-            tolerance: case.adapt.tolerance,
+            tolerance: self.state.loops.last().and_then(|row| first.tolerance.at(row.goals[&first.name])),
+            parameters: &case.parameter_values(),
             sights,
             warnings: &self.job.warnings.borrow(),
         };

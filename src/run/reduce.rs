@@ -1,28 +1,34 @@
 //! Sums a loop's slabs into its row of the summary.
 
 use super::finished::Finished;
-use crate::case::EstimatorForm;
+use crate::case::{EstimatorForm, Goal};
 use crate::parallel::peak_memory_mb;
 use crate::report::{DataTerms, ElementDegrees, Estimate, Loop, Parts};
 use crate::space_time::SpaceTime;
-use crate::sweep::{AdjointJournal, Testimony};
+use crate::sweep::AdjointJournal;
 
 /// Collective.
 pub fn summarize(finished: &Finished) -> Loop {
     let solution = &finished.solution;
     let (job, case, slabs) = (solution.job, solution.case(), solution.slabs());
     let cells = (0..solution.len()).map(|number| solution.cells(number));
-    let goals = solution.goals();
-    let estimate = finished.estimate.as_ref().map(|journal| estimate_of(journal, finished.testimony));
+    let (goals, first) = (&finished.goals, finished.estimates.first());
+    // The estimate of a goal without a value is that of its margin.
+    let with_value = finished.estimates.iter().enumerate().filter(|(_, journal)| !goals.values[journal.goal].is_nan());
+    let name = |journal: &AdjointJournal| case.goals[journal.goal].name.clone();
+    let estimate = with_value.clone().next().filter(|&(driver, _)| driver == 0).map(|_| estimate_of(finished, 0));
+    let sensitivities = |journal: &AdjointJournal| {
+        let parameters = case.parameters.iter().enumerate();
+        parameters.map(|(index, parameter)| (parameter.name.clone(), journal.sensitivity(index))).collect()
+    };
+    let differentiated = with_value.clone().filter(|_| !case.parameters.is_empty());
     let counts = slabs.clone().fold(finished.adjoint_counts, |sum, solved| sum + solved.counts);
     let largest_loads: u64 = slabs.clone().map(|solved| solved.distribution.cells).sum();
     let mean_loads: f64 =
         slabs.clone().zip(cells.clone()).map(|(solved, cells)| cells as f64 / solved.ranks as f64).sum();
     let largest = (0..solution.len()).max_by_key(|&number| solution.cells(number)).expect("a loop has a slab");
-    // The true value of an L2 error is zero, so its estimate is taken away from it.
-    let sign = if case.driving_goal().is_l2_error { -1.0 } else { 1.0 };
     let over_error = |value: f64| Some(value / goals.error?).filter(|ratio| ratio.is_finite());
-    let magnitude = finished.estimate.as_ref().map(|journal| journal.sums().magnitude);
+    let magnitude = first.map(|journal| journal.sums().magnitude);
     Loop {
         slabs: slabs.len(),
         cells_max: solution.cells(largest),
@@ -31,12 +37,14 @@ pub fn summarize(finished: &Finished) -> Loop {
         goals: case.goals.iter().map(|goal| goal.name.clone()).zip(goals.values.iter().copied()).collect(),
         error: goals.error,
         estimate,
-        estimates: estimate.iter().map(|estimate| (case.driving_goal().name.clone(), estimate.total)).collect(),
+        estimates: with_value.map(|(driver, journal)| (name(journal), estimate_of(finished, driver).total)).collect(),
+        sensitivities: differentiated.map(|(_, journal)| (name(journal), sensitivities(journal))).collect(),
         bars: Default::default(),
-        evidence: None,
+        evidence: Default::default(),
         degrees: Some(ElementDegrees { space: solution.scheme.nominal.space, time: solution.scheme.nominal.time }),
-        approach: finished.estimate.as_ref().map(|journal| journal.scheme.name().into()),
-        corrected: estimate.map(|estimate| goals.values[case.estimator.goal] + sign * estimate.total),
+        approach: first.map(|journal| journal.scheme.name().into()),
+        corrected: estimate
+            .map(|estimate| corrected(case.first_driving_goal(), goals.values[case.drivers[0]], estimate)),
         effectivity: estimate.and_then(|estimate| over_error(estimate.total)),
         indicator_index: magnitude.and_then(over_error).map(f64::abs),
         newton_steps: slabs.clone().map(|solved| solved.newton_steps).sum(),
@@ -51,7 +59,14 @@ pub fn summarize(finished: &Finished) -> Loop {
     }
 }
 
-fn estimate_of(journal: &AdjointJournal, testimony: Option<Testimony>) -> Estimate {
+/// The true value of an L2 error is zero, so its estimate is taken away from it.
+pub fn corrected(goal: &Goal, value: f64, estimate: Estimate) -> f64 {
+    if goal.is_l2_error() { value - estimate.total } else { value + estimate.total }
+}
+
+/// Of the driving goal in this place.
+pub fn estimate_of(finished: &Finished, driver: usize) -> Estimate {
+    let (journal, testimony) = (&finished.estimates[driver], finished.remainder_from(driver));
     let (scheme, sums) = (&journal.scheme, journal.sums());
     let parts = |pair: SpaceTime<f64>| match scheme.form {
         EstimatorForm::Split => Parts { time: pair.time, space: pair.space },

@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::finished::Finished;
-use crate::adapt::{Aim, Floor, Marked, NewSlabs, Plan, SlabIndicators};
+use super::next::Step;
+use crate::adapt::{Floor, Marked, NewSlabs, Plan, SlabIndicators};
+use crate::estimate::HatShares;
 use crate::mesh::{Cell, Forest};
 use crate::solve::{Span, TICKS};
 use crate::survey::Survey;
@@ -68,11 +70,12 @@ pub fn plan_first<'a>(job: &'a Job<'a>, index: usize, layout: Layout, survey: &S
 }
 
 /// Finishes the plan of the loop after `old` from where the store has it. Collective.
-pub fn plan_next<'a>(old: &mut Finished<'a>, layout: Layout, aim: Option<Aim>, survey: &Survey) -> Attempt<Meshes<'a>> {
+pub fn plan_next<'a>(old: &mut Finished<'a>, step: Step, survey: &Survey) -> Attempt<Meshes<'a>> {
+    let Step { layout, aim, weights } = step;
     let (job, index) = (old.solution.job, old.solution.index + 1);
     let _phase = job.clock.enter(Phase::Plan);
     let (topology, comm) = (&job.problem.geometry.topology, &job.problem.comm);
-    let (slabs, grid) = (indicators(old), old.solution.meshes.grid.clone());
+    let (slabs, grid) = (indicators(old, &weights), old.solution.meshes.grid.clone());
     let floor = Floor { refinements: layout.floor, survey: layout.is_guarded.then_some((survey, &grid)) };
     let mut plan = Plan::new(job.problem.case, &old.solution.scheme, &slabs, aim, layout.degrees, floor);
     let mut meshes = Meshes::open_for(job, index, layout)?;
@@ -85,7 +88,7 @@ pub fn plan_next<'a>(old: &mut Finished<'a>, layout: Layout, aim: Option<Aim>, s
     if plan.needs_price() && done < groups.len() {
         let mut errors = Plan::no_errors();
         for round in groups.chunks(comm.size()) {
-            deal(old, round, &plan)?.iter().for_each(|slab| plan.predict(slab, &mut errors));
+            deal(old, round, &plan, &weights)?.iter().for_each(|slab| plan.predict(slab, &mut errors));
             job.boundary(0, false).go_on()?;
         }
         comm.sum(&mut errors);
@@ -94,7 +97,7 @@ pub fn plan_next<'a>(old: &mut Finished<'a>, layout: Layout, aim: Option<Aim>, s
 
     let mut progress = job.progress(format!("loop {} meshes", index + 1), groups.len() as u64, done as u64);
     for round in groups[done..].chunks(comm.size()) {
-        let own = deal(old, round, &plan)?;
+        let own = deal(old, round, &plan, &weights)?;
         let made = round.get(comm.rank()).map_or(Vec::new(), |group| plan.renew(topology, group.clone(), &own));
         publish(job, &made, &mut meshes)?;
         progress.advance(round.len() as u64);
@@ -102,17 +105,18 @@ pub fn plan_next<'a>(old: &mut Finished<'a>, layout: Layout, aim: Option<Aim>, s
     Ok(meshes)
 }
 
-fn indicators(old: &Finished) -> Vec<SlabIndicators> {
-    let unknown = Default::default();
+/// The weighted sums of all driving goals' indicators. Those of different goals do not cancel.
+fn indicators(old: &Finished, weights: &[f64]) -> Vec<SlabIndicators> {
     let of_slab = |number: usize| {
-        let found = old.estimate.as_ref().map_or(&unknown, |journal| journal.slab(number));
-        SlabIndicators {
-            span: old.solution.slab(number).span,
-            cells: old.solution.cells(number),
-            time_shares: found.sums.time_shares,
-            cell_sum: found.cell_sum,
-            cell_max: found.cell_max,
+        let (span, cells) = (old.solution.slab(number).span, old.solution.cells(number));
+        let mut sum = SlabIndicators { span, cells, time_shares: HatShares::default(), cell_sum: 0.0, cell_max: 0.0 };
+        for (found, weight) in old.estimates.iter().map(|journal| journal.slab(number)).zip(weights) {
+            let shares = found.sums.time_shares;
+            sum.time_shares.add(if weights.len() > 1 { weight.copysign(shares.sum()) } else { *weight }, shares);
+            sum.cell_sum += weight * found.cell_sum;
+            sum.cell_max = sum.cell_max.max(weight * found.cell_max);
         }
+        sum
     };
     (0..old.solution.len()).map(of_slab).collect()
 }
@@ -134,16 +138,18 @@ fn groups(old: &Finished, plan: &Plan) -> Vec<Range<usize>> {
 }
 
 /// Gives rank `i` the slabs of `groups[i]`; where indicators do not matter, just the first slab's forest. Collective.
-fn deal(old: &mut Finished, groups: &[Range<usize>], plan: &Plan) -> Attempt<Vec<Marked>> {
+fn deal(old: &mut Finished, groups: &[Range<usize>], plan: &Plan, weights: &[f64]) -> Attempt<Vec<Marked>> {
     let mut own = Vec::new();
     for (reader, group) in groups.iter().enumerate() {
         let count = if plan.ignores_cell_indicators() { 1 } else { group.len() };
         for number in group.clone().take(count) {
             let forest = old.solution.meshes.forest_on(reader, old.solution.slab(number).mesh)?;
-            let indicators = match &mut old.estimate {
-                Some(journal) if !plan.ignores_cell_indicators() => journal.indicators_on(reader, number)?,
-                _ => Vec::new(),
-            };
+            let mut indicators = Vec::new();
+            for (journal, weight) in old.estimates.iter_mut().zip(weights).filter(|_| !plan.ignores_cell_indicators()) {
+                let own = journal.indicators_on(reader, number)?;
+                indicators.resize(own.len(), 0.0);
+                indicators.iter_mut().zip(own).for_each(|(sum, indicator)| *sum += weight * indicator);
+            }
             if reader == old.solution.job.problem.comm.rank() {
                 own.push(Marked { number, forest, indicators });
             }

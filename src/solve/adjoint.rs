@@ -5,13 +5,13 @@ use std::rc::Rc;
 use super::divergence::SolveResult;
 use super::equation::adjoint_magnitude;
 use super::finite::add_checked;
-use super::goal::Functional;
+use super::goal::{GoalDerivative, Target, reported_rule};
 use super::jacobian::Counts;
 use super::newton::NewtonSolver;
 use super::problem::Problem;
 use super::projector::{EXACTLY, Projector};
 use super::residual::Residual;
-use super::rules::Rule;
+use super::rules::{Rule, Rules};
 use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
 use super::system::System;
@@ -27,7 +27,17 @@ pub struct Later<'a> {
     pub transfer: &'a Transfer,
 }
 
-/// Finds `z` with `A'(u)(v, z) = J'(u)(v)` for all `v`, and zero Dirichlet data.
+/// What all goals' adjoints on one slab are solved about.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub primal: &'a Function,
+    pub mesh: &'a Rc<SlabMesh>,
+    pub interval: Interval,
+    /// How many slabs from here back have this mesh and length.
+    pub repeats: usize,
+}
+
+/// Finds `z` with `A'(u)(v, z) = J'(u)(v)` for all `v`. Its Dirichlet data are zero, but for a flux's reaction.
 pub struct Adjoint<'a> {
     problem: &'a Problem<'a>,
     degrees: Degrees,
@@ -35,16 +45,13 @@ pub struct Adjoint<'a> {
     about: Degrees,
     rule: Rule,
     residual: Residual,
-    goal: Functional,
     magnitude: Timed,
     newton: NewtonSolver<'a>,
 }
 
 impl<'a> Adjoint<'a> {
-    /// `scale` is the factor of the goal's derivative.
-    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rule: Rule, scale: f64) -> Self {
+    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rule: Rule) -> Self {
         let case = problem.case;
-        let bases = Bases::new(about, degrees, degrees);
         let rough = Rule { space_points: degrees.space + 1, solution_points: degrees.modes(), ..rule };
         let untested = Bases::new(about, degrees, Degrees::both(0));
         Self {
@@ -52,85 +59,94 @@ impl<'a> Adjoint<'a> {
             degrees,
             about,
             rule,
-            residual: Residual::adjoint(&problem.equation, bases, rule),
-            goal: Functional::derivative(case, bases, rule, scale),
+            residual: Residual::adjoint(&problem.equation, Bases::new(about, degrees, degrees), rule),
             magnitude: Timed::integral(adjoint_magnitude(case), case.mesh.dimension, untested, rough),
             newton: problem.solver(problem.tight(), degrees.time, Direction::Backward),
         }
+    }
+
+    /// A goal's derivative in this solver's space, under a rule.
+    pub fn load_of(&self, target: &Target, rule: Rule) -> GoalDerivative {
+        let (bases, lifted) =
+            (Bases::new(self.about, self.degrees, self.degrees), Degrees { space: self.about.space, ..self.degrees });
+        GoalDerivative::new(self.problem.case, target, bases, rule, lifted)
+    }
+
+    /// The same under the rule of the goal's reported value, so that it is that value's derivative.
+    pub fn reported_load_of(&self, target: &Target, rules: Rules) -> GoalDerivative {
+        self.load_of(target, reported_rule(&self.problem.case.goals[target.goal], rules, self.about.space))
     }
 
     pub fn take_counts(&mut self) -> Counts {
         self.newton.take_counts()
     }
 
-    /// Solves the slab that has the solution `primal`. `repeats` slabs from here back have this
-    /// mesh and length. Collective.
+    /// Solves one slab for one goal, from a guess if there is one. Collective.
     pub fn step(
         &mut self,
-        primal: &Function,
-        later: Option<Later>,
-        mesh: &Rc<SlabMesh>,
-        interval: Interval,
-        repeats: usize,
+        goal: &GoalDerivative,
+        at: Setting,
+        later: Option<&Later>,
+        guess: Option<Function>,
     ) -> SolveResult<Function> {
-        debug_assert_eq!(primal.degrees(), self.about);
-        let (space, dirichlet) = (mesh.space(self.degrees.space), mesh.dirichlet(self.degrees.space));
-        let load = self.load(primal, later.as_ref(), mesh, interval)?;
-        let system = System {
-            residual: &self.residual,
-            linearized: &self.residual,
-            interval,
-            load,
-            about: Some(primal),
-            dirichlet: Some(dirichlet),
-            is_linear: true,
-            has_constant_jacobian: self.problem.equation.has_constant_jacobian,
-            is_rough: self.problem.equation.is_rough,
-            repeats,
+        debug_assert_eq!(at.primal.degrees(), self.about);
+        let (space, dirichlet) = (at.mesh.space(self.degrees.space), at.mesh.dirichlet(self.degrees.space));
+        let load = self.load(goal, at, later)?;
+        let system = system(self.problem, &self.residual, load, at);
+        let mut start = match (guess, later) {
+            _ if !self.newton.wants_start(&system) => system.load.zeros_like(),
+            (Some(guess), _) => guess,
+            (None, Some(later)) => later.transfer.interpolate(&later.value, space).with_time_degree(self.degrees.time),
+            (None, None) => system.load.zeros_like(),
         };
-        let start = match later {
-            Some(later) if self.newton.wants_start(&system) => {
-                let mut start = later.transfer.interpolate(&later.value, space).with_time_degree(self.degrees.time);
-                dirichlet.clear(&mut start);
-                start
-            }
-            _ => system.load.zeros_like(),
-        };
+        dirichlet.clear(&mut start);
+        if let Some(lift) = goal.lift(at.mesh, at.interval, self.degrees.time) {
+            start.add(1.0, &dirichlet.boundary_part(lift.in_space(space)));
+        }
         Ok(self.newton.solve(&system, start)?.solution)
     }
 
-    /// The goal's derivative and the later slab's part of the jump. Collective.
-    fn load(
+    /// `J'(u)(v) - A'(u)(v, z)` for the `v` of Dirichlet nodes, summed over this rank's cells. Collective.
+    pub fn leftover(
         &mut self,
-        primal: &Function,
+        goal: &GoalDerivative,
+        at: Setting,
         later: Option<&Later>,
-        mesh: &SlabMesh,
-        interval: Interval,
+        adjoint: &Function,
     ) -> Result<Function> {
-        let mut terms = Vec::from_iter(self.goal.term(interval));
+        let load = self.load(goal, at, later)?;
+        Ok(system(self.problem, &self.residual, load, at).leftover(adjoint, &mut self.newton.integrator))
+    }
+
+    /// The goal's derivative and the later slab's part of the jump. Collective.
+    fn load(&mut self, goal: &GoalDerivative, at: Setting, later: Option<&Later>) -> Result<Function> {
+        let (case, integrator) = (self.problem.case, &mut self.newton.integrator);
+        let mut terms = goal.terms(at.interval);
         let mut projected = None;
         if let Some(later) = later {
             projected = Some(later.transfer.project(&later.value, self.residual.jump_points));
-            terms.push(self.residual.jump_term(interval));
+            terms.push(self.residual.jump_term(at.interval));
         }
-        let mut load = Function::zeros(mesh.space(self.degrees.space), self.degrees.modes(), primal.fields);
-        let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(primal) };
-        add_checked(self.problem.case, &mut self.newton.integrator, &mut load, &terms, arguments)?;
+        let mut load = Function::zeros(at.mesh.space(self.degrees.space), self.degrees.modes(), at.primal.fields);
+        if let Some((term, weights)) = goal.corner_term(at.mesh, at.interval) {
+            add_checked(case, integrator, &mut load, &[term], Arguments::of(at.primal).and(&weights))?;
+        }
+        let arguments = Arguments { neighbor: projected.as_ref(), ..Arguments::of(at.primal) };
+        add_checked(case, integrator, &mut load, &terms, arguments)?;
         Ok(load)
     }
 
-    /// The adjoint's value after the last slab, which has the solution `primal`. Collective.
-    pub fn terminal(&mut self, primal: &Function, mesh: &SlabMesh, interval: Interval) -> Result<Function> {
-        let case = self.problem.case;
-        let mut load = Function::zeros(mesh.space(self.degrees.space), 1, primal.fields);
-        if case.driving_goal().when != When::End {
+    /// The adjoint's value after the last slab. Collective.
+    pub fn terminal(&mut self, target: &Target, at: Setting) -> Result<Function> {
+        let (case, degrees) = (self.problem.case, self.degrees.at_instant());
+        let mut load = Function::zeros(at.mesh.space(degrees.space), 1, at.primal.fields);
+        if case.goals[target.goal].when != When::End {
             return Ok(load);
         }
-        let degrees = self.degrees.at_instant();
-        let goal = Functional::derivative(case, Bases::new(self.about, degrees, degrees), self.rule, self.goal.factor);
-        let terms = Vec::from_iter(goal.term(interval));
-        add_checked(case, &mut self.newton.integrator, &mut load, &terms, Arguments::of(primal))?;
-        Projector::new(self.problem, degrees.space, self.rule, EXACTLY).solve(load, Some(mesh.dirichlet(degrees.space)))
+        let goal = GoalDerivative::new(case, target, Bases::new(self.about, degrees, degrees), self.rule, degrees);
+        add_checked(case, &mut self.newton.integrator, &mut load, &goal.terms(at.interval), Arguments::of(at.primal))?;
+        Projector::new(self.problem, degrees.space, self.rule, EXACTLY)
+            .solve(load, Some(at.mesh.dirichlet(degrees.space)))
     }
 
     /// Each field's L1 norm over the slab. Collective.
@@ -140,4 +156,10 @@ impl<'a> Adjoint<'a> {
         self.problem.comm.sum(&mut norms);
         norms
     }
+}
+
+fn system<'s>(problem: &Problem, residual: &'s Residual, load: Function, at: Setting<'s>) -> System<'s> {
+    let dirichlet = at.mesh.dirichlet(load.space.degree);
+    let forward = System::primal(&problem.equation, (residual, residual), load, dirichlet, at.interval, at.repeats);
+    System { about: Some(at.primal), is_linear: true, ..forward }
 }

@@ -5,10 +5,11 @@ use std::rc::Rc;
 
 use super::pointwise::Pointwise;
 use super::slab::Interval;
-use crate::case::Case;
+use crate::case::{Case, Field};
 use crate::error::Result;
 use crate::expr::{Expr, Nature, Variable};
-use crate::fem::{Function, Space, grid_index};
+use crate::fem::{Batch, Function, Space, grid_index};
+use crate::mesh::Label;
 use crate::model::Condition;
 
 /// How far a slab's end may lie from the switch that it stands for, relative to the time.
@@ -28,9 +29,14 @@ pub struct BoundaryData {
 
 impl BoundaryData {
     pub fn new(case: &Case) -> Rc<Self> {
+        Self::of_fields(case, &case.fields)
+    }
+
+    /// With other data on the same boundaries.
+    pub fn of_fields(case: &Case, fields: &[Field]) -> Rc<Self> {
         let (mut is_constant, mut has_switches) = (true, false);
         let mut values = Vec::new();
-        for field in &case.fields {
+        for field in fields {
             let compile = |(label, condition): (usize, &Condition)| {
                 let Condition::Dirichlet(value) = condition else { return None };
                 is_constant &= value.as_constant().is_some();
@@ -118,12 +124,17 @@ impl Dirichlet {
 
     /// Sets the function to the data at its nodes in time. Collective.
     pub fn impose(&self, function: &mut Function, interval: Interval) -> Result<()> {
+        self.impose_other(&self.data, function, interval)
+    }
+
+    /// The same for other data on the same boundaries. Collective.
+    pub fn impose_other(&self, data: &BoundaryData, function: &mut Function, interval: Interval) -> Result<()> {
         let (modes, fields, times) = (function.modes, function.fields, &function.time_basis().nodes);
         // A switch at the slab's end belongs to the next slab.
         let margin = SWITCH_ROUNDING * interval.start.abs().max(interval.at(1.0).abs());
-        let latest = interval.at(1.0) - if self.data.has_switches { margin.min(1e-3 * interval.length) } else { 0.0 };
+        let latest = interval.at(1.0) - if data.has_switches { margin.min(1e-3 * interval.length) } else { 0.0 };
         let outcome = self.groups.iter().try_for_each(|(&(field, label), Nodes { numbers, points })| {
-            let Some(data) = &self.data.values[field][label] else { return Ok(()) };
+            let Some(data) = &data.values[field][label] else { return Ok(()) };
             for (mode, &time) in times.iter().enumerate() {
                 for (node, value) in numbers.iter().zip(data.evaluate(points, interval.at(time).min(latest))?) {
                     function.values[(node * modes + mode) * fields + field] = value;
@@ -134,6 +145,21 @@ impl Dirichlet {
         function.space.mesh.comm.agree(outcome)?;
         function.update_ghosts();
         Ok(())
+    }
+
+    /// The local nodes at which a field has the data of one of these boundary labels.
+    pub fn nodes_on(&self, field: usize, labels: &[Label]) -> Vec<usize> {
+        let groups = labels.iter().filter_map(|&label| self.groups.get(&(field, label as usize)));
+        groups.flat_map(|nodes| &nodes.numbers).copied().collect()
+    }
+
+    /// Whether a cell of the batch has a fixed unknown.
+    pub fn touches(&self, space: &Space, batch: &Batch) -> bool {
+        let fields = self.data.values.len();
+        space
+            .nodes_of_batch(batch)
+            .iter()
+            .any(|&node| self.is_fixed[node as usize * fields..][..fields].contains(&true))
     }
 
     /// Sets the function to zero where there are data.

@@ -10,14 +10,11 @@
 
 use super::forms::{over_boundary, over_cells};
 use super::magnitudes::Magnitudes;
-use super::storage::{MappingDegrees, Storage, projected, projection_weight};
+use super::storage::{MappingDegrees, Storage, projected};
 use crate::case::{Case, Field};
 use crate::expr::{Expr, Nature, Variable};
 use crate::fem::{Role, Symbol, Weak};
 use crate::model::{Condition, Law, dot, has_fields, with_fields};
-
-/// The softness of the equation that is solved and estimated.
-pub const SHARP: f64 = 1e-10;
 
 /// A kink whose argument varies by less than this on a cell, relative to its size, is not followed.
 /// A field that stays near one, as in `max(c, 0)` ahead of a front, would cut every cell.
@@ -50,9 +47,7 @@ impl Equation {
     /// A source's jumps in the solution become ramps of the width `softness`, relative to their thresholds.
     pub fn new(case: &Case, mapping: MappingDegrees, softness: f64) -> Self {
         let magnitudes = Magnitudes::new(case);
-        let softened = |term: &Expr| {
-            if_with_fields(term).with_ramps(|difference| Some(softness * magnitudes.of_difference(difference)?))
-        };
+        let softened = |term: &Expr| magnitudes.softened(&if_with_fields(term), softness);
         let storage = Storage::new(case, mapping, |law| law.storage.clone());
         let mut operator = without_zeros([
             over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient)),
@@ -148,11 +143,6 @@ fn may_grow(index: usize, field: &Field) -> bool {
 pub fn initial_load(case: &Case) -> Weak {
     let initial: Vec<Option<Expr>> = case.fields.iter().map(|field| Some(field.initial.clone())).collect();
     over_cells(case, "initial", |law, v| with_fields(&law.storage, &initial).expect("all fields have one") * &v.value)
-}
-
-/// `(weight initial, v)`, for the projection of the initial values.
-pub fn projection_load(case: &Case) -> Weak {
-    over_cells(case, "initial", |law, v| projection_weight(case, law) * &case.fields[law.field].initial * &v.value)
 }
 
 /// `(|z|, v)`, for the adjoint's L1 norm.

@@ -1,8 +1,10 @@
 //! Integrals over a case's cells, its boundaries and a goal's place, in the measure of its coordinates.
 
-use crate::case::{Case, Goal, Place};
+use super::magnitudes::{Magnitudes, SHARP};
+use crate::case::{Case, Goal, GoalKind, Place};
 use crate::expr::Expr;
 use crate::fem::{Domain, Role, Symbol, TestFunction, Weak, ds, dx, in_reference_slopes, substitute};
+use crate::mesh::Label;
 use crate::model::{Condition, Law};
 
 /// The sum over the fields of `integrand(law, v) dx`.
@@ -28,20 +30,36 @@ pub fn over_boundary(case: &Case, integrand: impl Fn(&Expr, &TestFunction) -> Ex
     Weak::new("fields.*.boundary".into(), Domain::Faces, integrands)
 }
 
-/// The integral of `integrand` over a goal's place, tested with field 0.
-pub fn functional(case: &Case, goal: &Goal, integrand: &Expr) -> Weak {
-    let mesh = &case.mesh;
-    let tested = integrand * TestFunction::new(0, mesh.dimension).value;
-    let weighted = &tested * case.coordinates.measure();
-    let on = |labels: &[u32], count: usize, measured: Expr| {
-        let on_label = |label| if labels.contains(&label) { measured.clone() } else { Expr::constant(0.0) };
-        (0..count as u32).map(on_label).collect()
+/// The integral of `integrand` over a place, for a goal, tested with field 0.
+pub fn functional(case: &Case, goal: &Goal, place: &Place, integrand: &Expr) -> Weak {
+    by_label(case, goal, place, |_| integrand.clone())
+}
+
+/// A goal's own [`functional`]. Of a flux, it is the part through boundaries without Dirichlet data.
+pub fn goal_form(case: &Case, goal: &Goal, place: &Place) -> Weak {
+    let GoalKind::Flux(field) = goal.kind else { return functional(case, goal, place, &goal.integrand) };
+    let magnitudes = Magnitudes::new(case);
+    by_label(case, goal, place, |label| match case.fields[field].boundary[label as usize].inflow() {
+        Some(inflow) => -magnitudes.softened(inflow, SHARP),
+        None => Expr::constant(0.0),
+    })
+}
+
+fn by_label(case: &Case, goal: &Goal, place: &Place, integrand: impl Fn(Label) -> Expr) -> Weak {
+    let (mesh, dimension) = (&case.mesh, case.mesh.dimension);
+    let tested = |label: Label| integrand(label) * TestFunction::new(0, dimension).value;
+    let on = |labels: &[Label], count: usize, measure: fn(&Expr, usize) -> Expr| {
+        let on_label = |label: Label| match labels.contains(&label) {
+            true => measure(&(tested(label) * case.coordinates.measure()), dimension),
+            false => Expr::constant(0.0),
+        };
+        (0..count as Label).map(on_label).collect()
     };
-    let (domain, integrands) = match &goal.place {
-        Place::Cells(labels) => (Domain::Cells, on(labels, mesh.region_labels, dx(&weighted, mesh.dimension))),
-        Place::Faces(labels) => (Domain::Faces, on(labels, mesh.boundary_labels, ds(&weighted, mesh.dimension))),
+    let (domain, integrands) = match place {
+        Place::Cells(labels) => (Domain::Cells, on(labels, mesh.region_labels, dx)),
+        Place::Faces(labels) => (Domain::Faces, on(labels, mesh.boundary_labels, ds)),
         &Place::Point { cell, at } => {
-            (Domain::Point { tree: cell, at }, vec![in_reference_slopes(&tested, mesh.dimension)])
+            (Domain::Point { tree: cell, at }, vec![in_reference_slopes(&tested(0), dimension)])
         }
     };
     Weak::new(format!("goals.{}", goal.name), domain, integrands)

@@ -75,6 +75,8 @@ struct Assembled {
     assembly: Assembly,
     team: Option<Team>,
     work: Workload,
+    /// The start of the slab that the values are from.
+    slab_start: f64,
     scaling: Scaling,
     /// Nothing before the first solve.
     selection: Option<Selection>,
@@ -120,6 +122,14 @@ impl Jacobian {
         })
     }
 
+    /// Whether a matrix that [fits](Self::fits) has the system's own values: they never change, or
+    /// another goal's adjoint has just been solved on this slab.
+    pub fn is_current(&self, system: &System) -> bool {
+        let is_same_slab =
+            self.assembled.as_ref().is_some_and(|assembled| assembled.slab_start == system.interval.start);
+        system.has_constant_jacobian || (system.about.is_some() && is_same_slab)
+    }
+
     /// Whether the preconditioner has lost much of its effect, or costs little to renew.
     pub fn is_worn(&self) -> bool {
         let Some(assembled) = &self.assembled else { return true };
@@ -162,6 +172,7 @@ impl Jacobian {
             Some(assembled) => Assembled { work, ..assembled },
             None => Assembled::new(&at.unknown, work, modes)?,
         };
+        assembled.slab_start = system.interval.start;
         let terms = match modes {
             1 => system.linearized.spatial_terms(system.interval, self.coupling.shift),
             _ => system.linearized.unknown_terms(system.interval),
@@ -220,7 +231,7 @@ impl Jacobian {
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
         loop {
-            let is_stale = !std::mem::take(&mut self.is_fresh) && !system.has_constant_jacobian;
+            let is_stale = !std::mem::take(&mut self.is_fresh) && !self.is_current(system);
             let may_couple = self.modes < from.unknown.modes && !system.has_constant_jacobian;
             let reason = match self.solve_with_matrix(system, from, accuracy, is_stale || may_couple, integrator) {
                 Err(SolveError::Diverged(reason)) if is_stale || may_couple => reason,
@@ -312,7 +323,16 @@ impl Assembled {
         let assembly = Assembly::new(&unknown.space, modes * unknown.fields, rows)?;
         let team = comm.first(work.ranks).map(|ranks| Team::new(&ranks, &assembly, unknown));
         let team = comm.agree(team.transpose())?;
-        Ok(Self { assembly, team, work, scaling: Scaling::default(), selection: None, reuse: Reuse::Due, wear: None })
+        Ok(Self {
+            assembly,
+            team,
+            work,
+            slab_start: f64::NAN,
+            scaling: Scaling::default(),
+            selection: None,
+            reuse: Reuse::Due,
+            wear: None,
+        })
     }
 
     /// The method to go on with, unless it is time to choose. A matrix that serves many slabs is

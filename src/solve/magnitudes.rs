@@ -4,6 +4,9 @@ use crate::case::Case;
 use crate::expr::{Encloser, Enclosure, Expr, Variable};
 use crate::model::Condition;
 
+/// The softness of the equation that is solved and estimated.
+pub const SHARP: f64 = 1e-10;
+
 /// The ranges of space, time and the fields.
 pub struct Magnitudes {
     space: [Enclosure; 3],
@@ -25,6 +28,11 @@ impl Magnitudes {
             magnitudes.fields.push(largest);
         }
         magnitudes
+    }
+
+    /// A term whose jumps in the solution are ramps of the width `softness`, relative to their thresholds.
+    pub fn softened(&self, term: &Expr, softness: f64) -> Expr {
+        term.with_ramps(|difference| Some(softness * self.of_difference(difference)?))
     }
 
     /// The size of the two sides of a comparison with this difference: that of its threshold, or

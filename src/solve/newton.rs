@@ -130,7 +130,7 @@ impl<'a> NewtonSolver<'a> {
             system.is_linear || std::mem::take(&mut self.needed_rebuild)
         };
         !self.jacobian.fits(system)
-            || (is_outdated && !system.has_constant_jacobian)
+            || (is_outdated && !self.jacobian.is_current(system))
             || !self.jacobian.is_scaled_for(&start.sizes)
     }
 

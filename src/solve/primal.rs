@@ -5,24 +5,23 @@ use std::rc::Rc;
 
 use super::continuation::{self, Stage};
 use super::divergence::{SolveError, SolveResult};
-use super::equation::projection_load;
 use super::finite::add_checked;
+use super::goal::Leftover;
 use super::growth::outruns_slab;
+use super::initial::InitialValue;
 use super::jacobian::Counts;
 use super::newton::{NewtonSolver, Root};
-use super::pointwise::Pointwise;
 use super::problem::Problem;
-use super::projector::{EXACTLY, Projector};
 use super::relaxation;
 use super::residual::Residual;
 use super::rules::Rules;
 use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
 use super::system::System;
-use super::timed::{Bases, Direction, Timed};
-use crate::case::{Initial, NewtonSettings};
+use super::timed::{Bases, Direction};
+use crate::case::NewtonSettings;
 use crate::error::Result;
-use crate::fem::{Arguments, Form, Function, Points, RoleDegrees, Space, Table, Transfer};
+use crate::fem::{Arguments, Function, Space, Table, Transfer};
 use crate::space_time::Degrees;
 
 /// Finds `u` with `A(u)(v) = F(v)` for all `v`, and the Dirichlet data.
@@ -59,45 +58,7 @@ impl<'a> Primal<'a> {
 
     /// The discrete initial value. Collective.
     pub fn initial(&mut self, mesh: &SlabMesh) -> Result<Function> {
-        let space = mesh.space(self.degrees.space);
-        match self.problem.case.discretization.initial {
-            Initial::Project if !self.problem.case.time.is_steady => self.projected_initial(space),
-            _ => self.interpolated_initial(space),
-        }
-    }
-
-    fn projected_initial(&mut self, space: &Rc<Space>) -> Result<Function> {
-        let (case, degree) = (self.problem.case, space.degree);
-        // A capacity that is no polynomial needs the same points on both sides.
-        let points = match self.problem.equation.storage.is_polynomial() {
-            true => self.rules.accurate(degree).space_points.max(degree + 3),
-            false => self.residual.jump_points,
-        };
-        let form =
-            Form::new(projection_load(case), case.mesh.dimension, RoleDegrees::all(degree), Points::UpTo(points));
-        let timed = Timed::instants(form, RoleDegrees::all(0));
-        let terms = [timed.at(Interval::instant(case.time.start), 0.0, 1.0)];
-        let mut load = Function::zeros(space, 1, case.fields.len());
-        add_checked(case, &mut self.newton.integrator, &mut load, &terms, Arguments::default())?;
-        Projector::new(self.problem, degree, self.rules.of_solver(degree), EXACTLY).solve(load, None)
-    }
-
-    fn interpolated_initial(&self, space: &Rc<Space>) -> Result<Function> {
-        let (case, fields) = (self.problem.case, self.problem.equation.fields);
-        let mut points = vec![[0.0; 3]; space.local];
-        for cell in 0..space.mesh.cells.len() {
-            for (i, &node) in space.nodes_of(cell).iter().enumerate() {
-                points[node as usize] = space.position(cell, i);
-            }
-        }
-        let mut initial = Function::zeros(space, 1, fields);
-        for (index, field) in case.fields.iter().enumerate() {
-            let data = Pointwise::new(format!("fields.{}.initial", field.name), &field.initial, case.mesh.dimension);
-            let values = self.problem.comm.agree(data.evaluate(&points, case.time.start))?;
-            values.into_iter().enumerate().for_each(|(node, value)| initial.values[node * fields + index] = value);
-        }
-        initial.update_ghosts();
-        Ok(initial)
+        InitialValue::new(self.problem, mesh.space(self.degrees.space), self.rules).value()
     }
 
     /// Solves the slab that follows the value `previous`. `repeats` slabs from here on have this
@@ -114,18 +75,7 @@ impl<'a> Primal<'a> {
         let (space, dirichlet) = (mesh.space(self.degrees.space), mesh.dirichlet(self.degrees.space));
         let transfer = Transfer::new(&previous.space.mesh, &mesh.mesh);
         let load = self.load(previous, &transfer, space, interval)?;
-        let system = System {
-            residual: &self.residual,
-            linearized: &self.tangent,
-            interval,
-            load,
-            about: None,
-            dirichlet: Some(dirichlet),
-            is_linear: equation.is_linear,
-            has_constant_jacobian: equation.has_constant_jacobian,
-            is_rough: equation.is_rough,
-            repeats,
-        };
+        let system = System::primal(equation, (&self.residual, &self.tangent), load, dirichlet, interval, repeats);
         let value = if self.newton.wants_start(&system) {
             transfer.interpolate(previous, space)
         } else {
@@ -158,6 +108,23 @@ impl<'a> Primal<'a> {
             self.trend = Some(change.mixed(&Table::from_fn(1, 1, |_, _| 1.0 / interval.length)));
         }
         Ok(root)
+    }
+
+    /// Of a slab that followed the value `previous`. Collective.
+    pub fn leftover(
+        &mut self,
+        previous: &Function,
+        solution: &Function,
+        mesh: &SlabMesh,
+        interval: Interval,
+    ) -> Result<Leftover> {
+        let transfer = Transfer::new(&previous.space.mesh, &mesh.mesh);
+        let (load, dirichlet) =
+            (self.load(previous, &transfer, &solution.space, interval)?, mesh.dirichlet(self.degrees.space));
+        let system =
+            System::primal(&self.problem.equation, (&self.residual, &self.tangent), load, dirichlet, interval, 1);
+        let residual = system.leftover(solution, &mut self.newton.integrator);
+        Ok(Leftover { residual, before: transfer.interpolate(previous, &solution.space) })
     }
 
     /// Whether a slab that followed the value `previous` was too long for the growth on it. Collective.

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::coupling::Coupling;
 use super::dirichlet::BoundaryData;
-use super::equation::{Equation, SHARP};
+use super::equation::Equation;
 use super::jacobian::Jacobian;
+use super::magnitudes::SHARP;
 use super::newton::NewtonSolver;
 use super::slab_mesh::SlabMesh;
 use super::storage::MappingDegrees;
 use super::timed::Direction;
-use crate::case::{Case, NewtonSettings};
+use crate::case::{Case, Goal, GoalKind, NewtonSettings, When};
 use crate::fem::{Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
 use crate::model::is_affine_in_fields;
@@ -43,11 +44,16 @@ impl<'a> Problem<'a> {
         Equation::new(self.case, mapping_degrees(&self.geometry), softness)
     }
 
-    /// Whether the estimate is that of a linearized problem or goal. An L2 error is its own evidence.
-    pub fn rests_on_linearization(&self) -> bool {
-        let goal = self.case.driving_goal();
-        let is_linear = self.equation.is_linear && is_affine_in_fields(&goal.integrand);
-        !is_linear && !goal.is_l2_error
+    /// The equation of a case that differs from this one in its expressions alone.
+    pub fn equation_of(&self, varied: &Case) -> Equation {
+        Equation::new(varied, mapping_degrees(&self.geometry), SHARP)
+    }
+
+    /// Whether a goal's estimate is that of a linearized problem or goal. An L2 error is its own evidence.
+    pub fn rests_on_linearization(&self, goal: &Goal) -> bool {
+        let is_searched = matches!(goal.kind, GoalKind::Extreme { .. }) || matches!(goal.when, When::Reaches(_));
+        let is_linear = self.equation.is_linear && is_affine_in_fields(&goal.integrand) && !is_searched;
+        !is_linear && !goal.is_l2_error()
     }
 
     /// The unknowns of one slab of the first loop.

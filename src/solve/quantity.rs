@@ -21,7 +21,9 @@ impl Quantity {
         let bases = Bases::new(rules.nominal, Degrees::both(0), Degrees::both(0));
         let mut rule = rules.accurate(rules.nominal.space);
         rule.space_points = goal.space_points.unwrap_or(rule.space_points);
-        Self { timed: Timed::integral(functional(case, goal, integrand), case.mesh.dimension, bases, rule) }
+        Self {
+            timed: Timed::integral(functional(case, goal, &goal.place, integrand), case.mesh.dimension, bases, rule),
+        }
     }
 
     /// This rank's share, integrated over a part of the reference slab; for an empty part, at that instant.

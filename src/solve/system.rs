@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::dirichlet::Dirichlet;
+use super::equation::Equation;
 use super::residual::Residual;
 use super::slab::Interval;
 use crate::fem::{Arguments, Function, Integrator};
@@ -46,7 +47,32 @@ impl Iterate {
     }
 }
 
-impl System<'_> {
+impl<'s> System<'s> {
+    /// Of an equation's residual and its tangent.
+    pub fn primal(
+        equation: &Equation,
+        (residual, linearized): (&'s Residual, &'s Residual),
+        load: Function,
+        dirichlet: &'s Dirichlet,
+        interval: Interval,
+        repeats: usize,
+    ) -> Self {
+        let Equation { is_linear, has_constant_jacobian, is_rough, .. } = *equation;
+        let dirichlet = Some(dirichlet);
+        Self {
+            residual,
+            linearized,
+            interval,
+            load,
+            about: None,
+            dirichlet,
+            is_linear,
+            has_constant_jacobian,
+            is_rough,
+            repeats,
+        }
+    }
+
     pub fn arguments<'a>(&'a self, unknown: &'a Function) -> Arguments<'a> {
         self.about.map_or(Arguments::of(unknown), |primal| Arguments::of(primal).and(unknown))
     }
@@ -76,6 +102,20 @@ impl System<'_> {
     pub fn finish(&self, mut sum: Function) -> Function {
         sum.collect_ghosts();
         self.clear_fixed(&mut sum);
+        sum
+    }
+
+    /// What a solution leaves of the equations at the fixed unknowns and at the others of their nodes,
+    /// summed over this rank's cells. All other entries mean nothing.
+    pub fn leftover(&self, solution: &Function, integrator: &mut Integrator) -> Function {
+        let (terms, mut sum) = (self.residual.unknown_terms(self.interval), self.load.clone());
+        integrator.moments(
+            &solution.space.mesh,
+            solution.fields,
+            (&terms, self.arguments(solution)),
+            |batch| self.dirichlet.is_some_and(|dirichlet| dirichlet.touches(&solution.space, batch)),
+            |batch, moments| sum.scatter(batch, moments),
+        );
         sum
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::case::{Case, Goal, Place, When};
+use crate::case::{Case, Goal, GoalKind, Place};
 use crate::expr::{Encloser, Enclosure, Expr, Feature, Levels, Nature, Variable};
 use crate::mesh::Label;
 use crate::model::Condition;
@@ -164,14 +164,18 @@ pub fn entries(case: &Case) -> Vec<Entry> {
         }
     }
     for goal in &case.goals {
-        add(format!("goals.{}.integrand", goal.name), &goal.integrand, goal.place.clone(), times_of(case, goal), false);
+        let key = match goal.kind {
+            GoalKind::Flux(_) => continue,
+            GoalKind::Extreme { sign } if sign > 0.0 => "maximum",
+            GoalKind::Extreme { .. } => "minimum",
+            GoalKind::Integral | GoalKind::L2Error => "integrand",
+        };
+        add(format!("goals.{}.{key}", goal.name), &goal.integrand, goal.place.clone(), times_of(case, goal), false);
     }
     entries
 }
 
-pub fn times_of(case: &Case, goal: &Goal) -> Enclosure {
-    match goal.when {
-        When::End => Enclosure::point(case.time.end),
-        When::During(from, to) => Enclosure::between(from, to),
-    }
+fn times_of(case: &Case, goal: &Goal) -> Enclosure {
+    let [low, high] = goal.times(case.time);
+    Enclosure { low, high }
 }

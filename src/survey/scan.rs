@@ -1,6 +1,6 @@
 //! Walks through the slabs and down the trees, until no feature is hidden.
 
-use super::datum::{AXES, Datum, Extent, TIME, data_of, times_of};
+use super::datum::{AXES, Datum, Extent, TIME, data_of};
 use super::judge::{Sight, are_parallel, is_crossed, is_crowded, sight};
 use super::switches::switches;
 use crate::case::{Case, Place, Strategy};
@@ -132,14 +132,14 @@ impl<'a> Survey<'a> {
         self.standing.iter().chain(&moving.splits).for_each(|&cell| refinement.resolve(cell, cell.level + 1));
     }
 
-    /// Makes slab ends of the instants at which data switch, and of the ends of the driving goal's interval.
+    /// Makes slab ends of the instants at which data switch, and of the goals' times.
     fn with_switches(&self, given: &[f64], needs: &mut Needs) -> Vec<f64> {
-        let (time, goal) = (self.case.time, times_of(self.case, self.case.driving_goal()));
+        let time = self.case.time;
         let rounding = SAME_INSTANT * time.start.abs().max(time.end.abs());
         let is_new = |instant: &f64| {
             given[given.partition_point(|knot| *knot < instant - rounding).min(time.slabs)] > instant + rounding
         };
-        let mut knots: Vec<f64> = [goal.low, goal.high].into_iter().filter(is_new).collect();
+        let mut knots: Vec<f64> = self.case.goals.iter().flat_map(|goal| goal.times(time)).filter(is_new).collect();
         for datum in self.data.iter().filter(|datum| datum.varies_in_time && !datum.varies_in_space) {
             if !matches!(datum.feature.nature, Nature::Jump | Nature::Kink) {
                 continue;

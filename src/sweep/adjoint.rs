@@ -2,11 +2,11 @@
 
 use super::adjoint_journal::{AdjointJournal, Estimated};
 use super::clock::Phase;
-use super::job::Attempt;
+use super::job::{Attempt, Job};
 use super::primal_journal::PrimalJournal;
-use super::stepper::{Carried, Stepper};
-use crate::error::Error;
-use crate::estimate::{Estimator, Scheme};
+use super::stepper::{Carried, Pursuit, Stepper};
+use crate::error::{Error, Result};
+use crate::estimate::{Estimator, GoalForms, Scheme, SlabEstimate, Window};
 use crate::solve::Counts;
 use crate::words::short;
 
@@ -26,20 +26,29 @@ enum Purpose {
     Both,
 }
 
-/// The loop's estimate, if the scheme makes one, and the cost of its adjoints. Collective.
-pub fn estimate<'a>(solution: &mut PrimalJournal<'a>) -> Attempt<(Option<AdjointJournal<'a>>, Counts)> {
+/// One goal's way back through the slabs.
+struct Track<'a> {
+    journal: AdjointJournal<'a>,
+    pursuit: Pursuit,
+    forms: Option<GoalForms>,
+    /// The slabs that were still to do when the sweep was taken up.
+    remaining: usize,
+    window: Option<Window>,
+}
+
+/// The estimate of each driving goal, if the scheme makes any, and the cost of their adjoints. Collective.
+pub fn estimate<'a>(solution: &mut PrimalJournal<'a>) -> Attempt<(Vec<AdjointJournal<'a>>, Counts)> {
     let scheme = solution.scheme;
-    if !scheme.estimates() {
-        return Ok((None, Counts::default()));
-    }
+    let counts = |journals: &[AdjointJournal]| journals.iter().fold(Counts::default(), |sum, one| sum + one.counts());
     if !scheme.may_blow_up {
-        let journal = sweep(solution, scheme, Purpose::Estimate)?;
-        let counts = journal.counts();
-        return Ok((Some(journal), counts));
+        let journals = if scheme.estimates() { sweep(solution, scheme, Purpose::Estimate)? } else { Vec::new() };
+        let counts = counts(&journals);
+        return Ok((journals, counts));
     }
     let plain = sweep(solution, scheme.with_plain_adjoint(), Purpose::Measure)?;
     let rich = sweep(solution, scheme, Purpose::Both)?;
-    let ratios = rich.slab(0).norms.iter().zip(&plain.slab(0).norms).filter(|(_, plain)| **plain > 0.0);
+    let norms = |journals: &[AdjointJournal]| Vec::from_iter(journals.iter().flat_map(|one| one.slab(0).norms.clone()));
+    let ratios = norms(&rich).into_iter().zip(norms(&plain)).filter(|(_, plain)| *plain > 0.0);
     let growth = ratios.map(|(rich, plain)| rich / plain).fold(0.0, f64::max);
     if growth > LARGEST_GROWTH {
         solution.job.warn(format!(
@@ -49,37 +58,100 @@ pub fn estimate<'a>(solution: &mut PrimalJournal<'a>) -> Attempt<(Option<Adjoint
             short(format!("{growth:.1e}").parse().unwrap_or(growth))
         ));
     }
-    let counts = plain.counts() + rich.counts();
-    Ok((Some(rich), counts))
+    let counts = counts(&plain) + counts(&rich);
+    Ok((rich, counts))
 }
 
-/// Finishes one sweep from where its journal has it. Collective.
-fn sweep<'a>(solution: &mut PrimalJournal<'a>, scheme: Scheme, purpose: Purpose) -> Attempt<AdjointJournal<'a>> {
-    let job = solution.job;
+/// Finishes one sweep for all driving goals, each from where its journal has it. Collective.
+fn sweep<'a>(solution: &mut PrimalJournal<'a>, scheme: Scheme, purpose: Purpose) -> Attempt<Vec<AdjointJournal<'a>>> {
+    let (job, goals) = (solution.job, solution.goals());
     let _phase = job.clock.enter(Phase::Adjoint);
-    let mut journal = AdjointJournal::open(solution, scheme)?;
-    let mut slabs = journal.remaining_backwards(solution)?;
-    let measured = if purpose == Purpose::Estimate { 0 } else { job.problem.equation.fields };
-    let carried = journal.carried().unwrap_or(Carried { norms: vec![0.0; measured], is_anchored: false });
-    let mut adjoint = Stepper::new(solution, scheme, purpose != Purpose::Measure, carried);
-    let mut estimator =
-        (purpose != Purpose::Measure).then(|| Estimator::new(job.problem, scheme, solution.goals().scale));
+    let mut stepper = Stepper::new(solution, scheme, purpose != Purpose::Measure);
+    let mut estimator = (purpose != Purpose::Measure).then(|| Estimator::new(job.problem, scheme));
+    let mut tracks = Vec::new();
+    for target in solution.case().drivers.iter().map(|&goal| &goals.targets[goal]) {
+        let journal = AdjointJournal::open(solution, scheme, target.goal)?;
+        let measured = if purpose == Purpose::Estimate { 0 } else { job.problem.equation.fields };
+        let carried = journal.carried().unwrap_or(Carried { norms: vec![0.0; measured], is_anchored: false });
+        let (pursuit, forms) = (stepper.pursue(target, carried), estimator.as_ref().map(|one| one.forms_of(target)));
+        tracks.push(Track { remaining: journal.remaining()?, journal, pursuit, forms, window: None });
+    }
+    let remaining = tracks.iter().map(|track| track.remaining).max().unwrap_or(0);
     let cells_from = |first: usize| (first..solution.len()).map(|number| solution.cells(number)).sum();
     let label = format!("loop {} adjoint ({})", solution.index + 1, scheme.name());
-    let mut progress = job.progress(label, cells_from(0), cells_from(slabs.remaining()));
+    let mut progress = job.progress(label, cells_from(0), cells_from(remaining));
 
-    while let Some(window) = slabs.next(solution)? {
-        let failure = format!("the {} adjoint failed on {}", scheme.name(), window.slab.interval);
-        adjoint.solve(window).map_err(|error| error.into_error(&failure))?;
-        let estimate = {
-            let _phase = job.clock.enter(Phase::Estimate);
-            estimator.as_mut().map(|estimator| estimator.estimate(window)).transpose()?
-        };
-        if estimate.as_ref().is_some_and(|estimate| !estimate.sums.is_finite()) {
-            return Err(Error::failed(format!("{failure}: {NOT_FINITE}")).into());
+    let mut shared = None;
+    for number in (0..remaining).rev() {
+        let later = shared.take();
+        let window = &*shared.insert(window_of(solution, number, later)?);
+        let mut due: Vec<&mut Track> = tracks.iter_mut().filter(|track| track.remaining > number).collect();
+        let mut findings = Vec::new();
+        for track in &mut due {
+            track.step_back(window)?;
+            findings.push(track.estimate(job, &mut stepper, estimator.as_mut())?);
         }
-        journal.record(window, Estimated::new(adjoint.take_counts(), &adjoint.carried), estimate)?;
-        progress.advance(solution.cells(window.number));
+        // A slab that has to wait for the earlier one leaves nothing to store yet.
+        let has_news = scheme.hats() == 1 || number == 0 || number + 1 < remaining;
+        let unwritten = due.iter().map(|track| track.journal.unwritten()).sum();
+        let boundary = has_news.then(|| job.boundary(unwritten, number == 0));
+        for (track, (estimated, estimate)) in due.into_iter().zip(findings) {
+            let (window, writes) =
+                (track.window.as_ref().expect("it was just made"), boundary.as_ref().is_some_and(|at| at.writes));
+            track.journal.record(window, estimated, estimate, writes)?;
+        }
+        boundary.map_or(Ok(()), |boundary| boundary.go_on())?;
+        progress.advance(solution.cells(number));
     }
-    Ok(journal)
+    Ok(tracks.into_iter().map(|track| track.journal).collect())
+}
+
+/// A slab between its neighbors, without any adjoint. `later` is the window of the next slab. Collective.
+fn window_of(solution: &mut PrimalJournal, number: usize, later: Option<Window>) -> Attempt<Window> {
+    let (later, slab) = match later {
+        Some(Window { earlier, slab, .. }) => (Some(slab), earlier),
+        None => ((number + 1 < solution.len()).then(|| solution.load(number + 1)).transpose()?, solution.load(number)?),
+    };
+    Ok(Window::new(number, solution.load_before(number)?, slab, later))
+}
+
+impl Track<'_> {
+    /// Makes a window of its own. Collective.
+    fn step_back(&mut self, shared: &Window) -> Attempt<()> {
+        let is_resumed = self.window.is_none();
+        let resumed =
+            shared.later.as_ref().filter(|_| is_resumed).map(|later| self.journal.resume(later)).transpose()?;
+        self.window = Some(shared.for_goal(self.window.take(), resumed));
+        Ok(())
+    }
+
+    /// Solves and estimates its window's slab. Collective.
+    fn estimate(
+        &mut self,
+        job: &Job,
+        stepper: &mut Stepper,
+        estimator: Option<&mut Estimator>,
+    ) -> Result<(Estimated, Option<SlabEstimate>)> {
+        let window = self.window.as_mut().expect("a track steps back first");
+        if stepper.skips(&self.pursuit, window) {
+            let nothing = estimator.map(|estimator| estimator.nothing(window));
+            return Ok((Estimated::new(Counts::default(), &self.pursuit.carried, Vec::new()), nothing));
+        }
+        let failure = format!("the {} adjoint failed on {}", self.journal.scheme.name(), window.slab.interval);
+        let shares = stepper.solve(&mut self.pursuit, window).map_err(|error| error.into_error(&failure))?;
+        if let Some(bad) = shares.iter().position(|share| !share.is_finite()) {
+            let name = &job.problem.case.parameters[bad].name;
+            return Err(Error::failed(format!(
+                "the derivative by `{name}` is not a finite number on {}",
+                window.slab.interval
+            )));
+        }
+        let _phase = job.clock.enter(Phase::Estimate);
+        let estimate =
+            estimator.zip(self.forms.as_ref()).map(|(one, forms)| one.estimate(forms, window)).transpose()?;
+        if estimate.as_ref().is_some_and(|estimate| !estimate.sums.is_finite()) {
+            return Err(Error::failed(format!("{failure}: {NOT_FINITE}")));
+        }
+        Ok((Estimated::new(stepper.take_counts(), &self.pursuit.carried, shares), estimate))
+    }
 }

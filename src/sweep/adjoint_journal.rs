@@ -38,14 +38,23 @@ pub struct Estimated {
     pub norms: Vec<f64>,
     is_anchored: bool,
     counts: Counts,
+    /// The slab's shares, by parameter; none where the adjoint is zero.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    sensitivities: Vec<f64>,
     /// In format 1, marks the entry that ends a sweep which was given up.
     #[serde(skip_serializing)]
     is_abandoned: bool,
 }
 
 impl Estimated {
-    pub fn new(counts: Counts, carried: &Carried) -> Self {
-        Self { counts, norms: carried.norms.clone(), is_anchored: carried.is_anchored, ..Self::default() }
+    pub fn new(counts: Counts, carried: &Carried, sensitivities: Vec<f64>) -> Self {
+        Self {
+            counts,
+            sensitivities,
+            norms: carried.norms.clone(),
+            is_anchored: carried.is_anchored,
+            ..Self::default()
+        }
     }
 }
 
@@ -59,10 +68,12 @@ struct Finding {
     edge_shares: Vec<f64>,
 }
 
-/// A loop's estimate as far as it is known: entries run from the last slab towards the first.
+/// One goal's estimate as far as it is known: entries run from the last slab towards the first.
 pub struct AdjointJournal<'a> {
     job: &'a Job<'a>,
     pub scheme: Scheme,
+    /// The goal's index.
+    pub goal: usize,
     series: Series<'a, f64, Estimated>,
     /// Of the whole loop.
     slabs: usize,
@@ -74,60 +85,42 @@ pub struct AdjointJournal<'a> {
     handed_on: Option<Function>,
 }
 
-/// The windows of the slabs that are still to do, last slab first.
-pub struct Backwards {
-    remaining: usize,
-    /// The slab after the remaining ones, until the first window takes it.
-    resumed: Option<Slab>,
-    window: Option<Window>,
-}
-
-impl Backwards {
-    pub fn remaining(&self) -> usize {
-        self.remaining
-    }
-
-    /// Collective.
-    pub fn next(&mut self, solution: &mut PrimalJournal) -> Attempt<Option<&mut Window>> {
-        let Some(number) = self.remaining.checked_sub(1) else { return Ok(None) };
-        self.remaining = number;
-        let (slab, later) = match self.window.take() {
-            Some(Window { earlier, slab, .. }) => (earlier, Some(slab)),
-            None => (solution.load(number)?, self.resumed.take()),
-        };
-        Ok(Some(self.window.insert(Window::new(number, solution.load_before(number)?, slab, later))))
-    }
-}
-
 impl<'a> AdjointJournal<'a> {
-    /// Collective.
-    pub fn open(solution: &PrimalJournal<'a>, scheme: Scheme) -> Result<Self> {
+    /// For the goal with this index. Collective.
+    pub fn open(solution: &PrimalJournal<'a>, scheme: Scheme, goal: usize) -> Result<Self> {
         debug_assert!(solution.is_complete());
-        let job = solution.job;
-        let series = Series::open(job, format!("{}adjoint-{}-", loop_prefix(solution.index), scheme.name()))?;
-        let shown = snapshots::frames(solution).iter().map(|frame| frame.slab).collect();
-        Ok(Self { job, scheme, series, slabs: solution.len(), shown, waiting: None, handed_on: None })
+        let (job, case) = (solution.job, solution.case());
+        // Each goal and each list of parameters has a series of its own, since either may change between jobs.
+        let mut name = format!("{}adjoint-", loop_prefix(solution.index));
+        if goal != case.estimator.goal || scheme.has_sensitivities {
+            let parameters = Vec::from_iter(case.parameters.iter().map(|parameter| &*parameter.name)).join(" ");
+            name += &format!("{goal}-{:08x}-", xxhash_rust::xxh3::xxh3_64(parameters.as_bytes()) as u32);
+        }
+        let series = Series::open(job, format!("{name}{}-", scheme.name()))?;
+        let shown =
+            snapshots::frames(solution).iter().map(|frame| frame.slab).filter(|_| goal == case.drivers[0]).collect();
+        Ok(Self { job, scheme, goal, series, slabs: solution.len(), shown, waiting: None, handed_on: None })
     }
 
-    /// Takes the sweep up after the latest stored slab. Collective.
-    pub fn remaining_backwards(&mut self, solution: &mut PrimalJournal) -> Attempt<Backwards> {
+    /// How many slabs are still to do. Collective.
+    pub fn remaining(&self) -> Attempt<usize> {
         if self.series.records().any(|estimated| estimated.is_abandoned) {
             return Err(self.series.discard());
         }
-        let remaining = self.slabs.saturating_sub(self.series.len());
-        let mut slabs = Backwards { remaining, resumed: None, window: None };
-        if remaining == 0 || remaining == self.slabs {
-            return Ok(slabs);
-        }
-        let mut slab = solution.load(remaining)?;
-        let mesh = &slab.primal.mesh;
-        let adjoint = self.adjoint(remaining, mesh)?;
+        Ok(self.slabs.saturating_sub(self.series.len()))
+    }
+
+    /// The latest stored slab, with what the sweep goes on from. Collective.
+    pub fn resume(&mut self, latest: &Slab) -> Attempt<Slab> {
+        let (mesh, number) = (&latest.primal.mesh, self.slabs - self.series.len());
+        let (entry, mut slab) = (self.entry(number), latest.without_adjoint());
+        let adjoint = self.adjoint(number, mesh)?;
         if self.scheme.hats() > 1 {
             let vertices = Degrees { space: 1, time: 0 };
-            self.handed_on = Some(self.series.fetch_function(self.entry(remaining), EARLIER_HAT, mesh, vertices, 1)?);
+            self.handed_on = Some(self.series.fetch_function(entry, EARLIER_HAT, mesh, vertices, 1)?);
         }
-        if self.scheme.anchors() {
-            let (entry, first, fields) = (self.entry(remaining), ADJOINT + self.scheme.hats(), adjoint.fields);
+        if self.scheme.has_plain_adjoint() {
+            let (first, fields) = (ADJOINT + self.scheme.hats(), adjoint.fields);
             slab.anchor = Some(Anchor {
                 plain: self.series.fetch_function(entry, first, mesh, self.scheme.nominal.at_instant(), fields)?,
                 rich: self.series.fetch_function(entry, first + 1, mesh, self.scheme.adjoint.at_instant(), fields)?,
@@ -135,12 +128,22 @@ impl<'a> AdjointJournal<'a> {
         }
         self.series.unload();
         slab.adjoint = Some(Versions::new(mesh, adjoint, self.scheme.nominal));
-        slabs.resumed = Some(slab);
-        Ok(slabs)
+        Ok(slab)
     }
 
-    /// Adds the window's slab, with its estimate if it has one. Fails if the job is to stop. Collective.
-    pub fn record(&mut self, window: &Window, estimated: Estimated, estimate: Option<SlabEstimate>) -> Result<()> {
+    /// The bytes that no segment holds yet.
+    pub fn unwritten(&self) -> u64 {
+        self.series.unwritten()
+    }
+
+    /// Adds the window's slab, with its estimate if it has one, and writes a segment if that was agreed. Collective.
+    pub fn record(
+        &mut self,
+        window: &Window,
+        estimated: Estimated,
+        estimate: Option<SlabEstimate>,
+        writes: bool,
+    ) -> Result<()> {
         let mut finding =
             Finding { number: window.number, estimated, nodal: None, earlier_hat: None, edge_shares: Vec::new() };
         if let Some(SlabEstimate { sums, nodal, edges, edge_shares }) = estimate {
@@ -150,14 +153,14 @@ impl<'a> AdjointJournal<'a> {
             finding.edge_shares = edge_shares;
         }
         let Some(by_hat) = finding.nodal.take_if(|nodal| nodal.modes > 1) else {
-            return self.store(finding, &window.slab);
+            return self.store(finding, &window.slab, writes);
         };
         self.join_hats(&by_hat, &mut finding);
         if let (Some(waiting), Some(later)) = (self.waiting.take(), &window.later) {
-            self.store(waiting, later)?;
+            self.store(waiting, later, writes && !window.is_first())?;
         }
         if window.is_first() {
-            return self.store(finding, &window.slab);
+            return self.store(finding, &window.slab, writes);
         }
         self.waiting = Some(finding);
         Ok(())
@@ -184,7 +187,7 @@ impl<'a> AdjointJournal<'a> {
     }
 
     /// Collective.
-    fn store(&mut self, mut finding: Finding, slab: &Slab) -> Result<()> {
+    fn store(&mut self, mut finding: Finding, slab: &Slab, writes: bool) -> Result<()> {
         debug_assert_eq!(self.entry(finding.number), self.series.len());
         let mesh = &slab.primal.mesh.mesh;
         if let Some(nodal) = &finding.nodal {
@@ -205,8 +208,7 @@ impl<'a> AdjointJournal<'a> {
         } else {
             self.series.add_array(0, &[], &[]);
         }
-        let boundary = self.series.boundary(finding.number == 0);
-        if boundary.writes || self.shown.binary_search(&finding.number).is_ok() {
+        if writes || self.shown.binary_search(&finding.number).is_ok() {
             let anchor = slab.anchor.iter().flat_map(|anchor| [&anchor.plain, &anchor.rich]);
             for function in slab.adjoint.iter().map(|adjoint| &adjoint.solved).chain(&finding.earlier_hat).chain(anchor)
             {
@@ -214,7 +216,7 @@ impl<'a> AdjointJournal<'a> {
             }
         }
         self.series.add_entry(finding.estimated);
-        self.series.pass(boundary)
+        if writes { self.series.write() } else { Ok(()) }
     }
 
     fn entry(&self, number: usize) -> usize {
@@ -251,6 +253,11 @@ impl<'a> AdjointJournal<'a> {
 
     pub fn sums(&self) -> Contributions {
         self.series.records().map(|estimated| estimated.sums).sum()
+    }
+
+    /// By the parameter with this index.
+    pub fn sensitivity(&self, parameter: usize) -> f64 {
+        self.series.records().filter_map(|estimated| estimated.sensitivities.get(parameter)).sum::<f64>() + 0.0
     }
 
     pub fn counts(&self) -> Counts {

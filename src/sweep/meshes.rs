@@ -108,8 +108,7 @@ impl<'a> Meshes<'a> {
 
     /// Stores what was added, if that is due. Fails if the job is to stop. Collective.
     pub fn checkpoint(&mut self) -> Result<()> {
-        let boundary = self.series.boundary(self.is_complete());
-        self.series.pass(boundary)
+        self.series.checkpoint(self.is_complete())
     }
 
     /// Deletes the plan, for a caller that finds it unfit. Collective.

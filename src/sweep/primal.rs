@@ -56,10 +56,12 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
             if let Some(negative) = negative.as_ref().filter(|negative| negative.is_everywhere()) {
                 return Err(Error::failed(format!("{negative}. The equation then has no stable solution")).into());
             }
+            let leftover =
+                goals.has_reactions().then(|| march.primal.leftover(&previous, &root.solution, &mesh, interval));
             let solved = Solved {
                 span,
                 mesh: slab.mesh,
-                integrals: goals.integrate(&nominal, interval)?,
+                tally: goals.tally((&previous, &nominal), &mesh, interval, leftover.transpose()?.as_ref())?,
                 unknowns: nominal.space.global * nominal.components() as u64,
                 ranks: mesh.mesh.ranks_used(),
                 distribution: distribution(&nominal),

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::estimate::{Scheme, Slab, Versions};
 use crate::fem::Function;
 use crate::report::Distribution;
-use crate::solve::goal::{GoalIntegrals, GoalValues};
+use crate::solve::goal::{GoalValues, Tally};
 use crate::solve::{Counts, Interval, Negative, SlabMesh, Span};
 
 /// The arrays of an entry. Only the first entry has the initial value.
@@ -29,7 +29,8 @@ pub struct Solved {
     pub span: Span,
     /// Its number in [`Meshes`].
     pub mesh: usize,
-    pub integrals: GoalIntegrals,
+    #[serde(flatten)]
+    pub tally: Tally,
     pub unknowns: u64,
     pub ranks: usize,
     pub distribution: Distribution,
@@ -122,8 +123,7 @@ impl<'a> PrimalJournal<'a> {
             self.series.add_function(previous);
         }
         self.series.add_entry(solved);
-        let boundary = self.series.boundary(self.is_complete());
-        self.series.pass(boundary)
+        self.series.checkpoint(self.is_complete())
     }
 
     pub fn len(&self) -> usize {
@@ -152,7 +152,11 @@ impl<'a> PrimalJournal<'a> {
     }
 
     pub fn goals(&self) -> GoalValues {
-        GoalValues::new(self.case(), &GoalIntegrals::total(self.slabs().map(|solved| &solved.integrals)))
+        GoalValues::new(self.case(), &self.tallies())
+    }
+
+    pub fn tallies(&self) -> Vec<(Interval, &Tally)> {
+        self.slabs().map(|solved| (self.meshes.grid.interval(solved.span), &solved.tally)).collect()
     }
 
     /// Collective.

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::clock::Phase;
-use super::job::{Attempt, Boundary, Job, Setback};
+use super::job::{Attempt, Job, Setback};
 use crate::error::Result;
 use crate::fem::{Function, Space};
 use crate::report::Seconds;
@@ -143,23 +143,31 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
         self.entries.push(Entry { arrays: std::mem::take(&mut self.pending), record });
     }
 
-    /// Collective.
-    pub fn boundary(&self, is_last: bool) -> Boundary {
-        let unwritten = self.entries.len() - self.ends.last().unwrap_or(&0);
-        self.job.boundary(self.writer.bytes() + ENTRY_BYTES * unwritten as u64, is_last)
+    /// The bytes that no segment holds yet.
+    pub fn unwritten(&self) -> u64 {
+        self.writer.bytes() + ENTRY_BYTES * (self.entries.len() - self.ends.last().unwrap_or(&0)) as u64
     }
 
-    /// Writes a segment if that was agreed, and fails if the job is to stop. Collective.
-    pub fn pass(&mut self, boundary: Boundary) -> Result<()> {
+    /// Writes a segment if that is due, and fails if the job is to stop. Collective.
+    pub fn checkpoint(&mut self, is_last: bool) -> Result<()> {
+        let boundary = self.job.boundary(self.unwritten(), is_last);
+        if boundary.writes {
+            self.write()?;
+        }
+        boundary.go_on()
+    }
+
+    /// Writes a segment of the entries that none holds yet. Collective.
+    pub fn write(&mut self) -> Result<()> {
         let first = self.ends.last().copied().unwrap_or(0);
-        if boundary.writes && first < self.entries.len() {
+        if first < self.entries.len() {
             let _phase = self.job.clock.enter(Phase::Store);
             let header = Header { first, seconds: self.job.clock.read(), entries: &self.entries[first..] };
             let writer = std::mem::replace(&mut self.writer, SegmentWriter::new());
             self.job.store.write(&self.name(self.ends.len()), writer, &header)?;
             self.ends.push(self.entries.len());
         }
-        boundary.go_on()
+        Ok(())
     }
 
     /// This rank's ranges of a written array. Collective.

@@ -12,7 +12,11 @@ use crate::case::Reconstruction;
 use crate::error::Result;
 use crate::estimate::{Anchor, Scheme, Side, Versions, Window};
 use crate::fem::{Function, Transfer};
-use crate::solve::{Adjoint, Counts, Later, Projector, SlabMesh, SolveResult, sizes};
+use crate::solve::goal::{GoalDerivative, Target};
+use crate::solve::{
+    Adjoint, Counts, GoalSensitivity, Later, Projector, Sensitivities, Setting, SlabMesh, SolveResult, SolvedAdjoint,
+    sizes,
+};
 
 /// Anchoring costs accuracy where nothing grows, so it begins once a field is this many times the plain one.
 const OUTGROWN: f64 = 1.2;
@@ -27,38 +31,51 @@ pub struct Carried {
     pub is_anchored: bool,
 }
 
-/// Solves `A'(u)(v, z) = J'(u)(v)` on slab after slab.
+/// One goal's right sides and state.
+pub struct Pursuit {
+    load: GoalDerivative,
+    plain_load: Option<GoalDerivative>,
+    sensitivity: Option<GoalSensitivity>,
+    pub carried: Carried,
+}
+
+/// Solves `A'(u)(v, z) = J'(u)(v)` on slab after slab. All goals share its matrices.
 pub struct Stepper<'a> {
     solver: Adjoint<'a>,
-    /// In the nominal space, for a scheme that anchors.
+    /// In the nominal space, for a scheme that has it.
     plain: Option<Adjoint<'a>>,
+    sensitivities: Option<Sensitivities<'a>>,
     projector: Projector<'a>,
     scheme: Scheme,
     /// Which neighbor's adjoint the weight in time needs besides the slab's own.
     reconstruction: Option<Reconstruction>,
     /// For each slab, how many from it back have its mesh and its length.
     repeats: Vec<usize>,
-    pub carried: Carried,
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(solution: &PrimalJournal<'a>, scheme: Scheme, estimates: bool, carried: Carried) -> Self {
-        let (problem, scale) = (solution.job.problem, solution.goals().scale);
-        let (about, rules) = (scheme.linearized_degrees(), scheme.rules);
-        let solver = |degrees, rule| Adjoint::new(problem, about, degrees, rule, scale);
+    pub fn new(solution: &PrimalJournal<'a>, scheme: Scheme, estimates: bool) -> Self {
+        let (problem, about, rules) = (solution.job.problem, scheme.linearized_degrees(), scheme.rules);
+        let solver = |degrees, rule| Adjoint::new(problem, about, degrees, rule);
+        let space = scheme.nominal.space;
         Self {
             solver: solver(scheme.adjoint, rules.accurate(about.space)),
             // Under any rule but the solver's own, its slow mode would drift too.
-            plain: scheme.anchors().then(|| solver(scheme.nominal, rules.of_solver(about.space))),
-            projector: Projector::new(
-                problem,
-                scheme.nominal.space,
-                scheme.rules.of_solver(scheme.nominal.space),
-                PROJECTION_TOLERANCE,
-            ),
+            plain: scheme.has_plain_adjoint().then(|| solver(scheme.nominal, rules.of_solver(about.space))),
+            sensitivities: scheme.has_sensitivities.then(|| Sensitivities::new(problem, rules)),
+            projector: Projector::new(problem, space, rules.of_solver(space), PROJECTION_TOLERANCE),
             scheme,
             reconstruction: if estimates { scheme.adjoint_reconstruction() } else { None },
             repeats: repeats(&Vec::from_iter(solution.placed().rev())).into_iter().rev().collect(),
+        }
+    }
+
+    pub fn pursue(&self, target: &Target, carried: Carried) -> Pursuit {
+        let rules = self.scheme.rules;
+        Pursuit {
+            load: self.solver.load_of(target, rules.accurate(self.scheme.linearized_degrees().space)),
+            plain_load: self.plain.as_ref().map(|plain| plain.reported_load_of(target, rules)),
+            sensitivity: self.sensitivities.as_ref().map(|sensitivities| sensitivities.of_goal(target)),
             carried,
         }
     }
@@ -67,53 +84,107 @@ impl<'a> Stepper<'a> {
         self.solver.take_counts() + self.plain.as_mut().map(Adjoint::take_counts).unwrap_or_default()
     }
 
-    /// Collective.
-    pub fn solve(&mut self, window: &mut Window) -> SolveResult<()> {
-        let (Scheme { nominal, linearization, .. }, number) = (self.scheme, window.number);
-        let (primal, interval) = (window.slab.primal.about(linearization), window.slab.interval);
-        if self.reconstruction == Some(Reconstruction::Radau) && window.later.is_none() {
-            let terminal = self.solver.terminal(primal, window.mesh(), interval)?;
-            window.terminal = Some(Versions::new(window.mesh(), terminal, nominal));
+    /// Gives the window the zero adjoint if the goal lies before the slab, and says whether it does.
+    pub fn skips(&self, goal: &Pursuit, window: &mut Window) -> bool {
+        if self.scheme.adjoint_reconstruction().is_some() || !goal.load.target.is_before(window.slab.interval) {
+            return false;
         }
-        let from_later = |value: Function| Later { value, transfer: window.transfer(Side::Later) };
+        let (Scheme { nominal, adjoint, .. }, mesh) = (self.scheme, window.mesh().clone());
+        let zeros =
+            |degree: usize, modes: usize| Function::zeros(mesh.space(degree), modes, window.slab.primal.solved.fields);
+        let anchor =
+            self.plain.as_ref().map(|_| Anchor { plain: zeros(nominal.space, 1), rich: zeros(adjoint.space, 1) });
+        window.slab.adjoint = Some(Versions::new(&mesh, zeros(adjoint.space, adjoint.modes()), nominal));
+        window.slab.anchor = anchor;
+        true
+    }
+
+    /// Returns the slab's shares of the goal's sensitivities. Collective.
+    pub fn solve(&mut self, goal: &mut Pursuit, window: &mut Window) -> SolveResult<Vec<f64>> {
+        let (Scheme { nominal, linearization, .. }, number) = (self.scheme, window.number);
+        let (solved, interval) = (window.slab.primal.clone(), window.slab.interval);
+        let at = Setting {
+            primal: solved.about(linearization),
+            mesh: &solved.mesh,
+            interval,
+            repeats: self.repeats[number],
+        };
+        if self.reconstruction == Some(Reconstruction::Radau) && window.later.is_none() {
+            window.terminal = Some(Versions::new(at.mesh, self.solver.terminal(&goal.load.target, at)?, nominal));
+        }
+        let mut shares = Vec::new();
         if window.slab.adjoint.is_none() {
-            let later = window.later.as_ref().and_then(|later| later.handed_back()).map(from_later);
-            let adjoint = self.solver.step(primal, later, window.mesh(), interval, self.repeats[number])?;
-            if let Some(plain) = &mut self.plain {
-                let later = window.later.as_ref().and_then(|later| later.anchor.as_ref());
-                let later = later.map(|anchor| from_later(anchor.plain.clone()));
-                let plain = plain.step(primal, later, window.mesh(), interval, self.repeats[number])?;
-                window.slab.anchor = Some(self.anchor(adjoint.at(0.0), plain.at(0.0), window.mesh())?);
+            let later = window.later.as_ref().and_then(|later| later.handed_back());
+            let later = later.map(|value| Later { value, transfer: window.transfer(Side::Later) });
+            let adjoint = self.solver.step(&goal.load, at, later.as_ref(), None)?;
+            let rich = adjoint.at(0.0);
+            window.slab.adjoint = Some(Versions::new(at.mesh, adjoint, nominal));
+            if let Some(plain) = self.solve_plain(goal, at, window, &mut shares)? {
+                window.slab.anchor = Some(self.anchor(goal, rich, plain, at)?);
             }
-            window.slab.adjoint = Some(Versions::new(window.mesh(), adjoint, nominal));
         }
         if self.reconstruction == Some(Reconstruction::Neighbor) && !window.is_first() {
             let (earlier, mesh) = (&window.earlier, &window.earlier.primal.mesh);
-            let transfer = &Transfer::new(&window.mesh().mesh, &mesh.mesh);
-            let later = Some(Later { value: window.adjoint().solved.at(0.0), transfer });
-            let primal = earlier.primal.about(linearization);
-            let adjoint = self.solver.step(primal, later, mesh, earlier.interval, self.repeats[number - 1])?;
-            window.earlier.adjoint = Some(Versions::new(mesh, adjoint, nominal));
+            let later =
+                Later { value: window.adjoint().solved.at(0.0), transfer: &Transfer::new(&at.mesh.mesh, &mesh.mesh) };
+            let (primal, interval) = (earlier.primal.about(linearization), earlier.interval);
+            let at = Setting { primal, mesh, interval, repeats: self.repeats[number - 1] };
+            window.earlier.adjoint =
+                Some(Versions::new(mesh, self.solver.step(&goal.load, at, Some(&later), None)?, nominal));
         }
-        if !self.carried.norms.is_empty() {
+        if !goal.carried.norms.is_empty() {
             let norms = self.solver.norms(&window.adjoint().solved, interval);
-            self.carried.norms.iter_mut().zip(norms).for_each(|(sum, norm)| *sum += norm);
+            goal.carried.norms.iter_mut().zip(norms).for_each(|(sum, norm)| *sum += norm);
         }
-        Ok(())
+        Ok(shares)
+    }
+
+    /// The plain adjoint at the slab's start, for a scheme that has one; and the sensitivities' `shares`. Collective.
+    fn solve_plain(
+        &mut self,
+        goal: &Pursuit,
+        at: Setting,
+        window: &Window,
+        shares: &mut Vec<f64>,
+    ) -> SolveResult<Option<Function>> {
+        let (Some(solver), Some(load)) = (&mut self.plain, &goal.plain_load) else { return Ok(None) };
+        let later = window.later.as_ref().and_then(|later| later.anchor.as_ref());
+        let later = later.map(|anchor| Later { value: anchor.plain.clone(), transfer: window.transfer(Side::Later) });
+        let later = later.as_ref();
+        let value = &solver.step(load, at, later, Some(window.adjoint().low().clone()))?;
+        if let (Some(sensitivities), Some(own)) = (&mut self.sensitivities, &goal.sensitivity) {
+            let leftover =
+                sensitivities.needs_leftover().then(|| solver.leftover(load, at, later, value)).transpose()?;
+            let initial = window.is_first().then(|| window.earlier.primal.low());
+            *shares = sensitivities.share(own, at, SolvedAdjoint { goal: load, value, later, leftover }, initial)?;
+        }
+        Ok(Some(value.at(0.0)))
     }
 
     /// `z+ <- z+ + (z_kh - P z+)`, from both adjoints at a slab's start. Collective.
-    fn anchor(&mut self, mut rich: Function, plain: Function, mesh: &SlabMesh) -> Result<Anchor> {
-        let interpolant = rich.in_space(&plain.space);
-        if !self.carried.is_anchored {
-            let [plain_sizes, rich_sizes] = sizes([&plain, &interpolant]);
-            self.carried.is_anchored =
-                rich_sizes.iter().zip(&plain_sizes).any(|(rich, plain)| *rich > OUTGROWN * plain);
+    fn anchor(&mut self, goal: &mut Pursuit, mut rich: Function, plain: Function, at: Setting) -> Result<Anchor> {
+        // On a slab with a sample, each adjoint holds an impulse of its own degree.
+        if !self.scheme.anchors() || goal.load.target.samples(at.interval) {
+            return Ok(Anchor { plain, rich });
         }
-        if self.carried.is_anchored {
-            let projection = self.projector.project(&rich, interpolant, mesh.dirichlet(plain.space.degree))?;
+        let interpolant = rich.in_space(&plain.space);
+        if !goal.carried.is_anchored {
+            goal.carried.is_anchored = has_outgrown(&interpolant, &plain);
+        }
+        if goal.carried.is_anchored {
+            let projection = self.project(&rich, interpolant, at.mesh)?;
             rich.add(1.0, &plain.clone().minus(&projection).in_space(&rich.space));
         }
         Ok(Anchor { plain, rich })
     }
+
+    fn project(&mut self, rich: &Function, guess: Function, mesh: &SlabMesh) -> Result<Function> {
+        self.projector.project(rich, guess, mesh.dirichlet(self.scheme.nominal.space))
+    }
+}
+
+/// Collective.
+fn has_outgrown(rich: &Function, plain: &Function) -> bool {
+    let [plain_sizes, rich_sizes] = sizes([plain, rich]);
+    rich_sizes.iter().zip(&plain_sizes).any(|(rich, plain)| *rich > OUTGROWN * plain)
 }

@@ -8,9 +8,10 @@ use super::clock::Phase;
 use super::job::Attempt;
 use super::primal;
 use super::primal_journal::PrimalJournal;
-use crate::case::NewtonSettings;
+use crate::case::{GoalKind, NewtonSettings, When};
 use crate::expr::Expr;
-use crate::fem::{Arguments, Function, Integrator, Role, Symbol};
+use crate::fem::{Arguments, Function, Integrator, Role, Symbol, Transfer};
+use crate::solve::goal::Meter;
 use crate::solve::{Bases, Interval, Timed, over_cells};
 use crate::space_time::Degrees;
 
@@ -20,11 +21,14 @@ const LEAST_VARIATION: f64 = 1e-6;
 /// Of Newton's method in the richer solve.
 const LOOSEST_TOLERANCE: f64 = 1e-6;
 
-/// How the richer solution differs from the loop's.
+/// How the richer solution differs from the loop's, for one driving goal.
 #[derive(Clone, Copy)]
 pub struct Testimony {
-    /// Its driving goal minus the loop's.
+    /// Its goal minus the loop's.
     pub change: f64,
+    /// Half of what the goal would change by if the richer solution erred as much again. It exceeds the
+    /// change where another peak may be the highest, or a level may be reached earlier.
+    pub rival: f64,
     /// The largest L2 distance of a field that lasts from one slab's end to the next or stands at
     /// the very end, over the farthest that the field ever is from its initial mean. One that heals
     /// within a slab is a fast transient, which the two degrees damp differently.
@@ -32,18 +36,71 @@ pub struct Testimony {
 }
 
 /// Solves on the loop's meshes in cG(s+1)dG(r+1), from where the store has that sweep. Collective.
-pub fn consult(solution: &mut PrimalJournal, estimate: &AdjointJournal, newton: NewtonSettings) -> Attempt<Testimony> {
+pub fn consult(
+    solution: &mut PrimalJournal,
+    estimates: &[AdjointJournal],
+    newton: NewtonSettings,
+) -> Attempt<Vec<Testimony>> {
     let _phase = solution.job.clock.enter(Phase::Estimate);
-    let mut richer = solution.open_witness()?;
-    let goal = solution.case().estimator.goal;
-    let (value, error) = (solution.goals().values[goal], estimate.sums().estimate(&estimate.scheme).sum());
+    let (mut richer, own) = (solution.open_witness()?, solution.goals());
     // The slabs' errors may add up, and the difference needs just two digits.
-    let enough = (0.01 * (error / value).abs() / solution.len() as f64).min(LOOSEST_TOLERANCE);
+    let relative = |journal: &AdjointJournal| {
+        let size = own.targets[journal.goal].margin.unwrap_or(own.values[journal.goal]);
+        (journal.sums().estimate(&journal.scheme).sum() / size).abs()
+    };
+    let enough =
+        estimates.iter().map(|one| 0.01 * relative(one) / solution.len() as f64).fold(LOOSEST_TOLERANCE, f64::min);
     let is_rough = solution.job.problem.equation.is_rough;
     let tolerance = if is_rough { newton.tolerance } else { newton.tolerance.max(enough) };
     primal::solve(&mut richer, NewtonSettings { tolerance, ..newton })?;
-    let change = richer.goals().values[goal] - value;
-    Ok(Testimony { change, distance: distance(solution, &mut richer)? })
+
+    let (case, theirs, distance) = (solution.case(), richer.goals(), distance(solution, &mut richer)?);
+    let mut testimonies = Vec::new();
+    for goal in estimates.iter().map(|journal| journal.goal) {
+        let change = match (own.targets[goal].margin, theirs.targets[goal].margin) {
+            (None, None) => theirs.values[goal] - own.values[goal],
+            (None, Some(_)) => case.time.end - own.values[goal],
+            (Some(margin), other) => other.unwrap_or(0.0) - margin,
+        };
+        let near_miss = own.near_miss(case, goal, &solution.tallies(), &richer.tallies());
+        let rival = 0.5 * near_miss.max(rival_peak(solution, &mut richer, goal, own.values[goal])?);
+        testimonies.push(Testimony { change, rival, distance });
+    }
+    Ok(testimonies)
+}
+
+/// The numbers of the slabs of both sweeps that end together. The two may have split different slabs.
+fn common_ends(solution: &PrimalJournal, richer: &PrimalJournal) -> Vec<(usize, usize)> {
+    let ends: Vec<u64> = richer.slabs().map(|solved| solved.span.end).collect();
+    let partner = |number: usize| Some((number, ends.binary_search(&solution.slab(number).span.end).ok()?));
+    (0..solution.len()).filter_map(partner).collect()
+}
+
+/// How far an extreme's `value` is surpassed, at the slabs' ends, by the solution that lies as far
+/// beyond the richer one as that lies beyond the loop's. The adjoint sees only the highest peak. Collective.
+fn rival_peak(solution: &mut PrimalJournal, richer: &mut PrimalJournal, goal: usize, value: f64) -> Attempt<f64> {
+    let (case, goal) = (solution.case(), &solution.case().goals[goal]);
+    let (GoalKind::Extreme { sign }, false) = (goal.kind, matches!(goal.when, When::Reaches(_))) else {
+        return Ok(0.0);
+    };
+    let (meter, [from, to]) = (Meter::new(case, goal, richer.scheme.rules), goal.times(case.time));
+    let (mut integrator, mut excess) = (Integrator::default(), 0.0f64);
+    for (number, same) in common_ends(solution, richer) {
+        let slab = solution.interval(number);
+        if slab.at(1.0 + 1e-9) < from || slab.at(1.0 - 1e-9) > to {
+            continue;
+        }
+        let (own, other) = (solution.load(number)?.primal.solved.at(1.0), richer.load(same)?.primal.solved.at(1.0));
+        let own = Transfer::new(&own.space.mesh, &other.space.mesh).interpolate(&own, &other.space);
+        let mut beyond = other.clone();
+        beyond.add(1.0, &other.minus(&own));
+        let reading = meter.read(&mut integrator, &beyond.with_time_degree(richer.scheme.nominal.time), slab, 1.0);
+        if reading.value.is_finite() {
+            excess = excess.max(sign * (reading.value - value));
+        }
+        solution.job.boundary(0, false).go_on()?;
+    }
+    Ok(excess)
 }
 
 fn distance(solution: &mut PrimalJournal, richer: &mut PrimalJournal) -> Attempt<f64> {
@@ -64,7 +121,7 @@ fn distance(solution: &mut PrimalJournal, richer: &mut PrimalJournal) -> Attempt
         (|field| Symbol::value(Role::Primal, field).expr(), |field| Symbol::value(Role::Linear, field).expr());
     let square = |expr: Expr| &expr * &expr;
 
-    let initial = richer.load_before(0)?.primal.solved;
+    let initial = richer.load_before(0)?.primal.solved.clone();
     let volumes = integrate(&form(&|_| Expr::constant(1.0)), &initial, &initial);
     let totals = integrate(&form(&theirs), &initial, &initial);
     let means: Vec<f64> = totals.iter().zip(&volumes).map(|(total, volume)| total / volume).collect();
@@ -74,10 +131,7 @@ fn distance(solution: &mut PrimalJournal, richer: &mut PrimalJournal) -> Attempt
     let mut variations = integrate(&variation, &initial, &initial);
     let mut differences = vec![0.0; case.fields.len()];
     let mut before = differences.clone();
-    let ends: Vec<u64> = richer.slabs().map(|solved| solved.span.end).collect();
-    for number in 0..solution.len() {
-        // The two sweeps may have split different slabs.
-        let Ok(same) = ends.binary_search(&solution.slab(number).span.end) else { continue };
+    for (number, same) in common_ends(solution, richer) {
         let (own, other) = (solution.load(number)?.primal.solved.at(1.0), richer.load(same)?.primal.solved.at(1.0));
         let (varied, differs) = (integrate(&variation, &other, &own), integrate(&difference, &other, &own));
         for field in 0..case.fields.len() {

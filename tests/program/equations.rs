@@ -68,6 +68,9 @@ fn each_kind_converges_at_its_order() {
         for degree in 1..=3 {
             let mut job = Job::of(format!("goals.l2.l2_error = 'u'\nestimator.approach = 'none'\n{text}"));
             job = job.set(&format!("discretization.space_degree={degree} adapt.loops=3 solver.newton.tolerance=1e-13"));
+            if name == "exchange" {
+                job = job.set("goals.l2.on=left");
+            }
             if text.contains(TIME) {
                 job = job.set(&format!("discretization.time_degree={degree}"));
             }
@@ -84,7 +87,8 @@ fn each_kind_has_a_sharp_estimate_with_either_solver() {
         let job = |solver: &str| {
             let goal = "goals.g = { integrand = 'u^2*(1 + x)' }";
             let on = if name == "exchange" { "goals.g.on=left" } else { "" };
-            let settings = "discretization.space_degree=1 adapt={loops=2,space='uniform',time='uniform'}";
+            let in_time = if text.contains(TIME) { "adapt.time=uniform" } else { "" };
+            let settings = format!("discretization.space_degree=1 adapt.loops=2 adapt.space=uniform {in_time}");
             Job::of(format!("{goal}\n{text}")).set(&format!("{settings} {on} solver.linear={solver}"))
         };
         let [direct, iterative] = ["direct", "iterative"].map(|solver| job(solver).last());

@@ -143,15 +143,14 @@ fn higher_degrees_are_estimated_too() {
 }
 
 #[test]
-fn an_adjoint_that_blows_up_is_noticed() {
+fn an_adjoint_that_blows_up_is_anchored_or_noticed() {
     let flame = || Job::shipped("flame").set("adapt.loops=1 time.end=30 time.slabs=128");
     let auto = flame();
-    auto.expect(0, &["blows up", "falls back to equal-low"]);
+    assert!(!auto.expect(0, &[]).stderr.contains("warning"));
     let row = &auto.summary().loops[0];
-    assert!(
-        row.approach.as_deref() == Some("equal-low")
-            && row.estimate.unwrap().total.abs() < 0.5 * row.goals["reaction_rate"]
-    );
+    let estimate = row.estimate.unwrap();
+    assert!(row.approach.as_deref() == Some("anchored") && estimate.remainder.is_some());
+    assert!(estimate.total.abs() < 0.1 * row.goals["reaction_rate"]);
     flame().set("estimator.approach=mixed").expect(0, &["blows up", "cannot be trusted"]);
 }
 

@@ -78,7 +78,7 @@ fn units_change_neither_results_nor_work() {
 #[test]
 fn a_slab_on_which_newton_fails_is_split_and_a_blow_up_ends_the_run() {
     let case = "mesh = { lower = [0, 0], upper = [1, 1] }\ntime = { end = 0.5, slabs = 1 }\nfields.u = { initial = 1, source = 'u^2' }
-                goals.g = { integrand = 'u', at = 'end', reference = 2 }\nadapt.tolerance = 1e-2";
+                goals.g = { integrand = 'u', at = 'end', reference = 2 }\nadapt.tolerance = 1e-2\ndiscretization.time_degree = 0";
     let loops = Job::of(case).loops();
     assert!(loops[0].slabs > 1 && loops.last().unwrap().error.unwrap().abs() < 1.2e-2);
     Job::of(case).set("time.end=2").expect(1, &["Newton", "halved", "t = 0."]);

@@ -145,11 +145,15 @@ pub fn assert_same_run(loops: &[Loop], expected: &[Loop]) {
         row.goals
             .values()
             .zip(expected.goals.values())
+            .filter(|(goal, expected)| !(goal.is_nan() && expected.is_nan()))
             .for_each(|(&goal, &expected)| assert_close(goal, expected, 1e-8));
-        row.estimate
-            .zip(expected.estimate)
-            .iter()
-            .for_each(|(estimate, expected)| assert_close(estimate.total, expected.total, 1e-5));
+        let Some((estimate, wanted)) = row.estimate.zip(expected.estimate) else { continue };
+        // An estimate is a difference of two goals, and a richer solve's remainder is only solved for to two digits.
+        let [remainder, wanted_remainder] = [estimate, wanted].map(|one| one.remainder.unwrap_or(0.0));
+        let difference = (estimate.total - remainder) - (wanted.total - wanted_remainder);
+        let allowed = 1e-5 * wanted.total.abs() + 1e-10 * expected.corrected.unwrap().abs();
+        assert!(difference.abs() <= allowed, "{estimate:?} is not {wanted:?}");
+        assert!((remainder - wanted_remainder).abs() <= 1e-2 * wanted.total.abs(), "{estimate:?} is not {wanted:?}");
     }
 }
 

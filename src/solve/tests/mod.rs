@@ -261,18 +261,20 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                 let Root { solution: u, steps } = Primal::new(&problem, degrees, scheme.rules, case.solver.newton)
                     .step(&previous, &mesh, INTERVAL, 1)
                     .unwrap();
-                let z = Adjoint::new(&problem, degrees, degrees, scheme.rules.accurate(degree), 1.0)
-                    .step(&u, None, &mesh, INTERVAL, 1)
-                    .unwrap();
+                let (target, rule) = (goal::Target::plain(&case, 0, 1.0), scheme.rules.accurate(degree));
+                let mut adjoint = Adjoint::new(&problem, degrees, degrees, rule);
+                let at = Setting { primal: &u, mesh: &mesh, interval: INTERVAL, repeats: 1 };
+                let z = adjoint.step(&adjoint.load_of(&target, rule), at, None, None).unwrap();
                 let slab = |mesh, interval, u, z: Option<Function>| Slab {
                     interval,
-                    primal: Versions::new(mesh, u, degrees),
+                    primal: Rc::new(Versions::new(mesh, u, degrees)),
                     adjoint: z.map(|z| Versions::new(mesh, z, degrees)),
                     anchor: None,
                 };
                 let window =
                     Window::new(1, slab(&before, INTERVAL, previous, None), slab(&mesh, INTERVAL, u, Some(z)), None);
-                let estimate = Estimator::new(&problem, scheme, 1.0).estimate(&window).unwrap();
+                let mut estimator = Estimator::new(&problem, scheme);
+                let estimate = estimator.estimate(&estimator.forms_of(&target), &window).unwrap();
                 let (sums, nodal) = (estimate.sums, estimate.nodal);
                 let mut total = [nodal.owned().iter().sum()];
                 comm.sum(&mut total);

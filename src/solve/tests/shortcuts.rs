@@ -4,7 +4,7 @@
 use super::*;
 use crate::expr::{Expr, Variable};
 use crate::fem::{Assembly, IGNORES_EDGES, MatrixRows, gauss, grid_index};
-use crate::solve::goal::{Functional, GoalValues, Goals};
+use crate::solve::goal::{GoalDerivative, GoalValues, Goals, Target};
 
 const DEGREES: Degrees = Degrees { space: 2, time: 0 };
 const POINTS: usize = 5;
@@ -138,12 +138,17 @@ fn check(seed: u64) {
     }
 
     let integrand = &case.goals[0].integrand;
-    let integrals = Goals::new(&case, rules, DEGREES.space).integrate(&u, INTERVAL).unwrap();
     let plain = integral([&u], |x, [u]| INTERVAL.length * value(integrand, x, u));
-    assert_close(GoalValues::new(&case, &integrals).values[0], plain, 1e-10);
-    let derivative = Functional::derivative(&case, bases, rule, 1.0);
+    assert_close(goal_values(&case, &mesh, &u)[0], plain, 1e-10);
+    let derivative = GoalDerivative::new(&case, &Target::plain(&case, 0, 1.0), bases, rule, DEGREES);
     let plain = integral([&u, &w], |x, [u, w]| INTERVAL.length * slope(integrand, x, u, w));
-    assert_close(tested(derivative.term(INTERVAL).as_slice(), Arguments::of(&u), &w), plain, 1e-10);
+    assert_close(tested(&derivative.terms(INTERVAL), Arguments::of(&u), &w), plain, 1e-10);
+}
+
+fn goal_values(case: &Case, mesh: &SlabMesh, u: &Function) -> Vec<f64> {
+    let mut goals = Goals::new(case, Rules::new(case, DEGREES), DEGREES.space);
+    let tally = goals.tally((&u.at(0.0), u), mesh, INTERVAL, None).unwrap();
+    GoalValues::new(case, &[(INTERVAL, &tally)]).values
 }
 
 #[test]
@@ -166,9 +171,8 @@ fn quadrature_follows_random_edges() {
         );
         let case = Case::from_text(&text, &[]).unwrap();
         let problem = Problem::new(&case, &Comm::solo());
-        let u = interpolant(&random_mesh(&problem, seed), DEGREES, |point, _| x * point[0] + y * point[1]);
-        let integrals = Goals::new(&case, Rules::new(&case, DEGREES), DEGREES.space).integrate(&u, INTERVAL).unwrap();
-        let values = GoalValues::new(&case, &integrals).values;
+        let mesh = random_mesh(&problem, seed);
+        let values = goal_values(&case, &mesh, &interpolant(&mesh, DEGREES, |point, _| x * point[0] + y * point[1]));
         assert_close(values[0] / INTERVAL.length, std::f64::consts::PI * radius * radius, 1e-6);
         assert_close(values[1] / INTERVAL.length, radius.powi(3) / (6.0 * x * y), 1e-9);
     }

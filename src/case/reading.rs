@@ -1,0 +1,162 @@
+//! Reads a document's sections in the order in which they build on each other.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::document::Document;
+use super::domain::{self, MOST_CELLS, MeshSection};
+use super::entry::{Entry, flatten};
+use super::fields::FieldReader;
+use super::goals::GoalReader;
+use super::model::{Approach, Case, Reconstruction};
+use super::parameters::ParameterReader;
+use super::regions::Presence;
+use super::scope::Scope;
+use super::settings::{self, Circumstances};
+use super::tables::TableReader;
+use super::tolerances::{self, TOLERANCE_KEYS};
+use super::{ReadFile, output};
+use crate::error::{Error, Result};
+
+const SECTIONS: [&str; 14] = [
+    "mesh",
+    "time",
+    "define",
+    "tables",
+    "profiles",
+    "fields",
+    "goals",
+    "sensitivity",
+    "discretization",
+    "estimator",
+    "adapt",
+    "solver",
+    "parallel",
+    "output",
+];
+
+/// The keys that may change when a run is resumed, by their beginnings; and so may all tolerances.
+const RESUMABLE: [&str; 6] = ["adapt.loops", "sensitivity.", "solver.", "parallel.", "output.", "profiles."];
+
+pub fn case(path: &Path, document: &Document, read_file: ReadFile) -> Result<Case> {
+    let resolved = RefCell::new(document.root.to_toml());
+    let root = Entry::root(document, &resolved);
+    let [mesh, time, define, tables, _, fields, goals, sensitivity, _, estimator, ..] = root.keys(SECTIONS)?;
+    let (field_entries, goal_entries) = (fields.entries()?, goals.entries()?);
+    let (definitions, tables, folder) = (define.entries()?, tables.entries()?, path.parent().unwrap_or(Path::new("")));
+    let mut reader = TableReader { folder, read_file, identity: BTreeMap::new() };
+    let mut scope = Scope::new(&field_entries, &definitions, &tables, &mut |entry, scope| reader.read(entry, scope))?;
+    let mut files = reader.identity;
+    let mut section = domain::mesh(&mesh, &scope, folder, read_file)?;
+    files.extend(section.checksum.map(|sum| ("mesh.file".into(), format!("contents with the checksum {sum:016x}"))));
+    (scope.dimension, scope.has_time) = (section.mesh.dimension, time.is_present());
+    // A flux through a face follows the law of the region behind it.
+    let has_key = |entries: &[Entry], key: &str| entries.iter().any(|entry| entry.get(key).is_present());
+    if has_key(&field_entries, "regions") || has_key(&goal_entries, "flux") {
+        section.mesh.label_interfaces();
+    }
+    let mut case = with_settings(&root, &scope, section)?;
+    case.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+
+    let [parameters] = sensitivity.keys(["parameters"])?;
+    let reader = ParameterReader {
+        case: &case,
+        scope: &scope,
+        presence: &Presence::read(&field_entries, &case.mesh)?,
+        definitions: &definitions,
+        tables: &tables,
+        fields: &field_entries,
+        goals: &goal_entries,
+        domain: [&mesh, &time],
+    };
+    let parameters = reader.read(&parameters)?;
+    case.parameters = parameters;
+    if !case.parameters.is_empty() {
+        settings::require_default_estimator(&estimator, &case.estimator, "sensitivity.parameters")?;
+    }
+
+    flatten(&resolved.borrow(), "", &mut case.identity);
+    case.identity.retain(|key, _| !may_change(key));
+    case.identity.extend(files);
+    // Stored arrays follow the order of the fields and of the goals.
+    for (key, entries) in [("fields", &field_entries), ("goals", &goal_entries)] {
+        case.identity.insert(key.into(), entries.iter().map(Entry::name).collect::<Vec<_>>().join(", "));
+    }
+    case.resolved = toml::to_string(&*resolved.borrow())
+        .map_err(|error| Error::failed(format!("cannot write the resolved case: {error}")))?;
+    Ok(case)
+}
+
+fn may_change(key: &str) -> bool {
+    let is_tolerance = key.rsplit_once('.').is_some_and(|(section, last)| {
+        TOLERANCE_KEYS.contains(&last) && (section == "adapt" || section.starts_with("goals."))
+    });
+    is_tolerance || RESUMABLE.iter().any(|start| key.starts_with(start))
+}
+
+/// The problem on a mesh and how to solve it; without a name, parameters or an identity.
+fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Case> {
+    let [_, time, _, _, profiles, fields, goals, _, discretization, estimator, adapt, solver, parallel, output] =
+        root.keys(SECTIONS)?;
+    let MeshSection { mesh, coordinates, refine, mut warnings, .. } = section;
+    let time = domain::time(&time, scope)?;
+    let field_entries = at_least_one(&fields, "[fields.u]")?;
+    let goal_entries = at_least_one(&goals, "[goals.mean] with integrand = \"u\"")?;
+    let presence = &Presence::read(&field_entries, &mesh)?;
+    let fields = FieldReader { scope, mesh: &mesh, coordinates, time, presence }.read(&field_entries)?;
+    let mut goals =
+        GoalReader { scope, mesh: &mesh, time, fields: &fields, presence }.read(&goal_entries, &mut warnings)?;
+    let tolerance = tolerances::first_key(&[std::slice::from_ref(&adapt), &goal_entries].concat());
+    let named = tolerances::named_goals(&estimator.get("goal"), &goals)?;
+    let mut drivers = tolerances::share_out(tolerances::tolerance(&adapt, scope)?, &named, &mut goals);
+    let reconstruction = estimator.get("reconstruction").choice(&settings::RECONSTRUCTIONS)?;
+    let circumstances = Circumstances {
+        has_tolerance: tolerance.is_some(),
+        needs_constant_slabs: reconstruction == Reconstruction::Neighbor,
+        is_steady: time.is_steady,
+        dimension: mesh.dimension,
+        size: (mesh.cells.len() * fields.len()) as u64 * (1 << (mesh.dimension * usize::from(refine))),
+    };
+    let discretization = settings::discretization(&discretization, scope, circumstances)?;
+    let estimator = settings::estimator(&estimator, &goals, &discretization, refine)?;
+    if estimator.approach == Approach::None {
+        drivers.truncate(1);
+    }
+    let [min_cells] = parallel.keys(["min_cells_per_rank"])?;
+    let [frames, seconds, times] = output.keys(["frames", "checkpoint_seconds", "times"])?;
+    let frames = scope.count(&frames, Some(50), 0..=100_000)?;
+    let output_times = times.optional(|times| output::times(times, scope, time))?;
+    Ok(Case {
+        adapt: settings::adapt(&adapt, scope, estimator.approach, time.is_steady, tolerance.as_ref())?,
+        solver: settings::solver(&solver, scope)?,
+        min_cells_per_rank: scope.count(&min_cells, Some(200), 1..=MOST_CELLS as usize)?,
+        checkpoint_seconds: scope.real(&seconds, Some(30.0), "0 or more", |seconds| seconds >= 0.0)?,
+        profiles: output::profiles(&profiles, scope, &mesh, output_times.as_ref().map_or(frames, Vec::len))?,
+        warnings: [warnings, scope.warnings()].concat(),
+        mesh: Arc::new(mesh),
+        coordinates,
+        refine,
+        time,
+        fields,
+        goals,
+        drivers,
+        discretization,
+        estimator,
+        frames,
+        output_times,
+        name: String::new(),
+        parameters: Vec::new(),
+        resolved: String::new(),
+        identity: BTreeMap::new(),
+    })
+}
+
+fn at_least_one<'a>(table: &Entry<'a>, example: &str) -> Result<Vec<Entry<'a>>> {
+    let entries = table.entries()?;
+    if entries.is_empty() {
+        return Err(table.error(format!("at least one is required, such as {example}")));
+    }
+    Ok(entries)
+}

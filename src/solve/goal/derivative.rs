@@ -1,0 +1,60 @@
+//! A goal's derivative by the solution, as the adjoint and the estimator take it.
+
+use super::functional::Functional;
+use super::reaction::Reaction;
+use super::target::Target;
+use crate::case::Case;
+use crate::fem::{Function, Term};
+use crate::solve::forms::{functional_derivative, goal_form};
+use crate::solve::{Bases, Interval, Rule, SlabMesh, Timed};
+use crate::space_time::Degrees;
+
+/// `J'(u)(v)`, but for the part of a [`Reaction`] that becomes the adjoint's Dirichlet data.
+pub struct GoalDerivative {
+    pub target: Target,
+    functional: Functional,
+    reaction: Option<Reaction>,
+    corners: Option<Timed>,
+    /// The nominal degree in space, and the adjoint's in time.
+    lifted: Degrees,
+}
+
+impl GoalDerivative {
+    /// `lifted` has the nominal degree in space, and the adjoint's in time.
+    pub fn new(case: &Case, target: &Target, bases: Bases, rule: Rule, lifted: Degrees) -> Self {
+        let goal = &case.goals[target.goal];
+        let reaction = Reaction::new(case, goal);
+        let mut corner_bases = bases;
+        (corner_bases.space.linear, corner_bases.time.linear) = (lifted.space, lifted.time);
+        let corners = reaction.as_ref().filter(|reaction| reaction.has_corners).map(|reaction| {
+            Timed::integral(functional_derivative(&reaction.corner_form(case)), case.mesh.dimension, corner_bases, rule)
+        });
+        let form = |place: &_| functional_derivative(&goal_form(case, goal, place));
+        Self {
+            target: target.clone(),
+            functional: Functional::new(case, target, bases, rule, form),
+            reaction,
+            corners,
+            lifted,
+        }
+    }
+
+    pub fn terms(&self, slab: Interval) -> Vec<Term<'_>> {
+        self.functional.terms(slab)
+    }
+
+    /// The test function of a reaction on this slab, in the nominal space and a degree in time. Collective.
+    pub fn lift(&self, mesh: &SlabMesh, slab: Interval, time_degree: usize) -> Option<Function> {
+        let reaction = self.reaction.as_ref().filter(|_| self.target.acts_on(slab))?;
+        let profile = Reaction::profile(&self.target, slab, time_degree);
+        Some(reaction.test_function(mesh, self.lifted.space).mixed(&profile))
+    }
+
+    /// A reaction's further term on this slab, with the function that it acts on besides the solution. Collective.
+    pub fn corner_term(&self, mesh: &SlabMesh, slab: Interval) -> Option<(Term<'_>, Function)> {
+        let (reaction, corners) =
+            (self.reaction.as_ref()?, self.corners.as_ref().filter(|_| self.target.acts_on(slab))?);
+        let profile = Reaction::profile(&self.target, slab, self.lifted.time);
+        Some((corners.over(slab, slab.length), reaction.corner_weights(mesh, self.lifted.space).mixed(&profile)))
+    }
+}

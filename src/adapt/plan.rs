@@ -110,8 +110,8 @@ pub struct Plan<'a> {
     floor: Floor<'a>,
     /// No cell is coarser.
     least_level: u8,
-    /// An extreme's adjoint sees only the peak that is highest now, so the cells of other peaks stay.
-    keeps_cells: bool,
+    /// An adjoint sees only the peak or the crossing that wins now. Were the others coarsened, they would take turns.
+    never_coarsens: bool,
     /// No slab is longer, in ticks.
     longest: u64,
     slabs: &'a [SlabIndicators],
@@ -178,7 +178,7 @@ impl<'a> Plan<'a> {
         Self {
             floor,
             least_level: case.refine + raised.space,
-            keeps_cells: case.driving_goals().any(Goal::is_searched_for),
+            never_coarsens: case.driving_goals().any(Goal::has_rivals),
             longest: TICKS >> raised.time,
             slabs,
             strategies,
@@ -206,12 +206,12 @@ impl<'a> Plan<'a> {
     pub fn sibling(&self, slab: usize) -> Option<usize> {
         let span = self.slabs[slab].span;
         let other = if (span.start / span.ticks()).is_multiple_of(2) { slab + 1 } else { slab - 1 };
-        let is_possible = self.strategies.time == Strategy::Auto && span.ticks() < self.longest;
+        let is_possible = self.strategies.time == Strategy::Auto && span.ticks() < self.longest && !self.never_coarsens;
         (is_possible && self.slabs[other].span.ticks() == span.ticks()).then_some(other)
     }
 
     fn candidate(&self, indicator: f64, level: u8) -> Candidate {
-        Candidate { indicator, may_coarsen: level > self.least_level && !self.keeps_cells }
+        Candidate { indicator, may_coarsen: level > self.least_level && !self.never_coarsens }
     }
 
     fn choices(&self, slab: &Marked) -> Vec<Choice> {

@@ -25,6 +25,7 @@ pub const EXAMPLES: &[(&str, &str)] = &examples!(
     "trapping",
     "melting",
     "contact-resistance",
+    "three-traps",
     "paper/flame-adaptive",
     "paper/flame-uniform",
     "paper/hill-adaptive",

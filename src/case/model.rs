@@ -207,6 +207,11 @@ impl Goal {
             || matches!(self.when, When::At(_) | When::Reaches(_))
     }
 
+    /// Whether it picks one of several peaks or crossings, so that its place or time depends on the solution.
+    pub fn has_rivals(&self) -> bool {
+        matches!(self.kind, GoalKind::Extreme { .. }) || matches!(self.when, When::Reaches(_))
+    }
+
     /// Whether it is an extreme whose place moves with the solution.
     pub fn is_searched_for(&self) -> bool {
         matches!(self.kind, GoalKind::Extreme { .. }) && !matches!(self.place, Place::Point { .. })

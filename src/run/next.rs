@@ -68,10 +68,10 @@ pub fn step(case: &Case, layout: &Layout, is_free: SpaceTime<bool>, row: &Loop, 
         gains = rises.map(|rises| if rises { DEGREE_GAIN } else { 1.0 });
     }
     let aims: Vec<Aim> = assessments.iter().map(|one| aim(one, gains)).collect();
-    // Each goal counts in units of its tolerance; if none has one, in units of its own error.
+    // Each goal counts in units of the bar that this loop aims at; if none has a tolerance, in units of its own error.
     let weight = |one: &Assessment| match (one.tolerance, case.adapt.has_tolerance) {
         _ if assessments.len() == 1 => 1.0,
-        (Some(tolerance), _) => one.safety / tolerance.max(1e-6 * one.width()).max(1e-100),
+        (Some(tolerance), _) => one.safety / (MARGIN * tolerance).max(BOLDEST_REDUCTION * one.width()).max(1e-100),
         (None, true) => 0.0,
         (None, false) => 1.0 / one.sizes.sum().max(1e-100),
     };

@@ -12,7 +12,7 @@ use super::newton::NewtonSolver;
 use super::slab_mesh::SlabMesh;
 use super::storage::MappingDegrees;
 use super::timed::Direction;
-use crate::case::{Case, Goal, GoalKind, NewtonSettings, When};
+use crate::case::{Case, Goal, NewtonSettings};
 use crate::fem::{Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
 use crate::model::is_affine_in_fields;
@@ -51,8 +51,7 @@ impl<'a> Problem<'a> {
 
     /// Whether a goal's estimate is that of a linearized problem or goal. An L2 error is its own evidence.
     pub fn rests_on_linearization(&self, goal: &Goal) -> bool {
-        let is_searched = matches!(goal.kind, GoalKind::Extreme { .. }) || matches!(goal.when, When::Reaches(_));
-        let is_linear = self.equation.is_linear && is_affine_in_fields(&goal.integrand) && !is_searched;
+        let is_linear = self.equation.is_linear && is_affine_in_fields(&goal.integrand) && !goal.has_rivals();
         !is_linear && !goal.is_l2_error()
     }
 

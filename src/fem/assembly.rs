@@ -62,7 +62,7 @@ impl Assembly {
         let (n, block) = (space.nodes_per_cell, fields * fields);
         self.values.clear();
         self.values.resize(sparsity.entries * block, 0.0);
-        let (mut local, mut spare) = (vec![0.0; n * n], vec![0.0; n]);
+        let mut local = vec![0.0; n * n];
         integrator.matrices(
             &space.mesh,
             (terms, arguments),
@@ -75,8 +75,8 @@ impl Assembly {
                         *value = matrices[pair as usize * batch.width + lane];
                     }
                     if let Some(constraint) = space.constraint(cell) {
-                        (0..n).for_each(|row| constraint.distribute(&mut local[row * n..], 1, &mut spare));
-                        (0..n).for_each(|column| constraint.distribute(&mut local[column..], n, &mut spare));
+                        (0..n).for_each(|row| constraint.distribute(&mut local[row * n..], 1));
+                        (0..n).for_each(|column| constraint.distribute(&mut local[column..], n));
                     }
                     for (i, &node) in space.nodes_of(cell).iter().enumerate() {
                         let (fixed, kept) = (&is_fixed[node as usize * fields..], local[i * n + i]);

@@ -4,7 +4,7 @@
 use super::form::{Form, Kernel, Tables};
 use super::geometry::Batch;
 use super::inputs::fill_steady;
-use super::symbol::{Role, Symbol};
+use super::symbol::{Component, Role, Symbol};
 use super::tensor::{Tensor, Write, room};
 use super::term::TimePoint;
 
@@ -108,6 +108,23 @@ impl<Sink: FnMut(&Batch, usize, &[f64])> Consumer for PointValues<Sink> {
         for ((test, _), values) in call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * call.batch.width))
         {
             (self.0)(call.batch, test.field, values);
+        }
+    }
+
+    fn finish(&mut self, _: &Batch) {}
+}
+
+/// Hands on what multiplies each pair of a test component and a component in [`Role::Linear`], `[point][lane]`,
+/// with the sum of the weights in time.
+pub struct Coefficients<Sink>(pub Sink);
+
+impl<Sink: FnMut(&Batch, [Component; 2], f64, &[f64])> Consumer for Coefficients<Sink> {
+    fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], _: &mut Tensor) {
+        let outputs = call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * call.batch.width));
+        for (&(test, linear), values) in outputs {
+            linear
+                .into_iter()
+                .for_each(|linear| (self.0)(call.batch, [test, linear], call.time.test.iter().sum(), values));
         }
     }
 

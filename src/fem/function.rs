@@ -8,9 +8,6 @@ use super::space::Space;
 use super::tensor::{Tensor, room};
 use crate::space_time::Degrees;
 
-/// More than the nodes of any cell.
-const MOST_NODES: usize = 216;
-
 /// Also holds residuals, whose entries belong to the test functions of the same nodes.
 #[derive(Clone)]
 pub struct Function {
@@ -137,9 +134,8 @@ impl Function {
             for (target, &node) in target.iter_mut().zip(nodes.iter()) {
                 *target = self.values[node as usize * components + component];
             }
-            let mut spare = None;
             for (lane, constraint) in self.space.constrained_lanes(batch) {
-                constraint.interpolate(&mut target[lane..], batch.width, spare.get_or_insert([0.0; MOST_NODES]));
+                constraint.interpolate(&mut target[lane..], batch.width);
             }
         }
         values
@@ -148,43 +144,40 @@ impl Function {
     /// The nodal values on the given cells, `[cell][component][node]`, hanging nodes resolved.
     pub fn on_cells(&self, cells: impl ExactSizeIterator<Item = usize>) -> Vec<f64> {
         let (nodes, components) = (self.space.nodes_per_cell, self.components());
-        let (mut values, mut spare) = (vec![0.0; cells.len() * components * nodes], [0.0; MOST_NODES]);
+        let mut values = vec![0.0; cells.len() * components * nodes];
         for (cell, values) in cells.zip(values.chunks_exact_mut(components * nodes)) {
             for component in 0..components {
-                self.on_cell(cell, component, &mut values[component * nodes..][..nodes], &mut spare);
+                self.on_cell(cell, component, &mut values[component * nodes..][..nodes]);
             }
         }
         values
     }
 
-    /// One component's nodal values on a cell, hanging nodes resolved. `spare` has a place per node.
+    /// One component's nodal values on a cell, hanging nodes resolved.
     #[inline]
-    pub fn on_cell(&self, cell: usize, component: usize, values: &mut [f64], spare: &mut [f64]) {
+    pub fn on_cell(&self, cell: usize, component: usize, values: &mut [f64]) {
         let components = self.components();
         for (value, &node) in values.iter_mut().zip(self.space.nodes_of(cell)) {
             *value = self.values[node as usize * components + component];
         }
         if let Some(constraint) = self.space.constraint(cell) {
-            constraint.interpolate(values, 1, spare);
+            constraint.interpolate(values, 1);
         }
     }
 
     /// The transpose of [`Self::gather`]: adds a batch's moments, which it overwrites.
     pub fn scatter(&mut self, batch: &Batch, moments: &mut [f64]) {
-        let (block, mut spare) = (self.space.nodes_per_cell * batch.width, None);
+        let block = self.space.nodes_per_cell * batch.width;
         for (lane, constraint) in self.space.constrained_lanes(batch) {
             for component in 0..self.components() {
-                constraint.distribute(
-                    &mut moments[component * block + lane..],
-                    batch.width,
-                    spare.get_or_insert([0.0; MOST_NODES]),
-                );
+                constraint.distribute(&mut moments[component * block + lane..], batch.width);
             }
         }
         self.add_lanes(batch, moments);
     }
 
-    fn add_lanes(&mut self, batch: &Batch, values: &[f64]) {
+    /// Adds `[component][node][lane]` to the nodes that the cells gather, as if none hung.
+    pub fn add_lanes(&mut self, batch: &Batch, values: &[f64]) {
         let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
         for component in 0..components {
             let (sums, values) = (&mut self.values[component..], &values[component * nodes.len()..]);
@@ -247,6 +240,31 @@ impl Function {
             }
             visit(batch, values);
         }
+    }
+
+    /// The transpose of [`Self::in_space`]: a residual's entries for the test functions of a poorer
+    /// space. It reads the ghosts, and completes the owned entries. Collective.
+    pub fn restricted_to(mut self, space: &Rc<Space>) -> Self {
+        let (own, components) = (Rc::clone(&self.space), self.components());
+        for (values, share) in self.values.chunks_exact_mut(components).zip(own.inverse_multiplicity()) {
+            values.iter_mut().for_each(|value| *value *= share);
+        }
+        let (mesh, table) = (&own.mesh, space.basis().values(&own.basis().nodes).transposed());
+        let mut result = Self::zeros(space, self.modes, self.fields);
+        let (mut tensor, mut gathered, mut restricted) = (Tensor::default(), Vec::new(), Vec::new());
+        for batch in mesh.cell_batches() {
+            let (from, to) = (own.nodes_per_cell * batch.width, space.nodes_per_cell * batch.width);
+            let (nodal, moments) = (self.gather(batch, &mut gathered), room(&mut restricted, components * to));
+            for (nodal, moments) in nodal.chunks_mut(from).zip(moments.chunks_mut(to)) {
+                for (lane, constraint) in own.constrained_lanes(batch) {
+                    constraint.rows.iter().for_each(|row| nodal[row * batch.width + lane] = 0.0);
+                }
+                tensor.apply_all(&table, mesh.dimension, batch.width, nodal, moments);
+            }
+            result.scatter(batch, moments);
+        }
+        result.collect_ghosts();
+        result
     }
 
     /// The interpolant in another space on the same mesh. Collective.

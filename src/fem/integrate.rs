@@ -1,7 +1,9 @@
 //! The one loop behind every residual, matrix, goal and estimate: evaluate functions at quadrature
 //! points, run a form's program, and integrate against the test functions.
 
-use super::consumers::{Call, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, PointValues, Search};
+use super::consumers::{
+    Call, Coefficients, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, PointValues, Search,
+};
 use super::cut_rule::{Samples, follow_edges};
 use super::cuts::PointScratch;
 use super::form::{Kernel, Product, Tables};
@@ -10,7 +12,7 @@ use super::geometry::Batch;
 use super::inputs::fill_steady;
 use super::local_mesh::LocalMesh;
 use super::quadrature::Quadrature;
-use super::symbol::{Role, Symbol};
+use super::symbol::{Component, Role, Symbol};
 use super::tensor::{Tensor, Write, room};
 use super::term::{Arguments, Term, TimePoint};
 use super::weak::Domain;
@@ -136,6 +138,16 @@ impl Integrator {
         let [blocks, scaled] = &mut self.buffers;
         let mut consumer = Matrices { rows, pairs: Vec::new(), blocks, scaled, length: 0, sink };
         self.evaluator.run(mesh, terms, arguments, Product::Matrix, &|_| true, &mut consumer);
+    }
+
+    /// Hands `sink` the coefficients of linear terms at their Gauss points; see [`Coefficients`].
+    pub fn coefficients(
+        &mut self,
+        mesh: &LocalMesh,
+        (terms, arguments): (&[Term], Arguments),
+        sink: impl FnMut(&Batch, [Component; 2], f64, &[f64]),
+    ) {
+        self.evaluator.run(mesh, terms, arguments, Product::Matrix, &|_| true, &mut Coefficients(sink));
     }
 
     /// The first quadrature point of this rank at which a term is not finite.

@@ -67,7 +67,7 @@ impl Patches {
         let mut holders = self.holders.iter();
         let mut result = Function::zeros(richer, function.modes, function.fields);
         let (mut tensor, mut input, mut output) = (Tensor::default(), Vec::new(), Vec::new());
-        let [mut on_leaf, mut spare] = [0; 2].map(|_| vec![0.0; space.nodes_per_cell]);
+        let mut on_leaf = vec![0.0; space.nodes_per_cell];
         for group in self.patches.chunks(WIDTH) {
             let coarse = room(&mut input, components * from.size * WIDTH);
             for (lane, patch) in group.iter().enumerate() {
@@ -77,7 +77,7 @@ impl Patches {
                     };
                     if let Some(cell) = patch.children[child] {
                         for component in 0..components {
-                            function.on_cell(cell as usize, component, &mut on_leaf, &mut spare);
+                            function.on_cell(cell as usize, component, &mut on_leaf);
                             on_leaf.iter().enumerate().for_each(|(node, &value)| set(component, node, value));
                         }
                         continue;

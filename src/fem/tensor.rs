@@ -41,6 +41,21 @@ impl Tensor {
         self.arch.dispatch(Apply { tables, width, input, output, write, stages });
     }
 
+    /// Applies a square table along one axis of a grid that has as many entries along each.
+    pub fn apply_along(
+        &self,
+        table: &Table,
+        axis: usize,
+        width: usize,
+        input: &[f64],
+        output: &mut [f64],
+        write: Write,
+    ) {
+        let inner = width * table.rows().pow(axis as u32);
+        let shape = Shape { outer: input.len() / (inner * table.columns()), inner, write };
+        self.arch.dispatch(ApplyAlong { table, shape, input, output });
+    }
+
     /// Applies the same table along each axis.
     pub fn apply_all(&mut self, table: &Table, dimension: usize, width: usize, input: &[f64], output: &mut [f64]) {
         self.apply(&[table; 3][..dimension], width, input, output, Write::Set);
@@ -133,19 +148,39 @@ impl WithSimd for Apply<'_> {
                 Some(stage) if axis + 1 < self.tables.len() => (room(stage, outer * table.rows() * inner), Write::Set),
                 _ => (last.take().unwrap_or_default(), self.write),
             };
-            let shape = Shape { outer, inner, write };
-            match table.columns() {
-                1 => contract::<S, 1>(simd, table, shape, input, output),
-                2 => contract::<S, 2>(simd, table, shape, input, output),
-                3 => contract::<S, 3>(simd, table, shape, input, output),
-                4 => contract::<S, 4>(simd, table, shape, input, output),
-                5 => contract::<S, 5>(simd, table, shape, input, output),
-                6 => contract::<S, 6>(simd, table, shape, input, output),
-                _ => contract::<S, 0>(simd, table, shape, input, output),
-            }
+            contract_any(simd, table, Shape { outer, inner, write }, input, output);
             inner *= table.rows();
             input = output;
         }
+    }
+}
+
+struct ApplyAlong<'a> {
+    table: &'a Table,
+    shape: Shape,
+    input: &'a [f64],
+    output: &'a mut [f64],
+}
+
+impl WithSimd for ApplyAlong<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        contract_any(simd, self.table, self.shape, self.input, self.output);
+    }
+}
+
+#[inline(always)]
+fn contract_any<S: Simd>(simd: S, table: &Table, shape: Shape, input: &[f64], output: &mut [f64]) {
+    match table.columns() {
+        1 => contract::<S, 1>(simd, table, shape, input, output),
+        2 => contract::<S, 2>(simd, table, shape, input, output),
+        3 => contract::<S, 3>(simd, table, shape, input, output),
+        4 => contract::<S, 4>(simd, table, shape, input, output),
+        5 => contract::<S, 5>(simd, table, shape, input, output),
+        6 => contract::<S, 6>(simd, table, shape, input, output),
+        _ => contract::<S, 0>(simd, table, shape, input, output),
     }
 }
 

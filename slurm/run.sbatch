@@ -4,7 +4,7 @@
 #   sbatch --ntasks=64 --time=04:00:00 slurm/run.sbatch case.toml [OPTIONS]
 #
 # PUDWR names the program (pudwr-hpc), and PUDWR_LAUNCHER what starts its ranks (srun --mpi=pmix).
-# PUDWR_GRACE is the time in seconds that a slab has to end after the warning signal (90).
+# PUDWR_GRACE is the time in seconds that the program has to end after the warning signal (90).
 #SBATCH --job-name=pudwr-hpc
 #SBATCH --requeue
 #SBATCH --open-mode=append
@@ -51,10 +51,11 @@ output_folder() {
     echo "${folder:-${name%.*}.out}"
 }
 
-# Two files mark when the job first got this far, and when this turn did.
+# Three files mark when the job first got this far, when this turn did, and that the turn before stored nothing.
 folder=$(output_folder "$@")
 first_turn=$folder/.job-$job
 this_turn=$folder/.turn-$job
+idle_turn=$folder/.idle-$job
 { mkdir -p -- "$folder" && touch -- "$this_turn"; } || exit 1
 is_begun=0
 if [[ ${SLURM_RESTART_COUNT:-0} == 0 || ! -e $first_turn ]]; then
@@ -118,6 +119,18 @@ if ((is_warned)); then
     done
     wait "$ranks"
     status=$?
+fi
+
+# The program gives up a long slab. If no turn can finish it, requeueing would go on forever.
+if ((status == 75)) && ! has_advanced; then
+    if [[ -e $idle_turn ]]; then
+        echo "error: two turns in a row have stored no slab, so the job is not requeued: give it more time or more ranks" >&2
+        rm -f -- "$idle_turn"
+        exit 1
+    fi
+    touch -- "$idle_turn"
+else
+    rm -f -- "$idle_turn"
 fi
 
 # A signal that comes before the ranks are up ends them without a checkpoint, and with 128 + 10.

@@ -31,7 +31,8 @@ pub struct Case {
     pub(crate) estimator: EstimatorSettings,
     pub(crate) adapt: Adapt,
     pub(crate) solver: SolverSettings,
-    pub(crate) min_cells_per_rank: usize,
+    /// Nothing where the unknowns decide.
+    pub(crate) min_cells_per_rank: Option<usize>,
     pub(crate) frames: usize,
     /// The ascending instants of frames and profiles, in place of evenly spaced ones.
     pub(crate) output_times: Option<Vec<f64>>,
@@ -380,6 +381,8 @@ pub enum LinearSolver {
 pub struct NewtonSettings {
     /// The error left in each field, relative to that field's size.
     pub tolerance: f64,
+    /// Whether that is the default, in a run whose bar will show what a looser one costs.
+    pub may_loosen: bool,
     pub max_steps: usize,
     pub rebuild: f64,
     pub damping: f64,

@@ -130,8 +130,8 @@ fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Ca
     let output_times = times.optional(|times| output::times(times, scope, time))?;
     Ok(Case {
         adapt: settings::adapt(&adapt, scope, estimator.approach, time.is_steady, tolerance.as_ref())?,
-        solver: settings::solver(&solver, scope)?,
-        min_cells_per_rank: scope.count(&min_cells, Some(200), 1..=MOST_CELLS as usize)?,
+        solver: settings::solver(&solver, scope, tolerance.is_some() && estimator.data_terms)?,
+        min_cells_per_rank: min_cells.optional(|cells| scope.count(cells, None, 1..=MOST_CELLS as usize))?,
         checkpoint_seconds: scope.real(&seconds, Some(30.0), "0 or more", |seconds| seconds >= 0.0)?,
         profiles: output::profiles(&profiles, scope, &mesh, output_times.as_ref().map_or(frames, Vec::len))?,
         warnings: [warnings, scope.warnings()].concat(),

@@ -49,7 +49,7 @@ pub struct Circumstances {
 impl Circumstances {
     /// `auto` starts low and cheap, and rises once a loop has shown how far there is to go.
     fn first_degrees(&self) -> Degrees {
-        let most_unknowns = if self.dimension < 3 { 400_000 } else { 40_000 };
+        let most_unknowns = if self.dimension < 3 { 400_000 } else { 200_000 };
         Degrees {
             space: if self.size << self.dimension <= most_unknowns { 2 } else { 1 },
             time: if self.is_steady { 0 } else { 1 },
@@ -227,7 +227,8 @@ fn strategy(entry: &Entry, scope: &Scope) -> Result<Strategy> {
     })
 }
 
-pub fn solver(section: &Entry, scope: &Scope) -> Result<SolverSettings> {
+/// `has_bar` says that the run has a tolerance, and data terms.
+pub fn solver(section: &Entry, scope: &Scope, has_bar: bool) -> Result<SolverSettings> {
     let [linear, newton] = section.keys(["linear", "newton"])?;
     let [tolerance, max_steps, rebuild, damping] = newton.keys(["tolerance", "max_steps", "rebuild", "damping"])?;
     let is_fraction = |number: f64| number > 0.0 && number < 1.0;
@@ -239,6 +240,7 @@ pub fn solver(section: &Entry, scope: &Scope) -> Result<SolverSettings> {
         ])?,
         newton: NewtonSettings {
             tolerance: scope.real(&tolerance, Some(1e-11), "positive", |tolerance| tolerance > 0.0)?,
+            may_loosen: has_bar && !tolerance.is_present(),
             max_steps: scope.count(&max_steps, Some(60), 1..=10_000)?,
             rebuild: scope.real(&rebuild, Some(0.1), "from 0 to 1", |rebuild| (0.0..=1.0).contains(&rebuild))?,
             damping: scope.real(&damping, Some(0.6), "between 0 and 1", is_fraction)?,

@@ -109,6 +109,11 @@ impl Scheme {
         self.approach == Approach::Anchored
     }
 
+    /// Whether the adjoint is solved for in a space that is richer in every direction.
+    pub fn is_enriched(&self) -> bool {
+        matches!(self.approach, Approach::Enriched | Approach::Anchored)
+    }
+
     /// Whether the discrete equations' own adjoint is solved for besides.
     pub fn has_plain_adjoint(&self) -> bool {
         self.anchors() || self.has_sensitivities

@@ -3,6 +3,7 @@
 mod abort;
 mod comm;
 mod launcher;
+mod memory;
 mod messages;
 mod process;
 mod stop;
@@ -10,8 +11,11 @@ mod stop;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod watchdog;
 
 pub use abort::install_panic_abort;
 pub use comm::Comm;
+pub use memory::Room;
 pub use process::{Mpi, peak_memory_mb};
 pub use stop::StopSignal;
+pub use watchdog::Watchdog;

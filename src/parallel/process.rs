@@ -109,9 +109,8 @@ fn find_function(name: &CStr) -> Option<*mut c_void> {
 pub fn peak_memory_mb() -> f64 {
     // On Linux `getrusage` also counts the parent's memory at the time of the fork.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-    if let Some(kilobytes) = line.and_then(|line| line.split_whitespace().next()?.parse::<f64>().ok()) {
-        return kilobytes / 1024.0;
+    if let Some(bytes) = super::memory::kilobytes(&status, "VmHWM:") {
+        return bytes / 1024.0 / 1024.0;
     }
     // SAFETY: zeros are a valid `rusage`, and `getrusage` writes only to it.
     let usage = unsafe {

@@ -14,7 +14,7 @@ use super::launcher::launcher_rank;
 use crate::error::{Error, Result};
 
 /// The exit code of a run that can be resumed, `EX_TEMPFAIL`.
-const EXIT_STOPPED: i32 = 75;
+pub const EXIT_STOPPED: i32 = 75;
 const SQUEUE_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Tells a run when to checkpoint and stop.

@@ -43,9 +43,7 @@ impl Preconditioner {
     /// small enough, and no PETSc option speaks of preconditioners.
     pub fn own_cholesky(matrix: &Matrix) -> Option<Self> {
         let matrix = matrix.shared.clone();
-        let is_overridden =
-            session::given_options().iter().any(|word| word.starts_with("-pc_") || word.starts_with("-mat_"));
-        if matrix.comm.size() > 1 || is_overridden {
+        if matrix.comm.size() > 1 || session::is_preconditioner_given() {
             return None;
         }
         let factors = Some(Rc::new(RefCell::new(Cholesky::analyze(matrix.diagonal().0)?)));

@@ -27,3 +27,8 @@ pub(super) fn set_given_options(words: Vec<String>) {
 pub(super) fn has_given_options() -> bool {
     GIVEN.with_borrow(|words| !words.is_empty())
 }
+
+/// Whether any of the user's options speaks of preconditioners or matrices.
+pub fn is_preconditioner_given() -> bool {
+    GIVEN.with_borrow(|words| words.iter().any(|word| word.starts_with("-pc_") || word.starts_with("-mat_")))
+}

@@ -92,6 +92,9 @@ pub struct Loop {
     pub imbalance: f64,
     /// The peak resident memory of the largest rank, in MiB.
     pub peak_memory_mb: f64,
+    /// What that peak was predicted to be.
+    #[serde(default)]
+    pub predicted_memory_mb: Option<f64>,
     /// How the largest slab is spread over the ranks.
     pub distribution: Distribution,
     /// A checksum of the space-time mesh that does not depend on the number of ranks.
@@ -103,8 +106,8 @@ pub struct Loop {
 impl Loop {
     /// The same results, with what the loop cost when it was first finished.
     pub(crate) fn with_costs_of(self, stored: &Self) -> Self {
-        let Self { factorizations, linear_iterations, peak_memory_mb, seconds, .. } = *stored;
-        Self { factorizations, linear_iterations, peak_memory_mb, seconds, ..self }
+        let Self { factorizations, linear_iterations, peak_memory_mb, predicted_memory_mb, seconds, .. } = *stored;
+        Self { factorizations, linear_iterations, peak_memory_mb, predicted_memory_mb, seconds, ..self }
     }
 }
 

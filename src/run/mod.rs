@@ -6,6 +6,7 @@
 
 mod bar;
 mod finished;
+mod forecast;
 mod frames;
 mod history;
 mod next;
@@ -20,6 +21,7 @@ use std::path::Path;
 
 use self::bar::Assessment;
 use self::finished::Finished;
+use self::forecast::{Forecast, Outline};
 use self::record::Record;
 use crate::case::{Case, NewtonSettings, When};
 use crate::error::{Error, ErrorKind, Result};
@@ -57,7 +59,7 @@ pub fn run(
     let problem = Problem::new(case, comm);
     let job = Job::new(&problem, store, stop);
     let record = Record::restore(&job, destination.folder, on_loop)?;
-    let mut run = Run { job: &job, case, survey: Survey::new(case), record };
+    let mut run = Run { job: &job, case, survey: Survey::new(case), forecast: Forecast::new(&problem), record };
     let outcome = run.until_done();
     let status = match &outcome {
         Ok(status) => *status,
@@ -68,11 +70,20 @@ pub fn run(
     outcome.and(published)
 }
 
+/// A line on the memory of the case's first loop. Collective.
+pub fn first_memory(problem: &Problem) -> String {
+    let (forecast, outline) = (Forecast::new(problem), Outline::first(problem, problem.case.discretization.degrees));
+    forecast.shortage(1, outline).into_iter().for_each(|shortage| log::warn!("{shortage}"));
+    let (size, ranks) = (forecast::size(forecast.memory_mb(outline) * 1024.0 * 1024.0), forecast.ranks(outline));
+    format!("memory      about {size} a rank in the first loop, which uses {ranks} of {} ranks", problem.comm.size())
+}
+
 /// One job's way through the loops. Every method is collective.
 struct Run<'a> {
     job: &'a Job<'a>,
     case: &'a Case,
     survey: Survey<'a>,
+    forecast: Forecast<'a>,
     record: Record<'a>,
 }
 
@@ -101,7 +112,11 @@ impl<'a> Run<'a> {
             return Ok(status);
         }
         loop {
-            let solution = PrimalJournal::open(self.job, self.record.state.current, self.meshes()?)?;
+            let meshes = match self.meshes_that_fit()? {
+                Ok(meshes) => meshes,
+                Err(shortage) => return self.refuse(shortage),
+            };
+            let solution = PrimalJournal::open(self.job, self.record.state.current, meshes)?;
             let mut finished = Finished::sweep(solution, self.newton())?;
             table_ranges::check_data(&mut finished.solution)?;
             let assessments = self.assess(&mut finished)?;
@@ -137,7 +152,32 @@ impl<'a> Run<'a> {
         Layout { knots: self.survey.knots.clone(), is_guarded: true, ..given }
     }
 
-    /// The current loop's meshes.
+    /// The current loop's meshes, or why the memory does not suffice for that loop.
+    fn meshes_that_fit(&mut self) -> Attempt<Result<Meshes<'a>, String>> {
+        let (index, is_done) = (self.record.state.current, self.record.has_current_row());
+        // Planning a first mesh that is far too large takes long, and may not fit either.
+        let first = Outline::first(self.job.problem, self.job.first_degrees());
+        if let Some(shortage) = self.forecast.shortage(1, first).filter(|_| index == 0 && !is_done) {
+            return Ok(Err(shortage));
+        }
+        let meshes = self.meshes()?;
+        if !is_done {
+            let outline = Outline::of(&meshes);
+            if let Some(shortage) = self.forecast.shortage(index + 1, outline) {
+                return Ok(Err(shortage));
+            }
+            self.forecast.announce(index + 1, outline, self.record.state.loops.last());
+        }
+        Ok(Ok(meshes))
+    }
+
+    /// Ends the run before its current loop.
+    fn refuse(&self, shortage: String) -> Attempt<Status> {
+        self.job.warn(shortage);
+        self.record.write_report(Status::NotConverged, &Sights::default())?;
+        Ok(Status::NotConverged)
+    }
+
     fn meshes(&mut self) -> Attempt<Meshes<'a>> {
         let index = self.record.state.current;
         let meshes = Meshes::open(self.job, index)?;
@@ -161,6 +201,7 @@ impl<'a> Run<'a> {
         let mut row = reduce::summarize(finished);
         let assessments = bar::assess(finished, earlier, &self.survey, self.newton())?;
         row.seconds = self.job.clock.read();
+        row.predicted_memory_mb = Some(self.forecast.memory_mb(Outline::of(&finished.solution.meshes)));
         if let Some(stored) = stored.first() {
             row = row.with_costs_of(stored);
         }
@@ -191,7 +232,7 @@ impl<'a> Run<'a> {
             job.discard(&loop_prefix(index + 1))?;
             return Ok(Some("the strategies in [adapt] mark nothing that would reduce the error further".into()));
         }
-        Ok(None)
+        Ok(self.forecast.shortage(index + 2, Outline::of(&next)))
     }
 
     /// Writes the results and the report of the last loop.
@@ -207,6 +248,10 @@ impl<'a> Run<'a> {
                 self.job
                     .warn(format!("goals.{name} never reaches {level}, and so has no value; it comes within {margin}"));
             }
+        }
+        let (used, ranks) = (self.forecast.ranks(Outline::of(&last.solution.meshes)), self.job.problem.comm.size());
+        if used < ranks {
+            log::info!("the largest slab kept only {used} of the {ranks} ranks busy; {used} would do as well");
         }
         let sights = results::write(self.record.folder, &mut last)?;
         self.record.write_report(status, &sights)?;

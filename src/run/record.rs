@@ -1,5 +1,6 @@
 //! What a run has finished, as it is stored and as users read it.
 
+use std::io::Write;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -93,7 +94,7 @@ impl<'a> Record<'a> {
     }
 
     fn save(&mut self) -> Result<()> {
-        let _phase = self.job.clock.enter(Phase::Store);
+        let (_phase, _stays) = (self.job.clock.enter(Phase::Store), self.job.watchdog.hold());
         self.state.warnings = self.job.warnings.borrow().clone();
         self.job.store.write("state", SegmentWriter::<f64>::new(), &self.state)
     }
@@ -105,8 +106,12 @@ impl<'a> Record<'a> {
     }
 
     pub fn publish(&self, status: Status) -> Result<Summary> {
-        let summary = self.summary(status);
-        self.job.problem.comm.on_root(|| report::write_summary(self.folder, &summary))?;
+        let (summary, mut farewell) = (self.summary(status), self.job.watchdog.hold());
+        self.job.problem.comm.on_root(|| {
+            let (folder, last) = (self.folder.to_owned(), self.summary(Status::Interrupted));
+            *farewell = Some(Box::new(move |reason| give_up(&folder, &last, reason)));
+            report::write_summary(self.folder, &summary)
+        })?;
         Ok(summary)
     }
 
@@ -124,4 +129,13 @@ impl<'a> Record<'a> {
         };
         self.job.problem.comm.on_root(|| report::write_report(self.folder, &report))
     }
+}
+
+/// The last words of a job that leaves in the midst of a slab. Nobody is left to tell of a failure.
+fn give_up(folder: &Path, summary: &Summary, reason: &str) {
+    let _ = report::write_summary(folder, summary);
+    let _ = writeln!(
+        std::io::stderr(),
+        "stopped: {reason}, and the slab in hand is given up. The same command resumes the run."
+    );
 }

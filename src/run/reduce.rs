@@ -53,6 +53,7 @@ pub fn summarize(finished: &Finished) -> Loop {
         ranks_used: slabs.map(|solved| solved.ranks).max().unwrap_or(0),
         imbalance: largest_loads as f64 / mean_loads,
         peak_memory_mb: job.problem.comm.max_of(peak_memory_mb()),
+        predicted_memory_mb: None,
         distribution: solution.slab(largest).distribution,
         mesh_checksum: format!("{:016x}", solution.meshes.checksum(solution.placed())),
         seconds: job.clock.read(),

@@ -24,6 +24,8 @@ use crate::space_time::Degrees;
 /// The adjoint at the start of the next slab, and the way from that slab's mesh to this one's.
 pub struct Later<'a> {
     pub value: Function,
+    /// On all of that slab, where it is at hand.
+    pub whole: Option<&'a Function>,
     pub transfer: &'a Transfer,
 }
 
@@ -35,6 +37,8 @@ pub struct Setting<'a> {
     pub interval: Interval,
     /// How many slabs from here back have this mesh and length.
     pub repeats: usize,
+    /// See [`System::enough`].
+    pub enough: Option<f64>,
 }
 
 /// Finds `z` with `A'(u)(v, z) = J'(u)(v)` for all `v`. Its Dirichlet data are zero, but for a flux's reaction.
@@ -77,6 +81,11 @@ impl<'a> Adjoint<'a> {
         self.load_of(target, reported_rule(&self.problem.case.goals[target.goal], rules, self.about.space))
     }
 
+    /// Whether a slab on this mesh is solved by a method that heeds [`Setting::enough`]. Collective.
+    pub fn may_stop_early(&self, mesh: &SlabMesh) -> bool {
+        self.newton.takes_ladder(mesh.space(self.degrees.space))
+    }
+
     pub fn take_counts(&mut self) -> Counts {
         self.newton.take_counts()
     }
@@ -103,7 +112,8 @@ impl<'a> Adjoint<'a> {
         if let Some(lift) = goal.lift(at.mesh, at.interval, self.degrees.time) {
             start.add(1.0, &dirichlet.boundary_part(lift.in_space(space)));
         }
-        Ok(self.newton.solve(&system, start)?.solution)
+        let shapes = later.and_then(|later| self.newton.shapes(&system, later.whole?, later.transfer));
+        Ok(self.newton.solve(&System { shapes: shapes.as_ref(), ..system }, start)?.solution)
     }
 
     /// `J'(u)(v) - A'(u)(v, z)` for the `v` of Dirichlet nodes, summed over this rank's cells. Collective.
@@ -159,7 +169,6 @@ impl<'a> Adjoint<'a> {
 }
 
 fn system<'s>(problem: &Problem, residual: &'s Residual, load: Function, at: Setting<'s>) -> System<'s> {
-    let dirichlet = at.mesh.dirichlet(load.space.degree);
-    let forward = System::primal(&problem.equation, (residual, residual), load, dirichlet, at.interval, at.repeats);
-    System { about: Some(at.primal), is_linear: true, ..forward }
+    let forward = System::primal(&problem.equation, (residual, residual), load, at.mesh, at.interval, at.repeats);
+    System { about: Some(at.primal), enough: at.enough, is_linear: true, ..forward }
 }

@@ -9,7 +9,7 @@
 use nalgebra::{Complex, DMatrix, DVector};
 
 use super::timed::{Direction, rate};
-use crate::fem::{Lagrange, Table, integral};
+use crate::fem::{Lagrange, Mixture, Table, integral};
 
 /// The change of basis in time, and the blocks that stand in for `T^-1 D` there.
 pub struct Coupling {
@@ -19,6 +19,8 @@ pub struct Coupling {
     pub outward: Table,
     /// For each mode of the eigenbasis, the `g` that ties it to the one before.
     pub ties: Vec<Option<f64>>,
+    /// `D` and `T`
+    pub jacobian: Mixture,
 }
 
 impl Coupling {
@@ -45,6 +47,10 @@ impl Coupling {
             inward: Table::from_fn(n, n, |i, j| inward[(i, j)] / weight(j)),
             outward: Table::from_fn(n, n, |i, j| outward[(i, j)]),
             ties,
+            jacobian: Mixture {
+                mass: Table::from_fn(n, n, |i, j| rate(direction, (basis, i), (basis, j))),
+                stiffness: (0..n).map(weight).collect(),
+            },
         }
     }
 }

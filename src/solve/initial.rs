@@ -11,7 +11,7 @@ use super::rules::Rules;
 use super::slab::Interval;
 use super::storage::projection_weight;
 use super::timed::Timed;
-use crate::case::{Case, Initial, Parameter};
+use crate::case::{Case, Field, Initial, Parameter};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::fem::{Arguments, Form, Function, Integrator, Points, RoleDegrees, Space, Weak};
@@ -41,7 +41,9 @@ impl<'a> InitialValue<'a> {
 
     pub fn value(&mut self) -> Result<Function> {
         let case = self.problem.case;
-        if self.projector.is_none() {
+        let is_own_projection =
+            |field: &Field| field.initial.as_constant().is_some() && !field.regions.contains(&false);
+        if self.projector.is_none() || case.fields.iter().all(is_own_projection) {
             return self.interpolate(|index| case.fields[index].initial.clone());
         }
         let load = over_cells(case, "initial", |law, v| {

@@ -4,10 +4,14 @@
 //! without a matrix, and the matrix in space preconditions each mode; see [`Coupling`]. That fails
 //! where a stiff coefficient changes within the slab, and then the matrix of all modes takes over.
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::coupling::Coupling;
 use super::divergence::{SolveError, SolveResult};
+use super::equation::Equation;
+use super::head_start::HeadStart;
+use super::ladder::Ladder;
 use super::policy::{Policy, SlabEffort, Workload};
 use super::scaling::Scaling;
 use super::shell::Shell;
@@ -15,7 +19,7 @@ use super::system::{Iterate, System, sizes};
 use super::team::{Request, Reuse, Selection, Team};
 use crate::case::LinearSolver;
 use crate::error::{Error, Result};
-use crate::fem::{Assembly, Function, Integrator, MatrixRows};
+use crate::fem::{Assembly, Function, Integrator, MatrixRows, Space};
 use crate::petsc::{Method, Outcome, Tolerances};
 
 /// Slabs whose lengths differ by less than this differ by the rounding of their ends.
@@ -31,6 +35,9 @@ const MOST_INCOMPLETE_ITERATIONS: usize = 300;
 
 /// With exact solves in space, the decoupled modes take about one iteration for a digit. This many show that they are unfit.
 const MOST_DIRECT_RATE: f64 = 6.0;
+
+/// Likewise for multigrid over the degree.
+const MOST_LADDER_RATE: f64 = 25.0;
 
 /// What the linear solves have cost, in work and in accuracy.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -72,7 +79,10 @@ struct Wear {
 
 /// The matrix of one space and slab length, and the state of its preconditioner. All ranks agree on that state.
 struct Assembled {
+    /// The slab's own space. Below a ladder, the assembly has cG(1).
+    space: Rc<Space>,
     assembly: Assembly,
+    ladder: Option<Ladder>,
     team: Option<Team>,
     work: Workload,
     /// The start of the slab that the values are from.
@@ -89,6 +99,8 @@ pub struct Jacobian {
     policy: Policy,
     coupling: Coupling,
     is_symmetric: bool,
+    /// Whether the equation suits a [`Ladder`], and none has failed on it.
+    may_climb: bool,
     /// How many modes in time the matrix has: one, or all.
     modes: usize,
     assembled: Option<Assembled>,
@@ -105,6 +117,7 @@ impl Jacobian {
             policy: Policy::new(choice),
             coupling,
             is_symmetric,
+            may_climb: false,
             modes: 1,
             assembled: None,
             is_fresh: false,
@@ -113,12 +126,27 @@ impl Jacobian {
         }
     }
 
+    pub fn with_ladder_for(self, equation: &Equation) -> Self {
+        Self { may_climb: equation.suits_ladder(), ..self }
+    }
+
+    /// Whether a system in this space is solved by multigrid over the degree.
+    pub fn takes_ladder(&self, space: &Space) -> bool {
+        self.may_climb && self.policy.favors_ladder(space.mesh.dimension, space.degree, space.global)
+    }
+
+    /// Whether its products are those of the system's true Jacobian. A ladder's have too few points for the mass of distorted cells.
+    pub fn is_exact(&self, system: &System) -> bool {
+        let space = &system.load.space;
+        !(self.takes_ladder(space) && system.has_stored_product()) || space.mesh.geometry.worst_shape().is_affine()
+    }
+
     /// Whether the matrix at hand was assembled for this space and slab length.
     pub fn fits(&self, system: &System) -> bool {
         self.assembled.as_ref().is_some_and(|assembled| {
             let has_length =
                 (assembled.work.step - system.interval.length).abs() <= SAME_LENGTH * system.interval.length;
-            has_length && Rc::ptr_eq(&assembled.assembly.space, &system.load.space)
+            has_length && Rc::ptr_eq(&assembled.space, &system.load.space)
         })
     }
 
@@ -160,24 +188,31 @@ impl Jacobian {
         let (space, fields) = (&at.unknown.space, at.unknown.fields);
         let comm = &space.mesh.comm;
         // Multigrid is dear to set up, and tolerates a matrix that has changed a little.
+        let ladder_mesh = system.mesh.filter(|_| self.takes_ladder(space));
         let may_lag = self.method() == Some(Method::Multigrid)
+            && ladder_mesh.is_none()
             && self.fits(system)
             && !system.has_constant_jacobian
             && !self.is_worn();
         let work = Workload::of(system, self.is_symmetric);
         // The old matrix goes before the new one comes.
-        let kept = self.assembled.take().filter(|assembled| Rc::ptr_eq(&assembled.assembly.space, space));
+        let kept = self.assembled.take().filter(|assembled| Rc::ptr_eq(&assembled.space, space));
         let modes = self.modes;
         let mut assembled = match kept {
-            Some(assembled) => Assembled { work, ..assembled },
-            None => Assembled::new(&at.unknown, work, modes)?,
+            Some(assembled) => Assembled { work, ladder: None, ..assembled },
+            None => Assembled::new(&at.unknown, ladder_mesh.map_or(space, |mesh| mesh.space(1)), work, modes)?,
         };
         assembled.slab_start = system.interval.start;
-        let terms = match modes {
-            1 => system.linearized.spatial_terms(system.interval, self.coupling.shift),
-            _ => system.linearized.unknown_terms(system.interval),
+        let (shift, arguments) = (self.coupling.shift, system.arguments(&at.unknown));
+        let (terms, fixed) = match (ladder_mesh, modes) {
+            (Some(mesh), _) => {
+                let terms = system.linearized.frozen(1).terms(system.interval, shift).into_iter().flatten().collect();
+                (terms, Cow::from(&mesh.dirichlet(1).is_fixed))
+            }
+            (None, 1) => (system.linearized.spatial_terms(system.interval, shift), system.fixed_unknowns(1)),
+            (None, _) => (system.linearized.unknown_terms(system.interval), system.fixed_unknowns(modes)),
         };
-        assembled.assembly.assemble(integrator, &terms, system.arguments(&at.unknown), &system.fixed_unknowns(modes));
+        assembled.assembly.assemble(integrator, &terms, arguments, &fixed);
 
         let mut magnitudes = assembled.assembly.magnitudes();
         comm.sum(&mut magnitudes);
@@ -195,10 +230,9 @@ impl Jacobian {
             assembled.scaling = Scaling::new(&stiffnesses, &at.sizes, &at.defects);
             assembled.reuse = Reuse::Due;
         }
-        comm.agree(match &mut assembled.team {
-            Some(team) => assembled.assembly.fill(&mut team.matrix, &assembled.scaling.block_factors(modes)),
-            None => Ok(()),
-        })?;
+        let factors = assembled.scaling.block_factors(modes);
+        comm.agree(assembled.team.as_mut().map_or(Ok(()), |team| assembled.assembly.fill(&mut team.matrix, &factors)))?;
+        assembled.ladder = ladder_mesh.map(|mesh| Ladder::new(system, mesh, arguments, (shift, &factors), integrator));
         self.assembled = Some(assembled);
         self.is_fresh = true;
         Ok(true)
@@ -221,9 +255,39 @@ impl Jacobian {
         Ok(())
     }
 
-    /// The Newton step from an iterate. A solve that fails is tried again with a renewed
-    /// preconditioner, then with a stronger one, then without symmetry, with a new matrix, or with all modes. Collective.
+    /// The Newton step from an iterate. Collective.
     pub fn solve(
+        &mut self,
+        system: &System,
+        from: &Iterate,
+        accuracy: Accuracy,
+        integrator: &mut Integrator,
+    ) -> SolveResult<Function> {
+        let Some(HeadStart { mut part, rest }) = self.head_start(system, from) else {
+            return self.solve_somehow(system, from, accuracy, integrator);
+        };
+        let (unknown, sizes, defects) = (from.unknown.clone(), from.sizes.clone(), from.defects.clone());
+        part.add(
+            1.0,
+            &self.solve_somehow(system, &Iterate { unknown, residual: rest, sizes, defects }, accuracy, integrator)?,
+        );
+        Ok(part)
+    }
+
+    /// Collective.
+    fn head_start(&self, system: &System, from: &Iterate) -> Option<HeadStart> {
+        let assembled = self.assembled.as_ref().filter(|_| from.unknown.fields == 1)?;
+        let mut start =
+            HeadStart::new(assembled.ladder.as_ref()?, &self.coupling.jacobian, system.shapes?, &from.residual)?;
+        // The ladder's matrix is scaled, and the residual is not.
+        assembled.scaling.scale_residual(&mut start.part.values);
+        assembled.scaling.restore_units(&mut start.part.values);
+        Some(start)
+    }
+
+    /// A solve that fails is tried again with a renewed
+    /// preconditioner, then with a stronger one, then without symmetry, with a new matrix, or with all modes. Collective.
+    fn solve_somehow(
         &mut self,
         system: &System,
         from: &Iterate,
@@ -232,12 +296,17 @@ impl Jacobian {
     ) -> SolveResult<Function> {
         loop {
             let is_stale = !std::mem::take(&mut self.is_fresh) && !self.is_current(system);
+            let has_ladder = self.assembled.as_ref().is_some_and(|assembled| assembled.ladder.is_some());
             let may_couple = self.modes < from.unknown.modes && !system.has_constant_jacobian;
-            let reason = match self.solve_with_matrix(system, from, accuracy, is_stale || may_couple, integrator) {
-                Err(SolveError::Diverged(reason)) if is_stale || may_couple => reason,
+            let is_on_trial = is_stale || has_ladder || may_couple;
+            let reason = match self.solve_with_matrix(system, from, accuracy, is_on_trial, integrator) {
+                Err(SolveError::Diverged(reason)) if is_on_trial => reason,
                 outcome => return outcome,
             };
-            if !is_stale {
+            if !is_stale && has_ladder {
+                log::debug!("{reason}; from here on the matrix has the full degree");
+                (self.may_climb, self.assembled) = (false, None);
+            } else if !is_stale {
                 log::debug!("{reason}; from here on the matrix has all modes in time");
                 (self.modes, self.is_symmetric, self.assembled) = (from.unknown.modes, false, None);
             }
@@ -260,6 +329,9 @@ impl Jacobian {
         let work = assembled.work;
         let floor = accuracy.of_unknown * assembled.scaling.largest(&from.sizes);
         let mut method = match assembled.standing_method() {
+            _ if assembled.ladder.is_some() => {
+                self.policy.lowest_method(assembled.assembly.space.global * from.unknown.fields as u64)
+            }
             Some(method) => method,
             // An incomplete factorization is no match for a jump's or a root's entries.
             None if (system.is_rough || self.modes > 1) && self.policy.favors_direct(&work) => Method::Direct,
@@ -276,6 +348,7 @@ impl Jacobian {
             let reuse = assembled.select(selection);
             self.counts.factorizations += u64::from(reuse == Reuse::Due);
             let max_iterations = match method {
+                _ if assembled.ladder.is_some() => (MOST_LADDER_RATE * -accuracy.of_step.log10()) as usize,
                 Method::Incomplete if self.policy.is_free() => MOST_INCOMPLETE_ITERATIONS,
                 Method::Direct if is_on_trial => (MOST_DIRECT_RATE * -accuracy.of_step.log10()).max(10.0) as usize,
                 _ => MOST_ITERATIONS,
@@ -285,8 +358,9 @@ impl Jacobian {
                 absolute: floor * (work.unknowns * work.modes as f64).sqrt(),
                 max_iterations,
             };
-            let (coupling, scaling) = (&self.coupling, &assembled.scaling);
-            let shell = Shell { system, unknown: &from.unknown, coupling, scaling, integrator: integrator.into() };
+            let (coupling, scaling, ladder) = (&self.coupling, &assembled.scaling, assembled.ladder.as_ref());
+            let shell =
+                Shell { system, unknown: &from.unknown, coupling, scaling, ladder, integrator: integrator.into() };
             let request = Request { shell, residual: &from.residual, selection, reuse, tolerances };
             let outcome = solve_on_team(assembled.team.as_mut(), request, &mut step)?;
             self.counts.iterations += outcome.iterations as u64;
@@ -302,7 +376,12 @@ impl Jacobian {
             }
             log::debug!("the linear solve with {method:?} failed: {}", outcome.reason);
             self.policy.observe(method, &work, MOST_ITERATIONS as f64);
-            if assembled.reuse == Reuse::Lagging {
+            if assembled.ladder.is_some() {
+                return Err(SolveError::diverged(format!(
+                    "multigrid over the degree did not converge ({})",
+                    outcome.reason
+                )));
+            } else if assembled.reuse == Reuse::Lagging {
                 assembled.reuse = Reuse::Due;
             } else if let Some(stronger) = self.policy.fallback(method, &work) {
                 method = stronger;
@@ -317,13 +396,15 @@ impl Jacobian {
 
 impl Assembled {
     /// Collective.
-    fn new(unknown: &Function, work: Workload, modes: usize) -> Result<Self> {
+    fn new(unknown: &Function, of_matrix: &Rc<Space>, work: Workload, modes: usize) -> Result<Self> {
         let comm = &unknown.space.mesh.comm;
         let rows = if modes == 1 { MatrixRows::Fields } else { MatrixRows::ModesOf(unknown.fields) };
-        let assembly = Assembly::new(&unknown.space, modes * unknown.fields, rows)?;
+        let assembly = Assembly::new(of_matrix, modes * unknown.fields, rows)?;
         let team = comm.first(work.ranks).map(|ranks| Team::new(&ranks, &assembly, unknown));
         let team = comm.agree(team.transpose())?;
         Ok(Self {
+            space: Rc::clone(&unknown.space),
+            ladder: None,
             assembly,
             team,
             work,

@@ -12,7 +12,7 @@ use super::line_search::{self, Found, Step};
 use super::signs::SignWatch;
 use super::system::{Iterate, System};
 use crate::case::{Case, NewtonSettings};
-use crate::fem::{Function, Integrator, Product};
+use crate::fem::{Function, Integrator, Product, Space, Transfer};
 use crate::petsc::Method;
 
 /// The range of the relative accuracy of a nonlinear system's linear solves.
@@ -50,13 +50,29 @@ impl<'a> NewtonSolver<'a> {
         !(system.is_linear && system.load.components() == 1 && self.jacobian.method() == Some(Method::Direct))
     }
 
+    /// A neighboring slab's solution as [`System::shapes`], if they would be used. Collective.
+    pub fn shapes(&self, system: &System, neighbor: &Function, transfer: &Transfer) -> Option<Function> {
+        let space = &system.load.space;
+        if !(self.takes_ladder(space) && system.has_stored_product()) {
+            return None;
+        }
+        let mut shapes = transfer.interpolate(neighbor, space);
+        system.clear_fixed(&mut shapes);
+        Some(shapes)
+    }
+
+    /// See [`Jacobian::takes_ladder`].
+    pub fn takes_ladder(&self, space: &Space) -> bool {
+        self.jacobian.takes_ladder(space)
+    }
+
     pub fn take_counts(&mut self) -> Counts {
         std::mem::take(&mut self.jacobian.counts)
     }
 
     /// `start` has its Dirichlet values. Collective.
     pub fn solve(&mut self, system: &System, start: Function) -> SolveResult<Root> {
-        let NewtonSettings { tolerance, max_steps, rebuild, damping } = self.settings;
+        let NewtonSettings { tolerance, max_steps, rebuild, damping, .. } = self.settings;
         let mut current = system.evaluate(start, &mut self.integrator);
         if !current.is_finite() {
             return Err(self.explain(system, &current, Product::Moments));
@@ -72,7 +88,8 @@ impl<'a> NewtonSolver<'a> {
             step.may_level_off = system.is_rough && !system.is_linear && !acceptance.is_small(&current);
             let change = step.change;
             let is_solved = if system.is_linear {
-                change <= tolerance || self.jacobian.is_scaled_for(&step.sizes)
+                let is_final = self.jacobian.is_exact(system) || system.enough.is_some();
+                change <= tolerance || (is_final && self.jacobian.is_scaled_for(&step.sizes))
             } else {
                 change <= tolerance && acceptance.is_small(&current)
             };
@@ -139,9 +156,14 @@ impl<'a> NewtonSolver<'a> {
         if rebuilds && !self.jacobian.assemble(system, from, &mut self.integrator)? {
             return Err(self.explain(system, from, Product::Matrix));
         }
-        let finest = 0.1 * self.settings.tolerance;
+        let enough = system.enough.filter(|_| self.takes_ladder(&from.unknown.space));
+        let finest = (0.1 * self.settings.tolerance).max(enough.unwrap_or(0.0));
         let accuracy = Accuracy {
-            of_step: if system.is_linear { finest } else { forcing },
+            of_step: match system.is_linear {
+                true if self.jacobian.is_exact(system) || enough.is_some() => finest,
+                true => TIGHTEST_FORCING,
+                false => forcing,
+            },
             // Where a few entries of the Jacobian dwarf the rest, a small residual says nothing of the step.
             of_unknown: if system.is_rough { 0.0 } else { finest },
         };

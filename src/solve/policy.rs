@@ -5,7 +5,7 @@
 
 use super::system::System;
 use crate::case::LinearSolver;
-use crate::petsc::Method;
+use crate::petsc::{Method, is_preconditioner_given};
 
 /// What is known of a matrix before it is factorized.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +16,8 @@ pub struct Workload {
     pub ranks: usize,
     pub modes: usize,
     pub is_symmetric: bool,
+    /// Whether it is a stiffness matrix of cG(1) on distorted hexahedra, where incomplete factorizations stall.
+    pub is_distorted: bool,
     /// How many slabs the factors will serve.
     pub slabs: usize,
     /// The slab's length.
@@ -61,6 +63,10 @@ impl Workload {
             ranks: mesh.ranks_used(),
             modes: load.modes,
             is_symmetric,
+            is_distorted: mesh.dimension == 3
+                && load.space.degree == 1
+                && system.mesh.is_some()
+                && !mesh.geometry.worst_shape().is_affine(),
             slabs: if system.has_constant_jacobian { system.repeats } else { 1 },
             step: system.interval.length,
         }
@@ -88,6 +94,12 @@ impl Workload {
     }
 }
 
+/// From this size on, a space of a higher degree in 3D gets no matrix of its own.
+const LEAST_LADDER_NODES: u64 = 8000;
+
+/// Up to this size, a matrix of cG(1) in 3D that incomplete factors do not suit is factorized.
+const MOST_DIRECT_VERTICES: u64 = 60_000;
+
 /// An incomplete factorization is tried again after this many other set-ups.
 const PROBE_AFTER: usize = 200;
 
@@ -107,6 +119,9 @@ impl Policy {
     pub fn choose(&mut self, work: &Workload) -> Method {
         if self.choice == LinearSolver::Direct {
             return Method::Direct;
+        }
+        if work.is_distorted {
+            return self.lowest_method(work.unknowns as u64);
         }
         let Some(probe) = &mut self.probe else { return Method::Incomplete };
         probe.age += 1;
@@ -130,6 +145,18 @@ impl Policy {
         } else {
             Method::Incomplete
         }
+    }
+
+    /// Whether multigrid over the degree is allowed, and beats any matrix of that degree. This asks
+    /// neither for the ranks nor for earlier slabs, so that every job chooses alike.
+    pub fn favors_ladder(&self, dimension: usize, degree: usize, nodes: u64) -> bool {
+        let is_allowed = self.choice != LinearSolver::Direct && !is_preconditioner_given();
+        is_allowed && dimension == 3 && degree > 1 && nodes >= LEAST_LADDER_NODES
+    }
+
+    /// For the cG(1) matrix at the foot of the ladder, with so many unknowns.
+    pub fn lowest_method(&self, unknowns: u64) -> Method {
+        if self.is_free() && unknowns <= MOST_DIRECT_VERTICES { Method::Direct } else { Method::Multigrid }
     }
 
     /// Whether any method may be chosen.

@@ -24,6 +24,9 @@ use crate::error::Result;
 use crate::fem::{Arguments, Function, Space, Table, Transfer};
 use crate::space_time::Degrees;
 
+/// How much more error than Newton's tolerance a large linear slab may keep. The estimate accounts for it.
+const LOOSENING: f64 = 1e4;
+
 /// Finds `u` with `A(u)(v) = F(v)` for all `v`, and the Dirichlet data.
 pub struct Primal<'a> {
     problem: &'a Problem<'a>,
@@ -32,6 +35,8 @@ pub struct Primal<'a> {
     residual: Residual,
     tangent: Residual,
     newton: NewtonSolver<'a>,
+    /// See [`System::enough`].
+    enough: Option<f64>,
     softer: OnceCell<Vec<Stage>>,
     /// The rate of change over the latest slab, which extrapolates the start of Newton's method.
     trend: Option<Function>,
@@ -47,6 +52,7 @@ impl<'a> Primal<'a> {
             residual: Residual::primal(&problem.equation, bases, rule),
             tangent: Residual::tangent(&problem.equation, bases, rule),
             newton: problem.solver(settings, degrees.time, Direction::Forward),
+            enough: (settings.may_loosen && problem.equation.is_linear).then_some(LOOSENING * settings.tolerance),
             softer: OnceCell::new(),
             trend: None,
         }
@@ -61,21 +67,22 @@ impl<'a> Primal<'a> {
         InitialValue::new(self.problem, mesh.space(self.degrees.space), self.rules).value()
     }
 
-    /// Solves the slab that follows the value `previous`. `repeats` slabs from here on have this
+    /// Solves the slab that follows `earlier`, a slab's solution or the initial value. `repeats` slabs from here on have this
     /// mesh and length. Collective.
     pub fn step(
         &mut self,
-        previous: &Function,
+        earlier: &Function,
         mesh: &Rc<SlabMesh>,
         interval: Interval,
         repeats: usize,
     ) -> SolveResult<Root> {
-        debug_assert_eq!(previous.degrees(), self.degrees.at_instant());
-        let equation = &self.problem.equation;
+        let (equation, previous) = (&self.problem.equation, &earlier.at(1.0));
         let (space, dirichlet) = (mesh.space(self.degrees.space), mesh.dirichlet(self.degrees.space));
         let transfer = Transfer::new(&previous.space.mesh, &mesh.mesh);
         let load = self.load(previous, &transfer, space, interval)?;
-        let system = System::primal(equation, (&self.residual, &self.tangent), load, dirichlet, interval, repeats);
+        let system = System::primal(equation, (&self.residual, &self.tangent), load, mesh, interval, repeats);
+        let shapes = self.newton.shapes(&system, earlier, &transfer);
+        let system = System { shapes: shapes.as_ref(), enough: self.enough, ..system };
         let value = if self.newton.wants_start(&system) {
             transfer.interpolate(previous, space)
         } else {
@@ -115,24 +122,22 @@ impl<'a> Primal<'a> {
         &mut self,
         previous: &Function,
         solution: &Function,
-        mesh: &SlabMesh,
+        mesh: &Rc<SlabMesh>,
         interval: Interval,
     ) -> Result<Leftover> {
         let transfer = Transfer::new(&previous.space.mesh, &mesh.mesh);
-        let (load, dirichlet) =
-            (self.load(previous, &transfer, &solution.space, interval)?, mesh.dirichlet(self.degrees.space));
-        let system =
-            System::primal(&self.problem.equation, (&self.residual, &self.tangent), load, dirichlet, interval, 1);
+        let load = self.load(previous, &transfer, &solution.space, interval)?;
+        let system = System::primal(&self.problem.equation, (&self.residual, &self.tangent), load, mesh, interval, 1);
         let residual = system.leftover(solution, &mut self.newton.integrator);
         Ok(Leftover { residual, before: transfer.interpolate(previous, &solution.space) })
     }
 
-    /// Whether a slab that followed the value `previous` was too long for the growth on it. Collective.
-    pub fn is_outrun(&mut self, previous: &Function, solution: &Function, mesh: &SlabMesh, interval: Interval) -> bool {
+    /// Whether a slab that followed `earlier` was too long for the growth on it. Collective.
+    pub fn is_outrun(&mut self, earlier: &Function, solution: &Function, mesh: &SlabMesh, interval: Interval) -> bool {
         if !self.problem.equation.may_grow {
             return false;
         }
-        let before = Transfer::new(&previous.space.mesh, &mesh.mesh).interpolate(previous, &solution.space);
+        let before = Transfer::new(&earlier.space.mesh, &mesh.mesh).interpolate(&earlier.at(1.0), &solution.space);
         let mut change = solution.at(1.0).minus(&before);
         mesh.dirichlet(self.degrees.space).clear(&mut change);
         let is_outrun = outruns_slab(

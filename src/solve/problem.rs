@@ -9,6 +9,7 @@ use super::equation::Equation;
 use super::jacobian::Jacobian;
 use super::magnitudes::SHARP;
 use super::newton::NewtonSolver;
+use super::policy::Policy;
 use super::slab_mesh::SlabMesh;
 use super::storage::MappingDegrees;
 use super::timed::Direction;
@@ -17,6 +18,7 @@ use crate::fem::{Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
 use crate::model::is_affine_in_fields;
 use crate::parallel::Comm;
+use crate::space_time::Degrees;
 
 /// The same on all ranks, and in all loops.
 pub struct Problem<'a> {
@@ -62,6 +64,17 @@ impl<'a> Problem<'a> {
             * (case.fields.len() * degrees.modes()) as u64
     }
 
+    /// On a large mesh.
+    pub fn unknowns_per_cell(&self, degrees: Degrees) -> usize {
+        degrees.space.pow(self.equation.dimension as u32) * self.equation.fields * degrees.modes()
+    }
+
+    /// Whether a slab with so many nodes of a degree is solved by multigrid over the degree, unless that fails.
+    pub fn takes_ladder(&self, degree: usize, nodes: u64) -> bool {
+        self.equation.suits_ladder()
+            && Policy::new(self.case.solver.linear).favors_ladder(self.equation.dimension, degree, nodes)
+    }
+
     /// Collective.
     pub fn mesh(&self, partition: Partition, leaves: &[Leaf]) -> Rc<SlabMesh> {
         SlabMesh::new(LocalMesh::new(&self.geometry, &self.comm, partition, leaves), &self.boundary)
@@ -70,7 +83,7 @@ impl<'a> Problem<'a> {
     pub fn solver(&self, settings: NewtonSettings, time_degree: usize, direction: Direction) -> NewtonSolver<'a> {
         let jacobian =
             Jacobian::new(self.case.solver.linear, Coupling::new(time_degree, direction), self.equation.is_symmetric);
-        NewtonSolver::new(self.case, settings, jacobian)
+        NewtonSolver::new(self.case, settings, jacobian.with_ladder_for(&self.equation))
     }
 
     /// Settings for linear solves whose error no estimator accounts for.

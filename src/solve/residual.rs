@@ -1,10 +1,14 @@
 //! The residual of a slab, for any trial and test bases: the primal one, its tangent, or the
 //! adjoint one without the goal. The solver and all estimators share it.
 
+use std::cell::OnceCell;
+
 use super::equation::Equation;
 use super::rules::Rule;
 use super::slab::Interval;
+use super::slab_mesh::DEGREES;
 use super::timed::{Bases, Direction, Timed};
+use crate::expr::Variable;
 use crate::fem::{
     Arguments, CellValues, Form, Function, Integrator, Lagrange, Points, Projected, Role, RoleDegrees, Term, TimePoint,
     Transfer, Weak,
@@ -31,6 +35,23 @@ pub struct Residual {
     stored: Option<Timed>,
     operator: Vec<Timed>,
     data: Vec<Timed>,
+    dimension: usize,
+    /// By degree, made on first use.
+    frozen: [OnceCell<Frozen>; DEGREES],
+}
+
+/// A linearized residual at a slab's midpoint, in a space of any degree and with one Gauss point for each node.
+pub struct Frozen {
+    mass: Timed,
+    operator: Vec<Timed>,
+}
+
+impl Frozen {
+    /// The terms of `-shift M`, and those of `-k K`.
+    pub fn terms(&self, interval: Interval, shift: f64) -> [Vec<Term<'_>>; 2] {
+        let operator = self.operator.iter().map(|timed| timed.at(interval, 0.5, interval.length));
+        [vec![self.mass.at(interval, 0.5, shift)], operator.collect()]
+    }
 }
 
 impl Residual {
@@ -91,7 +112,29 @@ impl Residual {
             stored,
             operator: equation.operator.iter().map(integral).collect(),
             data: Vec::new(),
+            dimension,
+            frozen: Default::default(),
         }
+    }
+
+    pub fn frozen(&self, degree: usize) -> &Frozen {
+        let frozen = |timed: &Timed| {
+            let (space, time) = (self.bases.space, self.bases.time);
+            let (weak, degrees) =
+                (timed.form.weak.clone().without_edges(), RoleDegrees { linear: degree, test: degree, ..space });
+            let form = Form::new(weak, self.dimension, degrees, Points::Exactly(degree + 1));
+            Timed::instants(form, RoleDegrees { linear: 0, test: 0, ..time })
+        };
+        self.frozen[degree].get_or_init(|| Frozen {
+            mass: frozen(&self.mass[0]),
+            operator: self.operator.iter().map(frozen).collect(),
+        })
+    }
+
+    /// Whether the coefficients are the same all over each region and boundary.
+    pub fn has_plain_coefficients(&self) -> bool {
+        let mut integrands = self.mass.iter().chain(&self.operator).flat_map(|timed| &timed.form.weak.integrands);
+        !integrands.any(|integrand| integrand.depends_on(|variable| matches!(variable, Variable::Coordinate(_))))
     }
 
     /// What the jump of a primal residual reads of the value `previous` that precedes the slab. Collective.

@@ -3,10 +3,11 @@
 use std::cell::RefCell;
 
 use super::coupling::Coupling;
+use super::ladder::Ladder;
 use super::scaling::Scaling;
 use super::system::System;
 use crate::error::Result;
-use crate::fem::{Arguments, Function, Integrator, Table, Term};
+use crate::fem::{Arguments, Function, Integrator, Mixture, Table, Term};
 use crate::petsc::Preconditioner;
 
 /// Both act on the owned entries of scaled vectors.
@@ -16,11 +17,16 @@ pub struct Shell<'a> {
     pub unknown: &'a Function,
     pub coupling: &'a Coupling,
     pub scaling: &'a Scaling,
+    /// With it, the preconditioner in space is that of its cG(1) matrix.
+    pub ladder: Option<&'a Ladder>,
     pub integrator: RefCell<&'a mut Integrator>,
 }
 
 impl Shell<'_> {
     pub fn multiply(&self, input: &[f64], output: &mut [f64]) {
+        if let Some(ladder) = self.ladder.filter(|_| self.system.has_stored_product()) {
+            return output.copy_from_slice(ladder.multiply(&mut self.function(input), &self.coupling.jacobian).owned());
+        }
         let terms = self.system.linearized.unknown_terms(self.system.interval);
         let product = self.moments(&terms, self.function(input));
         output.iter_mut().zip(product.owned()).for_each(|(output, value)| *output = -value);
@@ -34,18 +40,32 @@ impl Shell<'_> {
         let mut previous = None;
         for (mode, tie) in coupling.ties.iter().enumerate() {
             let mut right_side = input.mixed(&Table::from_fn(1, modes, |_, j| coupling.inward.at(mode, j)));
-            if let (Some(tie), Some(previous)) = (tie, previous.take()) {
-                right_side
-                    .add(1.0, &self.moments(&[self.system.linearized.mass_term(self.system.interval, *tie)], previous));
+            if let (Some(tie), Some(previous)) = (*tie, previous.take()) {
+                right_side.add(1.0, &self.mass_times(tie, previous));
             }
-            let mut solution = right_side.zeros_like();
-            in_space.apply(right_side.owned(), solution.owned_mut())?;
-            self.system.clear_fixed(&mut solution);
+            let solution = self.solve_in_space(in_space, right_side)?;
             result.add_mixed(&Table::from_fn(modes, 1, |i, _| coupling.outward.at(i, mode)), &solution);
             previous = Some(solution);
         }
         output.copy_from_slice(result.owned());
         Ok(())
+    }
+
+    fn mass_times(&self, factor: f64, mut direction: Function) -> Function {
+        match self.ladder {
+            Some(ladder) => ladder.multiply(&mut direction, &Mixture::single(factor, 0.0)),
+            None => self.moments(&[self.system.linearized.mass_term(self.system.interval, factor)], direction),
+        }
+    }
+
+    fn solve_in_space(&self, in_space: &mut Preconditioner, right_side: Function) -> Result<Function> {
+        if let Some(ladder) = self.ladder {
+            return ladder.cycle(right_side, in_space);
+        }
+        let mut solution = right_side.zeros_like();
+        in_space.apply(right_side.owned(), solution.owned_mut())?;
+        self.system.clear_fixed(&mut solution);
+        Ok(solution)
     }
 
     fn function(&self, owned: &[f64]) -> Function {

@@ -7,7 +7,7 @@ use super::dirichlet::{BoundaryData, Dirichlet};
 use crate::fem::{Function, LocalMesh, Patches, Space};
 
 /// One more than the highest degree in space, that of the richer space over cG(4).
-const DEGREES: usize = 6;
+pub const DEGREES: usize = 6;
 
 /// A mesh with what is built on it, each on first use. Every method is collective.
 pub struct SlabMesh {

@@ -1,11 +1,13 @@
 //! The equations of one slab, primal or adjoint, as Newton's method sees them.
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
 use super::dirichlet::Dirichlet;
 use super::equation::Equation;
 use super::residual::Residual;
 use super::slab::Interval;
+use super::slab_mesh::SlabMesh;
 use crate::fem::{Arguments, Function, Integrator};
 
 /// `load + residual(unknown) = 0` for all test functions that vanish where there are Dirichlet data.
@@ -19,6 +21,12 @@ pub struct System<'a> {
     /// The primal solution, where the unknown is the adjoint.
     pub about: Option<&'a Function>,
     pub dirichlet: Option<&'a Dirichlet>,
+    /// Nothing for a projection, which needs no other space.
+    pub mesh: Option<&'a Rc<SlabMesh>>,
+    /// A relative error that would do, if the method leaves the same one on any number of ranks.
+    pub enough: Option<f64>,
+    /// A neighboring slab's solution in this space, zero at fixed unknowns, for a [`HeadStart`](super::head_start::HeadStart).
+    pub shapes: Option<&'a Function>,
     pub is_linear: bool,
     /// Whether slabs of equal mesh and length have the same Jacobian.
     pub has_constant_jacobian: bool,
@@ -53,18 +61,21 @@ impl<'s> System<'s> {
         equation: &Equation,
         (residual, linearized): (&'s Residual, &'s Residual),
         load: Function,
-        dirichlet: &'s Dirichlet,
+        mesh: &'s Rc<SlabMesh>,
         interval: Interval,
         repeats: usize,
     ) -> Self {
         let Equation { is_linear, has_constant_jacobian, is_rough, .. } = *equation;
-        let dirichlet = Some(dirichlet);
+        let (dirichlet, mesh) = (Some(mesh.dirichlet(load.space.degree)), Some(mesh));
         Self {
             residual,
             linearized,
             interval,
             load,
             about: None,
+            mesh,
+            enough: None,
+            shapes: None,
             dirichlet,
             is_linear,
             has_constant_jacobian,
@@ -80,6 +91,11 @@ impl<'s> System<'s> {
     /// Above dG(0) each step uses the true Jacobian, and the assembled matrix merely preconditions.
     pub fn is_matrix_free(&self) -> bool {
         self.load.modes > 1
+    }
+
+    /// Whether a [`Ladder`](super::ladder::Ladder)'s own operator can stand for the Jacobian.
+    pub fn has_stored_product(&self) -> bool {
+        self.has_constant_jacobian && self.linearized.has_plain_coefficients()
     }
 
     /// `[local node][mode][field]`, for so many modes.

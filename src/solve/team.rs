@@ -66,7 +66,7 @@ impl Team {
         }
         let mut right_side = residual.owned().to_vec();
         shell.scaling.scale_residual(&mut right_side);
-        let outcome = if step.modes == 1 {
+        let outcome = if step.modes == 1 && shell.ladder.is_none() {
             let iteration = match selection.method {
                 Method::Direct if reuse != Reuse::Lagging => Iteration::Once,
                 _ if selection.is_symmetric => Iteration::ConjugateGradients,

@@ -1,12 +1,12 @@
 //! One process group's turn at a run: its store, its clock, and when to checkpoint or stop.
 
 use std::cell::{Cell, RefCell};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::clock::Clock;
 use crate::case::DEGREE_KEYS;
 use crate::error::Error;
-use crate::parallel::StopSignal;
+use crate::parallel::{StopSignal, Watchdog};
 use crate::report::Progress;
 use crate::solve::Problem;
 use crate::space_time::{Degrees, SpaceTime};
@@ -14,6 +14,9 @@ use crate::store::Store;
 
 /// A segment is written once it holds this much per rank. That bounds the memory of the sweeps.
 const SEGMENT_BYTES: u64 = 1 << 20;
+
+/// A step this long is stored at once, since the next one may be given up.
+const LONG_STEP: Duration = Duration::from_secs(1);
 
 /// Why a stage of a loop did not finish.
 pub enum Setback {
@@ -51,6 +54,7 @@ pub struct Job<'a> {
     pub problem: &'a Problem<'a>,
     pub store: Store,
     pub clock: Clock,
+    pub watchdog: Watchdog,
     stop: &'a StopSignal,
     last_boundary: Cell<Instant>,
     last_checkpoint: Cell<Instant>,
@@ -64,6 +68,7 @@ impl<'a> Job<'a> {
             problem,
             store,
             clock: Clock::start(),
+            watchdog: Watchdog::start(stop, problem.comm.is_root()),
             stop,
             last_boundary: now.clone(),
             last_checkpoint: now,
@@ -76,8 +81,8 @@ impl<'a> Job<'a> {
         let comm = &self.problem.comm;
         let step = self.last_boundary.replace(Instant::now()).elapsed();
         let reason = self.stop.reason(step);
-        let is_overdue =
-            (self.last_checkpoint.get().elapsed() + step).as_secs_f64() >= self.problem.case.checkpoint_seconds;
+        let unsaved = self.last_checkpoint.get().elapsed() + step;
+        let is_overdue = step >= LONG_STEP || unsaved.as_secs_f64() >= self.problem.case.checkpoint_seconds;
         let [stops, is_overdue] = comm.any_of([reason.is_some(), is_overdue]);
         let mut stop = None;
         if stops {

@@ -9,8 +9,10 @@ use super::job::{Attempt, Job, Setback, loop_prefix};
 use super::layout::Layout;
 use super::series::Series;
 use crate::error::Result;
+use crate::estimate::Scheme;
 use crate::mesh::{Forest, Leaf, Partition};
-use crate::solve::{SlabMesh, Span, TimeGrid};
+use crate::solve::{Problem, SlabMesh, Span, TimeGrid};
+use crate::space_time::Degrees;
 
 /// Equal slabs on one forest. The entry holds the forest unless the entry before has the same.
 #[derive(Clone, Serialize, Deserialize)]
@@ -35,6 +37,19 @@ pub struct Placed {
 pub fn repeats(slabs: &[Placed]) -> Vec<usize> {
     let equal = slabs.chunk_by(|a, b| a.span.ticks() == b.span.ticks() && a.mesh == b.mesh);
     equal.flat_map(|group| (1..=group.len()).rev()).collect()
+}
+
+/// A rank is worth its messages from this many unknowns of the richest space that is solved in. A
+/// linear slab below 3D takes more, since one rank factorizes it so fast.
+const LEAST_UNKNOWNS: usize = 3000;
+const LEAST_LINEAR_UNKNOWNS: usize = 60_000;
+
+/// The ranks that share a slab with so many cells.
+pub fn team_for(problem: &Problem, degrees: Degrees, cells: u64) -> usize {
+    let equation = &problem.equation;
+    let unknowns = if equation.is_linear && equation.dimension < 3 { LEAST_LINEAR_UNKNOWNS } else { LEAST_UNKNOWNS };
+    let by_unknowns = || unknowns.div_ceil(problem.unknowns_per_cell(Scheme::new(problem, degrees).adjoint));
+    problem.comm.team_size(cells as usize / problem.case.min_cells_per_rank.unwrap_or_else(by_unknowns))
 }
 
 /// The journal of a loop's planning: slabs that follow each other from the start, without gaps.
@@ -146,8 +161,7 @@ impl<'a> Meshes<'a> {
 
     /// The ranks that share a mesh.
     fn ranks(&self, mesh: usize) -> usize {
-        let problem = self.job.problem;
-        problem.comm.team_size(self.cells(mesh) as usize / problem.case.min_cells_per_rank)
+        team_for(self.job.problem, self.layout.degrees, self.cells(mesh))
     }
 
     /// Partitions are not stored, so that a checkpoint suits any number of ranks. Collective.

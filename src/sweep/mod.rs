@@ -18,7 +18,7 @@ pub use adjoint_journal::AdjointJournal;
 pub use clock::Phase;
 pub use job::{Attempt, Job, Setback, loop_prefix};
 pub use layout::Layout;
-pub use meshes::{Meshes, Planned};
+pub use meshes::{Meshes, Planned, team_for};
 pub use primal::solve;
 pub use primal_journal::PrimalJournal;
 pub use snapshots::{Snapshot, evenly_spaced, frames, profile_instants};

@@ -36,7 +36,7 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
     let mut goals = Goals::new(job.problem.case, scheme.rules, scheme.primal.space);
     let mut peclet = PecletWatch::new(job.problem.case, scheme.nominal);
     let mut signs = SignWatch::new(job.problem.case, scheme.nominal);
-    let mut previous = match journal.latest_value()? {
+    let mut earlier = match journal.latest()? {
         Some(value) => value,
         None => march.primal.initial(&*journal.meshes.load(0)?)?,
     };
@@ -48,7 +48,8 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
     for (slab, repeats) in planned.iter().zip(repeats(&planned)).skip(done) {
         let mesh = journal.meshes.load(slab.mesh)?;
         while journal.reached() < slab.span.end {
-            let (span, root) = march.advance(&previous, &mesh, slab.span, journal.reached(), repeats)?;
+            let previous = earlier.at(1.0);
+            let (span, root) = march.advance(&earlier, &mesh, slab.span, journal.reached(), repeats)?;
             let interval = march.grid.interval(span);
             let nominal = root.solution.in_space(mesh.space(scheme.nominal.space));
             peclet.observe(&nominal, interval);
@@ -70,7 +71,7 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
                 counts: march.primal.take_counts(),
             };
             journal.record(solved, &root.solution, &previous)?;
-            previous = root.solution.at(1.0);
+            earlier = root.solution;
         }
         progress.advance(journal.meshes.cells(slab.mesh));
     }
@@ -108,10 +109,10 @@ impl<'a> March<'a> {
         }
     }
 
-    /// Solves as much of the `planned` slab as it can, from the value `previous` at the tick `from`. Collective.
+    /// Solves as much of the `planned` slab as it can, after `earlier` and from the tick `from`. Collective.
     fn advance(
         &mut self,
-        previous: &Function,
+        earlier: &Function,
         mesh: &Rc<SlabMesh>,
         planned: Span,
         from: u64,
@@ -120,11 +121,11 @@ impl<'a> March<'a> {
         let mut span = planned.longest_part_from(from);
         loop {
             let interval = self.grid.interval(span);
-            let reason = match self.primal.step(previous, mesh, interval, repeats) {
+            let reason = match self.primal.step(earlier, mesh, interval, repeats) {
                 Ok(root) => {
                     let may_split =
                         self.watches_growth && span.ticks() > (planned.ticks() >> MOST_GROWTH_SPLITS).max(1);
-                    if !(may_split && self.primal.is_outrun(previous, &root.solution, mesh, interval)) {
+                    if !(may_split && self.primal.is_outrun(earlier, &root.solution, mesh, interval)) {
                         return Ok((span, root));
                     }
                     log::debug!("{interval} is too long for the solution's growth; it is split");

@@ -107,12 +107,12 @@ impl<'a> PrimalJournal<'a> {
         self.reached() == self.meshes.planned_until()
     }
 
-    /// The solution at [`Self::reached`]; nothing before the first slab. Collective.
-    pub fn latest_value(&mut self) -> Attempt<Option<Function>> {
+    /// The solution on the latest slab; nothing before the first. Collective.
+    pub fn latest(&mut self) -> Attempt<Option<Function>> {
         let Some(last) = self.len().checked_sub(1) else { return Ok(None) };
         let slab = self.load(last)?;
         self.series.unload();
-        Ok(Some(slab.primal.solved.at(1.0)))
+        Ok(Some(slab.primal.solved.clone()))
     }
 
     /// Adds the slab that starts from the value `previous`. Fails if the job is to stop. Collective.

@@ -161,7 +161,7 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
     pub fn write(&mut self) -> Result<()> {
         let first = self.ends.last().copied().unwrap_or(0);
         if first < self.entries.len() {
-            let _phase = self.job.clock.enter(Phase::Store);
+            let (_phase, _stays) = (self.job.clock.enter(Phase::Store), self.job.watchdog.hold());
             let header = Header { first, seconds: self.job.clock.read(), entries: &self.entries[first..] };
             let writer = std::mem::replace(&mut self.writer, SegmentWriter::new());
             self.job.store.write(&self.name(self.ends.len()), writer, &header)?;

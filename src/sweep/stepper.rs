@@ -21,6 +21,11 @@ use crate::solve::{
 /// Anchoring costs accuracy where nothing grows, so it begins once a field is this many times the plain one.
 const OUTGROWN: f64 = 1.2;
 
+/// The relative error of a large richer adjoint: as a share of its surplus, at most, and on the first slab solved.
+const SURPLUS_SHARE: f64 = 1e-2;
+const LOOSEST_ACCURACY: f64 = 1e-4;
+const FIRST_ACCURACY: f64 = 1e-6;
+
 const PROJECTION_TOLERANCE: f64 = 1e-8;
 
 /// The state that a sweep carries from slab to slab, besides the adjoint itself.
@@ -108,6 +113,7 @@ impl<'a> Stepper<'a> {
             mesh: &solved.mesh,
             interval,
             repeats: self.repeats[number],
+            enough: None,
         };
         if self.reconstruction == Some(Reconstruction::Radau) && window.later.is_none() {
             window.terminal = Some(Versions::new(at.mesh, self.solver.terminal(&goal.load.target, at)?, nominal));
@@ -115,8 +121,10 @@ impl<'a> Stepper<'a> {
         let mut shares = Vec::new();
         if window.slab.adjoint.is_none() {
             let later = window.later.as_ref().and_then(|later| later.handed_back());
-            let later = later.map(|value| Later { value, transfer: window.transfer(Side::Later) });
-            let adjoint = self.solver.step(&goal.load, at, later.as_ref(), None)?;
+            let whole = window.later_adjoint().map(|later| &later.solved);
+            let later = later.map(|value| Later { value, whole, transfer: window.transfer(Side::Later) });
+            let adjoint =
+                self.solver.step(&goal.load, Setting { enough: self.enough(window), ..at }, later.as_ref(), None)?;
             let rich = adjoint.at(0.0);
             window.slab.adjoint = Some(Versions::new(at.mesh, adjoint, nominal));
             if let Some(plain) = self.solve_plain(goal, at, window, &mut shares)? {
@@ -125,10 +133,13 @@ impl<'a> Stepper<'a> {
         }
         if self.reconstruction == Some(Reconstruction::Neighbor) && !window.is_first() {
             let (earlier, mesh) = (&window.earlier, &window.earlier.primal.mesh);
-            let later =
-                Later { value: window.adjoint().solved.at(0.0), transfer: &Transfer::new(&at.mesh.mesh, &mesh.mesh) };
+            let later = Later {
+                value: window.adjoint().solved.at(0.0),
+                whole: None,
+                transfer: &Transfer::new(&at.mesh.mesh, &mesh.mesh),
+            };
             let (primal, interval) = (earlier.primal.about(linearization), earlier.interval);
-            let at = Setting { primal, mesh, interval, repeats: self.repeats[number - 1] };
+            let at = Setting { primal, mesh, interval, repeats: self.repeats[number - 1], enough: None };
             window.earlier.adjoint =
                 Some(Versions::new(mesh, self.solver.step(&goal.load, at, Some(&later), None)?, nominal));
         }
@@ -137,6 +148,22 @@ impl<'a> Stepper<'a> {
             goal.carried.norms.iter_mut().zip(norms).for_each(|(sum, norm)| *sum += norm);
         }
         Ok(shares)
+    }
+
+    /// The estimate needs two digits of what the richer adjoint has beyond the nominal space, and the
+    /// later slab shows how much that is. Collective.
+    fn enough(&self, window: &Window) -> Option<f64> {
+        if !self.scheme.is_enriched() || !self.solver.may_stop_early(window.mesh()) {
+            return None;
+        }
+        let Some(later) = window.later_adjoint() else { return Some(FIRST_ACCURACY) };
+        let surplus = later.rich().clone().minus(&later.low().in_space(&later.rich().space));
+        let [surpluses, wholes] = sizes([&surplus, later.rich()]);
+        let shares = surpluses.iter().zip(wholes).filter(|(_, whole)| *whole > 0.0).map(|(part, whole)| part / whole);
+        // A power of two, so that rounding errors do not change it.
+        let wanted =
+            shares.reduce(f64::min).map_or(FIRST_ACCURACY, |share| (SURPLUS_SHARE * share).log2().floor().exp2());
+        Some(wanted.min(LOOSEST_ACCURACY))
     }
 
     /// The plain adjoint at the slab's start, for a scheme that has one; and the sensitivities' `shares`. Collective.
@@ -149,7 +176,11 @@ impl<'a> Stepper<'a> {
     ) -> SolveResult<Option<Function>> {
         let (Some(solver), Some(load)) = (&mut self.plain, &goal.plain_load) else { return Ok(None) };
         let later = window.later.as_ref().and_then(|later| later.anchor.as_ref());
-        let later = later.map(|anchor| Later { value: anchor.plain.clone(), transfer: window.transfer(Side::Later) });
+        let later = later.map(|anchor| Later {
+            value: anchor.plain.clone(),
+            whole: None,
+            transfer: window.transfer(Side::Later),
+        });
         let later = later.as_ref();
         let value = &solver.step(load, at, later, Some(window.adjoint().low().clone()))?;
         if let (Some(sensitivities), Some(own)) = (&mut self.sensitivities, &goal.sensitivity) {

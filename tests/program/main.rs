@@ -10,6 +10,8 @@ mod goals;
 mod histories;
 mod input;
 mod known;
+mod large;
+mod limits;
 mod localization;
 mod meshes;
 mod messages;

@@ -43,7 +43,9 @@ fn fluxes_sources_and_stored_heat_balance_across_changes_of_mesh() {
     for (ranks, degrees) in [(1, [1, 0]), (1, [2, 1]), (3, [3, 2])] {
         let [space, time] = degrees;
         let job = Job::of(BODY)
-            .set(&format!("discretization={{space_degree={space},time_degree={time}}} estimator.goal=left adapt.loops=3"))
+            .set(&format!(
+                "discretization={{space_degree={space},time_degree={time}}} estimator.goal=left adapt.loops=3"
+            ))
             .set("solver.newton.tolerance=1e-13");
         for row in job.on(ranks).loops() {
             let (goals, released, initial) = (&row.goals, 3.0 * 0.5 * 0.125, 0.5 + 0.3 * 0.25);
@@ -114,7 +116,13 @@ const ROD: &str = "mesh = { lower = [0], upper = [8], cells = [8] }\ntime = { en
 fn rod_truths() -> [(&'static str, f64); 5] {
     let flux = |time: f64| -1.0 / (PI * time).sqrt();
     let steepest = -flux(0.125) * (-0.5f64).exp();
-    [("gain@0.1", flux(0.1)), ("gain@0.5", flux(0.5)), ("gain@1", flux(1.0)), ("calm", 0.25 / PI), ("steepest", steepest)]
+    [
+        ("gain@0.1", flux(0.1)),
+        ("gain@0.5", flux(0.5)),
+        ("gain@1", flux(1.0)),
+        ("calm", 0.25 / PI),
+        ("steepest", steepest),
+    ]
 }
 
 #[test]
@@ -123,7 +131,11 @@ fn a_sudden_change_deceives_no_goal_and_a_level_may_never_be_reached() {
     let outcome = job.expect(0, &["goals.too_hot never reaches 0.5"]);
     let row = job.summary().loops.pop().unwrap();
     check(&row, &rod_truths(), 1e-4);
-    assert!(row.goals["too_hot"].is_nan() && !row.bars.contains_key("too_hot") && outcome.stdout.contains("too_hot = never"));
+    assert!(
+        row.goals["too_hot"].is_nan()
+            && !row.bars.contains_key("too_hot")
+            && outcome.stdout.contains("too_hot = never")
+    );
     let evidence = &row.evidence["too_hot"];
     assert_close(evidence.margin.unwrap(), 0.5 - 0.479_500_122, 1e-2);
     assert!(std::fs::read_to_string(job.output().join("summary.json")).unwrap().contains("\"too_hot\": null"));
@@ -159,7 +171,8 @@ fn tolerances_decide_which_goals_drive_and_may_change_between_jobs() {
     check(second.last().unwrap(), &truths[..1], 1e-7 * truths[0].1);
     check(second.last().unwrap(), &truths[1..], 1e-3);
 
-    let odd = Job::of(std::fs::read(&job.case).unwrap()).set("goals={g={integrand='u*cos(pi*x)'}} adapt.relative_tolerance=0.01");
+    let odd = Job::of(std::fs::read(&job.case).unwrap())
+        .set("goals={g={integrand='u*cos(pi*x)'}} adapt.relative_tolerance=0.01");
     odd.expect(3, &["goals.g", "tolerance"]);
     assert_eq!(odd.summary().status, Status::NotConverged);
 }
@@ -188,7 +201,9 @@ fn a_goal_that_makes_no_sense_is_refused() {
     ] {
         Job::of(ROD).set(overrides).expect(2, words);
     }
-    Job::of(ROD).set("goals.steepest={maximum='sqrt(x-1)'}").expect(1, &["goals.steepest is not a finite number", "x = 0"]);
+    Job::of(ROD)
+        .set("goals.steepest={maximum='sqrt(x-1)'}")
+        .expect(1, &["goals.steepest is not a finite number", "x = 0"]);
 }
 
 proptest! {

@@ -44,7 +44,8 @@ fn check(overrides: &str, ranks: usize) {
         assert!(lower.mesh_checksum == row.mesh_checksum && upper.mesh_checksum == row.mesh_checksum, "{name}");
         for (goal, derivatives) in &row.sensitivities {
             let expected = (upper.goals[goal] - lower.goals[goal]) / (2.0 * step);
-            let largest = PARAMETERS.iter().map(|&(name, value)| (derivatives[name] * size(value)).abs()).fold(0.0, f64::max);
+            let largest =
+                PARAMETERS.iter().map(|&(name, value)| (derivatives[name] * size(value)).abs()).fold(0.0, f64::max);
             let deviation = (derivatives[name] - expected).abs() * size(value) / largest;
             assert!(deviation < 1e-6, "{goal} by {name}: {} is not {expected}", derivatives[name]);
             worst = worst.max(deviation);
@@ -67,7 +68,10 @@ fn they_match_finite_differences_across_changes_of_mesh() {
 
 #[test]
 fn they_match_finite_differences_of_a_linear_problem() {
-    check("discretization={space_degree=2,time_degree=2} fields.T.capacity=1+c*x fields.T.diffusion=k*row fields.T.source=r*x*if(t<off,1,0)", 1);
+    check(
+        "discretization={space_degree=2,time_degree=2} fields.T.capacity=1+c*x fields.T.diffusion=k*row fields.T.source=r*x*if(t<off,1,0)",
+        1,
+    );
 }
 
 #[test]
@@ -90,7 +94,9 @@ fn they_are_printed_and_reported_and_may_be_asked_of_a_finished_run() {
     let before = job.last();
     let job = job.set("sensitivity.parameters=['h','wall']");
     let (outcome, after) = (job.expect(0, &["resuming"]), job.summary().loops.pop().unwrap());
-    assert!(before.sensitivities.is_empty() && after.goals == before.goals && after.sensitivities["probe"]["wall"] > 0.0);
+    assert!(
+        before.sensitivities.is_empty() && after.goals == before.goals && after.sensitivities["probe"]["wall"] > 0.0
+    );
     assert!(outcome.stdout.find("d probe / d wall").unwrap() < outcome.stdout.find("d probe / d h").unwrap());
     assert!(std::fs::read_to_string(job.output().join("report.html")).unwrap().contains("its change for 1 % more"));
 }

@@ -1,6 +1,7 @@
 //! What holds by construction, on random meshes with hanging nodes in cells of any orientation.
 
 mod shortcuts;
+mod stored;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -263,7 +264,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                     .unwrap();
                 let (target, rule) = (goal::Target::plain(&case, 0, 1.0), scheme.rules.accurate(degree));
                 let mut adjoint = Adjoint::new(&problem, degrees, degrees, rule);
-                let at = Setting { primal: &u, mesh: &mesh, interval: INTERVAL, repeats: 1 };
+                let at = Setting { primal: &u, mesh: &mesh, interval: INTERVAL, repeats: 1, enough: None };
                 let z = adjoint.step(&adjoint.load_of(&target, rule), at, None, None).unwrap();
                 let slab = |mesh, interval, u, z: Option<Function>| Slab {
                     interval,

@@ -1,0 +1,48 @@
+//! The parts of multigrid over the degree, against the plain integration loop.
+
+use super::*;
+use crate::fem::{StoredOperator, Workspace};
+
+/// With constant coefficients on affine cells, one Gauss point for each node is exact.
+#[test]
+fn a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpolation() {
+    let name = concat!(
+        module_path!(),
+        "::a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpolation"
+    );
+    on_ranks(&[1, 3], name, |comm| {
+        each_setting(|dimension, degrees, seed| {
+            let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..dimension]);
+            let linear =
+                ["fields.u.capacity=2", "fields.u.diffusion=3", "fields.u.source=v + dy(v)", "fields.v.source=u"];
+            let overrides = [&linear[..], &["fields.u.boundary.xmax.neumann=-u", &velocity]].concat();
+            let case = Case { mesh: Arc::new(scrambled(dimension, 2, 0.0, seed)), ..case(dimension, seed, &overrides) };
+            let problem = Problem::new(&case, comm);
+            let mesh = random_mesh(&problem, seed);
+            let [u, direction, test] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
+            let applied = |residual: &Function, test: &Function| {
+                comm.sum_of(residual.owned().iter().zip(test.owned()).map(|(a, b)| a * b).sum())
+            };
+
+            let rule = Rules::new(&case, degrees).of_solver(degrees.space);
+            let tangent = Residual::tangent(&problem.equation, Bases::all(degrees), rule);
+            let [mass, stiffness] = tangent.frozen(degrees.space).terms(INTERVAL, 1.0);
+            let operator = StoredOperator::new(
+                &u.space,
+                [&mass, &stiffness],
+                Arguments::of(&u),
+                &[1.0; 4],
+                &mut Integrator::default(),
+            );
+            let jacobian = Coupling::new(degrees.time, Direction::Forward).jacobian;
+            let mut product = operator.apply(&direction, &jacobian, &mut Workspace::default());
+            let plain = tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&direction), &test);
+            assert_close(applied(&product, &test), plain, 1e-10);
+
+            let poorer = rough(&mesh, Degrees { space: degrees.space.div_ceil(2), ..degrees }, 3.0);
+            let expected = applied(&product, &poorer.in_space(&u.space));
+            product.update_ghosts();
+            assert_close(applied(&product.restricted_to(&poorer.space), &poorer), expected, 1e-10);
+        });
+    });
+}

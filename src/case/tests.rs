@@ -51,7 +51,7 @@ fn mistakes_are_named() {
         ("end = 60", "end = nan", "finite"),
         ("refine = 2", "refine = 40", "limit"),
         ("xmin.dirichlet = 1", "xmin.dirichlet = \"Y\"", "space and time only"),
-        ("goal = \"reaction_rate\"", "", "reaction_rate, rod_species"),
+        ("goal = \"reaction_rate\"", "goal = \"rate\"", "reaction_rate, rod_species"),
         ("on = \"rods\"", "point = [20, 1]", "outside"),
         ("on = \"rods\"", "during = [5, 70]", "t2 <= 60"),
         ("upper = [30, 4]", "upper = [31, 4]", "mesh.holes[0]"),

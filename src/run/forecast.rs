@@ -17,7 +17,7 @@ use crate::sweep::{Meshes, team_for};
 const MIB: f64 = 1024.0 * 1024.0;
 
 /// The bytes that any loop adds to a rank: the libraries' pages, kernels, segments and the report.
-const OVERHEAD: f64 = 17.0 * MIB;
+const OVERHEAD: f64 = 10.0 * MIB;
 
 /// The bytes of a slab's records, for the primal sweep and for each goal.
 const PER_SLAB: f64 = 700.0;

@@ -1,0 +1,128 @@
+"""The rows of scripts/benchmark on users' own kinds of work: a CAD part, several goals, and sensitivities."""
+
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from runner import ROOT, Loop, Usage, command, measure, phase_seconds, program, solve, table
+
+FIRST_LOOP = ["adapt={loops=1}", "discretization={space_degree=1,time_degree=1}"]
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """What is run beside this build, where it is given."""
+
+    earlier: Path | None
+    ngsolve: Path | None
+
+
+def sink_case(folder: Path, size: float = 1.0) -> str:
+    """Meshes the heat sink, with cells of `size` times the usual edge length."""
+    place = folder / f"sink-{size}"
+    shutil.copytree(ROOT / "benches" / "sink", place, dirs_exist_ok=True)
+    words = ["gmsh", "-3", "sink.geo", "-format", "msh22", "-clscale", str(size)]
+    subprocess.run(words, cwd=place, check=True, stdout=subprocess.DEVNULL)
+    return str(place / "sink.toml")
+
+
+def with_earlier(rivals: Rivals, case: str, overrides: list[str], ours: Usage, folder: Path) -> str:
+    if not rivals.earlier:
+        return ""
+    words = [str(rivals.earlier.resolve()) if word == program() else word for word in command(case, folder, overrides)]
+    seconds = measure([*words, "--fresh"]).seconds
+    return f"; the earlier build {seconds:.1f} s, {seconds / ours.seconds:.1f} times as long"
+
+
+def with_ngsolve(rivals: Rivals, script: str, arguments: list[str], ours: Usage) -> str:
+    """Each script prints its own time last, without that of starting Python."""
+    if not rivals.ngsolve:
+        return ""
+    output = measure([sys.executable, str(rivals.ngsolve.resolve() / script), *arguments]).output
+    seconds = float(re.findall(r"([\d.]+) s\b", output)[-1])
+    return f"; NGSolve {seconds:.1f} s, and ours {ours.seconds / seconds:.1f} times that"
+
+
+def result(rows: list[Loop], ours: Usage) -> str:
+    phases, bars = phase_seconds(rows), rows[-1]["bars"]
+    share = (phases["adjoint"] + phases["estimate"]) / phases["primal"]
+    return (
+        f"{ours.seconds:.1f} s, {ours.memory_mb:.0f} MiB, error {rows[-1]['error']:.1e}, bar {max(bars.values()):.1e}; "
+        f"adjoint and estimate {share:.1f} times the primal sweep"
+    )
+
+
+def sink(rivals: Rivals, folder: Path) -> None:
+    case = sink_case(folder)
+    rows, ours = solve(case, folder / "sink", [])
+    mesh = str(Path(case).with_suffix(".msh"))
+    print(f"sink: {result(rows, ours)}{with_ngsolve(rivals, 'sink_ngsolve.py', [mesh, '5', '20'], ours)}")
+    two = solve(case, folder / "sink", [], 2)[1].seconds
+    print(f"sink: {two:.1f} s on two ranks, {ours.seconds / two:.2f} times faster")
+
+
+def sink_first_loop(rivals: Rivals, folder: Path) -> None:
+    case = sink_case(folder)
+    rows, ours = solve(case, folder / "sink", FIRST_LOOP)
+    print(f"sink-first-loop: {result(rows, ours)}{with_earlier(rivals, case, FIRST_LOOP, ours, folder / 'earlier')}")
+
+
+def sink_growth(_: Rivals, folder: Path) -> None:
+    lines = []
+    for size in (1.0, 0.355):
+        rows, usage = solve(sink_case(folder, size), folder / "sink", [*FIRST_LOOP, "time={end=18,slabs=3}"])
+        unknowns = rows[0]["dofs_total"] / rows[0]["slabs"]
+        each = [1e6 * usage.seconds / rows[0]["dofs_total"], 1024 * usage.memory_mb / unknowns]
+        lines.append([rows[0]["cells_max"] // 4, f"{usage.seconds:.1f}", *(f"{figure:.1f}" for figure in each)])
+    print(table(["tetrahedra", "seconds", "microseconds an unknown", "KiB an unknown of a slab"], lines))
+
+
+def moving_source(rivals: Rivals, folder: Path) -> None:
+    case, overrides = "moving-source", ["adapt.tolerance=5e-5"]
+    rows, ours = solve(case, folder / "source", overrides)
+    print(f"moving-source: {result(rows, ours)}{with_earlier(rivals, case, overrides, ours, folder / 'earlier')}")
+
+
+def flame_beside_ngsolve(rivals: Rivals, folder: Path) -> None:
+    rows, ours = solve("flame-accurate", folder / "flame", [])
+    print(f"flame: {result(rows, ours)}{with_ngsolve(rivals, 'flame_ngsolve.py', ['5', '1.2', '6000'], ours)}")
+
+
+def small_on_two_ranks(_: Rivals, folder: Path) -> None:
+    for overrides in ([], ["discretization={space_degree=1,time_degree=0}"]):
+        one, two = (solve("hill", folder / "hill", overrides, ranks)[0] for ranks in (1, 2))
+        seconds = [phase_seconds(rows)["total"] for rows in (one, two)]
+        print(f"hill {' '.join(overrides)}: {seconds[0]:.2f} s in its loops, and on two ranks {seconds[1]:.2f} s")
+
+
+def goals_and_parameters(_: Rivals, folder: Path) -> None:
+    """On equal meshes: one loop of a wall with four materials, in which every parameter enters."""
+    case = str(ROOT / "benches" / "wall.toml")
+    names = [f"{kind}{layer}" for kind in ("k", "c", "q") for layer in range(1, 5)]
+    names += ["inside", "outside", "h", "start", "power", "x0", "y0", "width"]
+    variants = {
+        "one goal": ["estimator.goal=mean"],
+        "five goals": [],
+        "one goal and 20 parameters": ["estimator.goal=mean", f"sensitivity.parameters={names}"],
+    }
+    for kind, law in (("linear", []), ("nonlinear", ["define.warming=1 + T/200"])):
+        seconds = {
+            name: min(solve(case, folder / "wall", [*law, *overrides])[1].seconds for _ in range(2))
+            for name, overrides in variants.items()
+        }
+        ratios = [f"{name} {time:.2f} s ({time / seconds['one goal']:.2f})" for name, time in seconds.items()]
+        print(f"{kind} wall: {', '.join(ratios)}")
+
+
+ROWS = {
+    "sink": sink,
+    "sink-first-loop": sink_first_loop,
+    "sink-growth": sink_growth,
+    "moving-source": moving_source,
+    "flame-ngsolve": flame_beside_ngsolve,
+    "small-two-ranks": small_on_two_ranks,
+    "goals": goals_and_parameters,
+}

@@ -20,6 +20,11 @@ pub enum Method {
 /// faster than those of UMFPACK and MUMPS, whose dense kernels factorize larger matrices faster.
 const NATIVE_LU_ENTRIES: [usize; 2] = [400_000, 20_000];
 
+/// In 2D, rows of this length come from high degrees, whose fronts are small. With a minimum-degree
+/// order, PETSc's own LU then stays ahead up to so many entries.
+const LONG_ROW: usize = 30;
+const NATIVE_LU_ENTRIES_OF_LONG_ROWS: usize = 5_000_000;
+
 /// The operations per entry of the factor from which CHOLMOD uses dense kernels. Below it, their
 /// calls cost more than they save, above all in the solves.
 const SUPERNODAL_WORK: &str = "100";
@@ -51,7 +56,12 @@ impl Recipe {
         let kind = options::value(c"-pc_type")?.unwrap_or_else(|| preferred.to_owned());
         let defaults = match kind.as_str() {
             "lu" | "cholesky" => {
-                let is_small = matrix.entries()[0] <= NATIVE_LU_ENTRIES[usize::from(dimension > 2)];
+                let entries = matrix.entries()[0];
+                let has_long_rows = dimension == 2 && entries >= LONG_ROW * matrix.rows && PUDWR_HAS_SUITESPARSE;
+                let is_small = match has_long_rows {
+                    true => entries <= NATIVE_LU_ENTRIES_OF_LONG_ROWS,
+                    false => entries <= NATIVE_LU_ENTRIES[usize::from(dimension > 2)],
+                };
                 let package = match kind.as_str() {
                     _ if !is_alone => "mumps",
                     "cholesky" if PUDWR_HAS_SUITESPARSE => "cholmod",
@@ -62,7 +72,9 @@ impl Recipe {
                 };
                 let mut defaults = vec![(c"-pc_factor_mat_solver_type", package)];
                 match package {
-                    "petsc" => defaults.push((c"-pc_factor_mat_ordering_type", "nd")),
+                    "petsc" => {
+                        defaults.push((c"-pc_factor_mat_ordering_type", if has_long_rows { "amd" } else { "nd" }))
+                    }
                     // It would print its warnings to standard output.
                     "cholmod" => defaults
                         .extend([(c"-mat_cholmod_print", "0"), (c"-mat_cholmod_supernodal_switch", SUPERNODAL_WORK)]),

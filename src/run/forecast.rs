@@ -10,7 +10,7 @@ use crate::case::LinearSolver;
 use crate::estimate::Scheme;
 use crate::parallel::Room;
 use crate::report::Loop;
-use crate::solve::Problem;
+use crate::solve::{LadderRule, Problem};
 use crate::space_time::Degrees;
 use crate::sweep::{Meshes, team_for};
 
@@ -138,23 +138,23 @@ impl<'a> Forecast<'a> {
             |degrees: Degrees, count: f64| 8.0 * count * cells * self.problem.unknowns_per_cell(degrees) as f64;
         let mesh = cells * [150.0, 300.0, 900.0][self.problem.equation.dimension - 1];
         if !scheme.estimates() {
-            return mesh + self.solver_bytes(scheme.primal, cells);
+            return mesh + self.solver_bytes(scheme.primal, cells, false);
         }
-        let plain = if scheme.has_plain_adjoint() { self.solver_bytes(scheme.nominal, cells) } else { 0.0 };
+        let plain = if scheme.has_plain_adjoint() { self.solver_bytes(scheme.nominal, cells, false) } else { 0.0 };
         let kept = functions(scheme.nominal.enriched(), 4.0 * self.problem.case.drivers.len() as f64);
-        2.0 * mesh + self.solver_bytes(scheme.adjoint, cells) + plain + kept
+        2.0 * mesh + self.solver_bytes(scheme.adjoint, cells, scheme.is_enriched()) + plain + kept
     }
 
     /// Matrices, factors and vectors.
-    fn solver_bytes(&self, degrees: Degrees, cells: f64) -> f64 {
+    fn solver_bytes(&self, degrees: Degrees, cells: f64, stops_early: bool) -> f64 {
         let (case, equation) = (self.problem.case, &self.problem.equation);
         let (dimension, fields, degree) = (equation.dimension as i32, equation.fields as f64, degrees.space as f64);
         let nodes = cells * degree.powi(dimension);
         let vectors = 8.0 * nodes * fields * degrees.modes() as f64 * if degrees.time > 0 { 26.0 } else { 14.0 };
-        if self.problem.takes_ladder(degrees.space, nodes as u64) {
+        if LadderRule::new(self.problem, stops_early).applies(degrees.space, nodes as u64) {
             let is_stored = !self.problem.geometry.worst_shape().is_affine() || !equation.has_constant_jacobian;
             let stored = cells * (degree + 1.0).powi(dimension) * if is_stored { 80.0 * fields } else { 16.0 };
-            return vectors + stored + self.solver_bytes(Degrees { space: 1, time: 0 }, cells);
+            return vectors + stored + self.solver_bytes(Degrees { space: 1, time: 0 }, cells, false);
         }
         let pairs = nodes * (degree + 2.0).powi(dimension);
         let matrix = pairs * (12.0 + 20.0 * fields * fields) + 4.0 * cells * (degree + 1.0).powi(2 * dimension);

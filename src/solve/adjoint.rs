@@ -7,6 +7,7 @@ use super::equation::adjoint_magnitude;
 use super::finite::add_checked;
 use super::goal::{GoalDerivative, Target, reported_rule};
 use super::jacobian::Counts;
+use super::ladder::LadderRule;
 use super::newton::NewtonSolver;
 use super::problem::Problem;
 use super::projector::{EXACTLY, Projector};
@@ -54,7 +55,7 @@ pub struct Adjoint<'a> {
 }
 
 impl<'a> Adjoint<'a> {
-    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rule: Rule) -> Self {
+    pub fn new(problem: &'a Problem<'a>, about: Degrees, degrees: Degrees, rule: Rule, ladder: LadderRule) -> Self {
         let case = problem.case;
         let rough = Rule { space_points: degrees.space + 1, solution_points: degrees.modes(), ..rule };
         let untested = Bases::new(about, degrees, Degrees::both(0));
@@ -65,7 +66,7 @@ impl<'a> Adjoint<'a> {
             rule,
             residual: Residual::adjoint(&problem.equation, Bases::new(about, degrees, degrees), rule),
             magnitude: Timed::integral(adjoint_magnitude(case), case.mesh.dimension, untested, rough),
-            newton: problem.solver(problem.tight(), degrees.time, Direction::Backward),
+            newton: problem.solver(problem.tight(), degrees.time, Direction::Backward, ladder),
         }
     }
 
@@ -83,7 +84,12 @@ impl<'a> Adjoint<'a> {
 
     /// Whether a slab on this mesh is solved by a method that heeds [`Setting::enough`]. Collective.
     pub fn may_stop_early(&self, mesh: &SlabMesh) -> bool {
-        self.newton.takes_ladder(mesh.space(self.degrees.space))
+        LadderRule::repeats_itself(&self.problem.equation) && self.newton.takes_ladder(mesh.space(self.degrees.space))
+    }
+
+    /// The relative error that later solves may leave, or else the least.
+    pub fn allow_error(&mut self, error: f64) {
+        self.newton.settings.tolerance = error.max(self.problem.tight().tolerance);
     }
 
     pub fn take_counts(&mut self) -> Counts {

@@ -87,11 +87,6 @@ impl Equation {
         }
     }
 
-    /// The smoother of multigrid over the degree treats each unknown alone, so fields must not be coupled.
-    pub fn suits_ladder(&self) -> bool {
-        (self.fields == 1 || self.is_symmetric) && !self.is_rough
-    }
-
     /// A steady equation, with a time derivative of each field added.
     pub fn with_unit_capacity(&self) -> Self {
         Self { storage: self.projection.clone(), ..self.clone() }

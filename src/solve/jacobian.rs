@@ -9,9 +9,8 @@ use std::rc::Rc;
 
 use super::coupling::Coupling;
 use super::divergence::{SolveError, SolveResult};
-use super::equation::Equation;
 use super::head_start::HeadStart;
-use super::ladder::Ladder;
+use super::ladder::{Ladder, LadderRule};
 use super::policy::{Policy, SlabEffort, Workload};
 use super::scaling::Scaling;
 use super::shell::Shell;
@@ -36,8 +35,8 @@ const MOST_INCOMPLETE_ITERATIONS: usize = 300;
 /// With exact solves in space, the decoupled modes take about one iteration for a digit. This many show that they are unfit.
 const MOST_DIRECT_RATE: f64 = 6.0;
 
-/// Likewise for multigrid over the degree.
-const MOST_LADDER_RATE: f64 = 25.0;
+/// Likewise for multigrid over the degree, in 2D and in 3D, where the other way is dearer.
+const MOST_LADDER_RATES: [f64; 2] = [6.0, 25.0];
 
 /// What the linear solves have cost, in work and in accuracy.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -99,8 +98,8 @@ pub struct Jacobian {
     policy: Policy,
     coupling: Coupling,
     is_symmetric: bool,
-    /// Whether the equation suits a [`Ladder`], and none has failed on it.
-    may_climb: bool,
+    /// It turns to never once a ladder has failed.
+    ladder: LadderRule,
     /// How many modes in time the matrix has: one, or all.
     modes: usize,
     assembled: Option<Assembled>,
@@ -117,7 +116,7 @@ impl Jacobian {
             policy: Policy::new(choice),
             coupling,
             is_symmetric,
-            may_climb: false,
+            ladder: LadderRule::NEVER,
             modes: 1,
             assembled: None,
             is_fresh: false,
@@ -126,13 +125,13 @@ impl Jacobian {
         }
     }
 
-    pub fn with_ladder_for(self, equation: &Equation) -> Self {
-        Self { may_climb: equation.suits_ladder(), ..self }
+    pub fn with_ladder(self, ladder: LadderRule) -> Self {
+        Self { ladder, ..self }
     }
 
     /// Whether a system in this space is solved by multigrid over the degree.
     pub fn takes_ladder(&self, space: &Space) -> bool {
-        self.may_climb && self.policy.favors_ladder(space.mesh.dimension, space.degree, space.global)
+        self.ladder.applies(space.degree, space.global)
     }
 
     /// Whether its products are those of the system's true Jacobian. A ladder's have too few points for the mass of distorted cells.
@@ -263,9 +262,14 @@ impl Jacobian {
         accuracy: Accuracy,
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
-        let Some(HeadStart { mut part, rest }) = self.head_start(system, from) else {
+        let Some(HeadStart { mut part, mut rest }) = self.head_start(system, from) else {
             return self.solve_somehow(system, from, accuracy, integrator);
         };
+        if !system.has_stored_product() {
+            let mut moved = from.unknown.clone();
+            moved.add(1.0, &part);
+            rest = system.evaluate(moved, integrator).residual;
+        }
         let (unknown, sizes, defects) = (from.unknown.clone(), from.sizes.clone(), from.defects.clone());
         part.add(
             1.0,
@@ -305,7 +309,7 @@ impl Jacobian {
             };
             if !is_stale && has_ladder {
                 log::debug!("{reason}; from here on the matrix has the full degree");
-                (self.may_climb, self.assembled) = (false, None);
+                (self.ladder, self.assembled) = (LadderRule::NEVER, None);
             } else if !is_stale {
                 log::debug!("{reason}; from here on the matrix has all modes in time");
                 (self.modes, self.is_symmetric, self.assembled) = (from.unknown.modes, false, None);
@@ -348,7 +352,9 @@ impl Jacobian {
             let reuse = assembled.select(selection);
             self.counts.factorizations += u64::from(reuse == Reuse::Due);
             let max_iterations = match method {
-                _ if assembled.ladder.is_some() => (MOST_LADDER_RATE * -accuracy.of_step.log10()) as usize,
+                _ if assembled.ladder.is_some() => {
+                    (MOST_LADDER_RATES[work.dimension - 2] * -accuracy.of_step.log10()) as usize
+                }
                 Method::Incomplete if self.policy.is_free() => MOST_INCOMPLETE_ITERATIONS,
                 Method::Direct if is_on_trial => (MOST_DIRECT_RATE * -accuracy.of_step.log10()).max(10.0) as usize,
                 _ => MOST_ITERATIONS,

@@ -6,17 +6,57 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::dirichlet::Dirichlet;
+use super::equation::Equation;
+use super::problem::Problem;
 use super::slab_mesh::SlabMesh;
 use super::system::System;
+use crate::case::LinearSolver;
 use crate::error::Result;
 use crate::fem::{Arguments, Function, Integrator, Mixture, StoredOperator, Workspace};
-use crate::petsc::Preconditioner;
+use crate::petsc::{Preconditioner, is_preconditioner_given};
 
 /// The smoother's steps before a cycle goes down. Inside GMRES, steps on the way up do not pay.
 const STEPS: usize = 3;
 
 /// The power method finds each cell's largest eigenvalue from below, and within this factor.
 const SAFETY: f64 = 1.3;
+
+/// The nodes from which a ladder beats a matrix of the full degree: in 3D, and in 2D for a solve that may stop early.
+const LEAST_IN_3D: u64 = 8000;
+const LEAST_IN_2D: u64 = 4000;
+
+/// Which slabs get a ladder. It asks neither for the ranks nor for earlier slabs, so that every job chooses alike.
+#[derive(Clone, Copy)]
+pub struct LadderRule {
+    least_nodes: u64,
+}
+
+impl LadderRule {
+    pub const NEVER: Self = Self { least_nodes: u64::MAX };
+
+    /// The smoother treats each unknown alone, so fields must not be coupled.
+    pub fn new(problem: &Problem, stops_early: bool) -> Self {
+        let equation = &problem.equation;
+        let is_allowed = problem.case.solver.linear != LinearSolver::Direct && !is_preconditioner_given();
+        if !is_allowed || equation.is_rough || !(equation.fields == 1 || equation.is_symmetric) {
+            return Self::NEVER;
+        }
+        match equation.dimension {
+            3 => Self { least_nodes: LEAST_IN_3D },
+            2 if stops_early && Self::repeats_itself(equation) => Self { least_nodes: LEAST_IN_2D },
+            _ => Self::NEVER,
+        }
+    }
+
+    /// Whether a resumed job takes the same steps. The scaling of several fields outlives the slab that it was made on.
+    pub fn repeats_itself(equation: &Equation) -> bool {
+        equation.fields == 1
+    }
+
+    pub fn applies(self, degree: usize, nodes: u64) -> bool {
+        degree > 1 && nodes >= self.least_nodes
+    }
+}
 
 /// One space above cG(1).
 struct Rung {

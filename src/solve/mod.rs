@@ -47,6 +47,7 @@ pub use divergence::{SolveError, SolveResult};
 pub use equation::initial_load;
 pub use forms::over_cells;
 pub use jacobian::Counts;
+pub use ladder::LadderRule;
 pub use newton::Root;
 pub use peclet::PecletWatch;
 pub use primal::Primal;

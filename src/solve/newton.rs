@@ -33,7 +33,7 @@ pub struct Root {
 /// Solves `residual(u) = 0` on slab after slab, and carries its Jacobian from one to the next.
 pub struct NewtonSolver<'a> {
     case: &'a Case,
-    settings: NewtonSettings,
+    pub settings: NewtonSettings,
     jacobian: Jacobian,
     pub integrator: Integrator,
     /// Whether the latest slab outlived the Jacobian that it started with.
@@ -53,7 +53,7 @@ impl<'a> NewtonSolver<'a> {
     /// A neighboring slab's solution as [`System::shapes`], if they would be used. Collective.
     pub fn shapes(&self, system: &System, neighbor: &Function, transfer: &Transfer) -> Option<Function> {
         let space = &system.load.space;
-        if !(self.takes_ladder(space) && system.has_stored_product()) {
+        if !(self.takes_ladder(space) && system.is_linear) {
             return None;
         }
         let mut shapes = transfer.interpolate(neighbor, space);
@@ -142,7 +142,8 @@ impl<'a> NewtonSolver<'a> {
     fn begin_slab(&mut self, system: &System, start: &Iterate) -> bool {
         self.jacobian.begin_slab();
         let is_outdated = if system.is_matrix_free() {
-            self.jacobian.is_worn()
+            // Where a solve stops early, it must not depend on the slabs that this job has seen.
+            self.jacobian.is_worn() || (system.enough.is_some() && self.takes_ladder(&start.unknown.space))
         } else {
             system.is_linear || std::mem::take(&mut self.needed_rebuild)
         };

@@ -5,7 +5,7 @@
 
 use super::system::System;
 use crate::case::LinearSolver;
-use crate::petsc::{Method, is_preconditioner_given};
+use crate::petsc::Method;
 
 /// What is known of a matrix before it is factorized.
 #[derive(Clone, Copy, Debug)]
@@ -94,9 +94,6 @@ impl Workload {
     }
 }
 
-/// From this size on, a space of a higher degree in 3D gets no matrix of its own.
-const LEAST_LADDER_NODES: u64 = 8000;
-
 /// Up to this size, a matrix of cG(1) in 3D that incomplete factors do not suit is factorized.
 const MOST_DIRECT_VERTICES: u64 = 60_000;
 
@@ -145,13 +142,6 @@ impl Policy {
         } else {
             Method::Incomplete
         }
-    }
-
-    /// Whether multigrid over the degree is allowed, and beats any matrix of that degree. This asks
-    /// neither for the ranks nor for earlier slabs, so that every job chooses alike.
-    pub fn favors_ladder(&self, dimension: usize, degree: usize, nodes: u64) -> bool {
-        let is_allowed = self.choice != LinearSolver::Direct && !is_preconditioner_given();
-        is_allowed && dimension == 3 && degree > 1 && nodes >= LEAST_LADDER_NODES
     }
 
     /// For the cG(1) matrix at the foot of the ladder, with so many unknowns.

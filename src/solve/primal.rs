@@ -10,6 +10,7 @@ use super::goal::Leftover;
 use super::growth::outruns_slab;
 use super::initial::InitialValue;
 use super::jacobian::Counts;
+use super::ladder::LadderRule;
 use super::newton::{NewtonSolver, Root};
 use super::problem::Problem;
 use super::relaxation;
@@ -51,8 +52,11 @@ impl<'a> Primal<'a> {
             rules,
             residual: Residual::primal(&problem.equation, bases, rule),
             tangent: Residual::tangent(&problem.equation, bases, rule),
-            newton: problem.solver(settings, degrees.time, Direction::Forward),
-            enough: (settings.may_loosen && problem.equation.is_linear).then_some(LOOSENING * settings.tolerance),
+            newton: problem.solver(settings, degrees.time, Direction::Forward, LadderRule::new(problem, false)),
+            enough: (settings.may_loosen
+                && problem.equation.is_linear
+                && LadderRule::repeats_itself(&problem.equation))
+            .then_some(LOOSENING * settings.tolerance),
             softer: OnceCell::new(),
             trend: None,
         }

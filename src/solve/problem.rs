@@ -7,9 +7,9 @@ use super::coupling::Coupling;
 use super::dirichlet::BoundaryData;
 use super::equation::Equation;
 use super::jacobian::Jacobian;
+use super::ladder::LadderRule;
 use super::magnitudes::SHARP;
 use super::newton::NewtonSolver;
-use super::policy::Policy;
 use super::slab_mesh::SlabMesh;
 use super::storage::MappingDegrees;
 use super::timed::Direction;
@@ -69,21 +69,21 @@ impl<'a> Problem<'a> {
         degrees.space.pow(self.equation.dimension as u32) * self.equation.fields * degrees.modes()
     }
 
-    /// Whether a slab with so many nodes of a degree is solved by multigrid over the degree, unless that fails.
-    pub fn takes_ladder(&self, degree: usize, nodes: u64) -> bool {
-        self.equation.suits_ladder()
-            && Policy::new(self.case.solver.linear).favors_ladder(self.equation.dimension, degree, nodes)
-    }
-
     /// Collective.
     pub fn mesh(&self, partition: Partition, leaves: &[Leaf]) -> Rc<SlabMesh> {
         SlabMesh::new(LocalMesh::new(&self.geometry, &self.comm, partition, leaves), &self.boundary)
     }
 
-    pub fn solver(&self, settings: NewtonSettings, time_degree: usize, direction: Direction) -> NewtonSolver<'a> {
+    pub fn solver(
+        &self,
+        settings: NewtonSettings,
+        time_degree: usize,
+        direction: Direction,
+        ladder: LadderRule,
+    ) -> NewtonSolver<'a> {
         let jacobian =
             Jacobian::new(self.case.solver.linear, Coupling::new(time_degree, direction), self.equation.is_symmetric);
-        NewtonSolver::new(self.case, settings, jacobian.with_ladder_for(&self.equation))
+        NewtonSolver::new(self.case, settings, jacobian.with_ladder(ladder))
     }
 
     /// Settings for linear solves whose error no estimator accounts for.

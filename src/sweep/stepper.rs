@@ -14,8 +14,8 @@ use crate::estimate::{Anchor, Scheme, Side, Versions, Window};
 use crate::fem::{Function, Transfer};
 use crate::solve::goal::{GoalDerivative, Target};
 use crate::solve::{
-    Adjoint, Counts, GoalSensitivity, Later, Projector, Sensitivities, Setting, SlabMesh, SolveResult, SolvedAdjoint,
-    sizes,
+    Adjoint, Counts, GoalSensitivity, LadderRule, Later, Projector, Sensitivities, Setting, SlabMesh, SolveResult,
+    SolvedAdjoint, sizes,
 };
 
 /// Anchoring costs accuracy where nothing grows, so it begins once a field is this many times the plain one.
@@ -25,6 +25,9 @@ const OUTGROWN: f64 = 1.2;
 const SURPLUS_SHARE: f64 = 1e-2;
 const LOOSEST_ACCURACY: f64 = 1e-4;
 const FIRST_ACCURACY: f64 = 1e-6;
+
+/// What all slabs together may leave of the plain adjoint's error, until the indicators are made from it.
+const PLAIN_ACCURACY: f64 = 2e-6;
 
 const PROJECTION_TOLERANCE: f64 = 1e-8;
 
@@ -61,12 +64,14 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(solution: &PrimalJournal<'a>, scheme: Scheme, estimates: bool) -> Self {
         let (problem, about, rules) = (solution.job.problem, scheme.linearized_degrees(), scheme.rules);
-        let solver = |degrees, rule| Adjoint::new(problem, about, degrees, rule);
+        let solver = |degrees, rule, stops_early| {
+            Adjoint::new(problem, about, degrees, rule, LadderRule::new(problem, stops_early))
+        };
         let space = scheme.nominal.space;
         Self {
-            solver: solver(scheme.adjoint, rules.accurate(about.space)),
+            solver: solver(scheme.adjoint, rules.accurate(about.space), scheme.is_enriched()),
             // Under any rule but the solver's own, its slow mode would drift too.
-            plain: scheme.has_plain_adjoint().then(|| solver(scheme.nominal, rules.of_solver(about.space))),
+            plain: scheme.has_plain_adjoint().then(|| solver(scheme.nominal, rules.of_solver(about.space), false)),
             sensitivities: scheme.has_sensitivities.then(|| Sensitivities::new(problem, rules)),
             projector: Projector::new(problem, space, rules.of_solver(space), PROJECTION_TOLERANCE),
             scheme,
@@ -182,6 +187,7 @@ impl<'a> Stepper<'a> {
             transfer: window.transfer(Side::Later),
         });
         let later = later.as_ref();
+        solver.allow_error(if goal.carried.is_anchored { 0.0 } else { PLAIN_ACCURACY / self.repeats.len() as f64 });
         let value = &solver.step(load, at, later, Some(window.adjoint().low().clone()))?;
         if let (Some(sensitivities), Some(own)) = (&mut self.sensitivities, &goal.sensitivity) {
             let leftover =

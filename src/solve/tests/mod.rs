@@ -263,7 +263,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                     .step(&previous, &mesh, INTERVAL, 1)
                     .unwrap();
                 let (target, rule) = (goal::Target::plain(&case, 0, 1.0), scheme.rules.accurate(degree));
-                let mut adjoint = Adjoint::new(&problem, degrees, degrees, rule);
+                let mut adjoint = Adjoint::new(&problem, degrees, degrees, rule, LadderRule::NEVER);
                 let at = Setting { primal: &u, mesh: &mesh, interval: INTERVAL, repeats: 1, enough: None };
                 let z = adjoint.step(&adjoint.load_of(&target, rule), at, None, None).unwrap();
                 let slab = |mesh, interval, u, z: Option<Function>| Slab {

@@ -18,6 +18,9 @@ const NEGLIGIBLE: f64 = 5e-6;
 /// Where values are smaller than this share of the spread, what is negligible shrinks with them.
 const SMALL: f64 = 1e-3;
 
+/// A positive table is gentle if no slope, kept up over all its rows, would add more than this many times its value.
+const GENTLE_SLOPE: f64 = 8.0;
+
 /// A table's values along one argument, while the others stay on a grid line.
 pub(super) struct Line<'a> {
     pub knots: &'a Knots,
@@ -49,6 +52,15 @@ impl Line<'_> {
                 (knot.saturating_sub(1)..self.knots.at.len().min(knot + 2)).any(|near| self.bends_at(near))
             }
         }
+    }
+
+    fn is_gentle(&self) -> bool {
+        let (at, span) = (&self.knots.at, self.knots.span().width());
+        let is_slow = |knot: usize| {
+            let (left, right) = (self.value(knot - 1), self.value(knot));
+            (right - left).abs() * span <= GENTLE_SLOPE * left.min(right) * (at[knot] - at[knot - 1])
+        };
+        self.knots.interpolation != Interpolation::Step && (1..at.len()).all(is_slow)
     }
 
     fn bends_at(&self, knot: usize) -> bool {
@@ -137,7 +149,8 @@ pub(super) fn corners(lines: &[Line], values: &[f64]) -> Levels {
     }
     ranked.extend([0, last].into_iter().filter(is_corner).map(|end| (f64::INFINITY, end)));
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-    Levels::ranked(&Vec::from_iter(ranked.into_iter().map(|(_, knot)| at[knot])))
+    let levels = Levels::ranked(&Vec::from_iter(ranked.into_iter().map(|(_, knot)| at[knot])));
+    if lines.iter().all(Line::is_gentle) { levels.gentle() } else { levels }
 }
 
 /// The range of all values but the lowest and the highest twentieth, so that a spike does not set the scale.

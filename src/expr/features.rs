@@ -202,14 +202,10 @@ impl Expr {
         !argument.is_data() && !self.is_continuous_across(comparison, &argument)
     }
 
-    /// Whether it has a kink, a jump, a steep step or a root in the solution, at which Newton's method may stall.
-    pub fn is_rough_in_solution(&self) -> bool {
+    /// Whether it takes a root of the solution, at which Newton's method may stall.
+    pub fn has_root_of_solution(&self) -> bool {
         let is_root = |node: &&Self| matches!(node.kind(), Kind::Apply(Sqrt | Power)) && !node.arguments()[0].is_data();
-        let is_abrupt = |feature: &Feature| {
-            matches!(feature.nature, Nature::Jump | Nature::Ramp | Nature::Kink | Nature::Step)
-                && !feature.argument.is_data()
-        };
-        nodes(std::slice::from_ref(self)).iter().any(is_root) || self.features().iter().any(is_abrupt)
+        nodes(std::slice::from_ref(self)).iter().any(is_root)
     }
 
     /// The value away from all jumps.

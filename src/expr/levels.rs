@@ -12,6 +12,8 @@ pub struct Levels {
     tiers: Vec<Vec<f64>>,
     /// With a period, the tiers hold the levels from 0 up to it.
     period: Option<f64>,
+    /// Whether they are the corners of a table that nowhere changes fast, and so hides nothing between samples.
+    pub is_gentle: bool,
     identity: u128,
 }
 
@@ -30,7 +32,7 @@ impl Levels {
         tiers.push(Vec::new());
         let seed = period.map_or(0, f64::to_bits);
         let identity = xxhash_rust::xxh3::xxh3_128_with_seed(bytemuck::cast_slice(&tiers[0]), seed);
-        Self { tiers, period, identity }
+        Self { tiers, period, identity, is_gentle: false }
     }
 
     /// Levels that are equally prominent.
@@ -42,6 +44,11 @@ impl Levels {
     pub(super) fn ranked(levels: &[f64]) -> Self {
         let counts = std::iter::successors(Some(levels.len()), |&count| (count > 1).then_some(count / 2));
         Self::new(counts.map(|count| levels[..count].to_vec()).collect(), None)
+    }
+
+    /// The same, as those of a gentle table.
+    pub(super) fn gentle(self) -> Self {
+        Self { is_gentle: true, identity: !self.identity, ..self }
     }
 
     pub(super) fn whole_numbers() -> Self {

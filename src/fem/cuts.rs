@@ -26,6 +26,14 @@ pub struct Edge {
     pub least_range: f64,
 }
 
+impl Edge {
+    /// Whether it is where the solution passes a row of a gentle table.
+    pub fn is_gentle(&self) -> bool {
+        let is_row = self.nature == Nature::Kink && self.argument.levels().is_some_and(|levels| levels.is_gentle);
+        is_row && !self.argument.is_data()
+    }
+}
+
 pub fn edges_of(integrand: &Expr) -> Vec<Edge> {
     let mut edges = Vec::new();
     #[cfg(test)]

@@ -30,7 +30,7 @@ mod weak;
 pub use assembly::Assembly;
 pub use basis::{Lagrange, Table, gauss, grid_index, grid_point, integral};
 pub use consumers::{MatrixRows, NotFinite};
-pub use cuts::GENTLE_STEP;
+pub use cuts::{Edge, GENTLE_STEP, edges_of};
 #[cfg(test)]
 pub use cuts::IGNORES_EDGES;
 pub use form::{Form, Points, Product, RoleDegrees};

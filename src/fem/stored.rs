@@ -203,27 +203,16 @@ impl StoredOperator {
             if has_slopes {
                 fluxes.fill(0.0);
                 for (index, slope) in slopes.chunks_mut(length).enumerate() {
-                    tensor.apply_along(
-                        &tables.slope,
-                        index % dimension,
-                        width,
-                        value(mode, index / dimension),
-                        slope,
-                        Write::Set,
-                    );
+                    let (field, axis) = (index / dimension, index % dimension);
+                    tensor.apply_along(&tables.slope, axis, width, value(mode, field), slope, Write::Set);
                 }
             }
             for Entry { part, test, trial, array } in &cells.entries {
-                let coefficient = &cells.arrays[*array];
                 let sums = match test.derivative {
                     Some(axis) => &mut fluxes[(test.field * dimension + axis) * length..][..length],
                     None => &mut sources[test.field * length..][..length],
                 };
-                let mut add = |factor: f64, input: &[f64]| match coefficient.len() {
-                    _ if factor == 0.0 => {}
-                    lanes if lanes == width => tensor.add_scaled(factor, coefficient, input, sums),
-                    _ => tensor.add_product(factor, coefficient, input, sums),
-                };
+                let mut add = |factor, input: &[f64]| add_times(tensor, factor, &cells.arrays[*array], input, sums);
                 match (part, trial.derivative) {
                     (Part::Mass, _) => {
                         (0..modes).for_each(|other| add(mixture.mass.at(mode, other), value(other, trial.field)))
@@ -297,6 +286,15 @@ impl StoredOperator {
             );
         }
         diagonal.iter().map(|entry| entry.abs()).collect()
+    }
+}
+
+/// `sums += factor * coefficient * input`, for one of [`Cells::arrays`].
+fn add_times(tensor: &Tensor, factor: f64, coefficient: &[f64], input: &[f64], sums: &mut [f64]) {
+    if factor != 0.0 && coefficient.len() < input.len() {
+        tensor.add_scaled(factor, coefficient, input, sums);
+    } else if factor != 0.0 {
+        tensor.add_product(factor, coefficient, input, sums);
     }
 }
 

@@ -39,6 +39,17 @@ impl Weak {
         Self { edges: vec![Vec::new(); self.edges.len()], ..self }
     }
 
+    /// The same, under a rule that follows only some of the edges.
+    pub fn keeping_edges(mut self, is_kept: impl Fn(&Edge) -> bool) -> Self {
+        self.edges.iter_mut().for_each(|edges| edges.retain(&is_kept));
+        self
+    }
+
+    /// Whether it has a kink, a jump, a steep step or a root in the solution, at which Newton's method may stall.
+    pub fn is_rough(&self) -> bool {
+        self.edges.iter().flatten().any(|edge| !edge.argument.is_data()) || self.integrands.iter().any(Expr::has_root_of_solution)
+    }
+
     pub fn has_edges(&self) -> bool {
         self.edges.iter().any(|edges| !edges.is_empty())
     }
@@ -47,10 +58,15 @@ impl Weak {
         Self { integrands: self.integrands.iter().map(change).collect(), ..self.clone() }
     }
 
-    /// Combines each integrand with that of another form on the same domain.
+    /// Combines each integrand with that of another form on the same domain, under a rule that follows the edges of both.
     pub fn paired_with(&self, other: &Self, combine: impl Fn(&Expr, &Expr) -> Expr) -> Self {
-        let integrands = self.integrands.iter().zip(&other.integrands).map(|(own, theirs)| combine(own, theirs));
-        Self::new(self.key.clone(), self.domain, integrands.collect())
+        let mut paired = self.clone();
+        for (label, (integrand, edges)) in paired.integrands.iter_mut().zip(&mut paired.edges).enumerate() {
+            *integrand = combine(integrand, &other.integrands[label]);
+            edges.extend(other.edges[label].iter().filter(|edge| !self.edges[label].contains(edge)).cloned());
+            edges.retain(|_| !integrand.is_zero());
+        }
+        paired
     }
 
     pub fn is_zero(&self) -> bool {

@@ -10,7 +10,7 @@
 
 use super::forms::{over_boundary, over_cells};
 use super::magnitudes::Magnitudes;
-use super::storage::{MappingDegrees, Storage, projected};
+use super::storage::{MappingDegrees, Storage, is_followed, projected};
 use crate::case::{Case, Field};
 use crate::expr::{Expr, Nature, Variable};
 use crate::fem::{Role, Symbol, Weak};
@@ -50,7 +50,7 @@ impl Equation {
         let softened = |term: &Expr| magnitudes.softened(&if_with_fields(term), softness);
         let storage = Storage::new(case, mapping, |law| law.storage.clone());
         let mut operator = without_zeros([
-            over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient)),
+            over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient)).keeping_edges(|edge| is_followed(case, edge)),
             over_cells(case, "velocity", |law, v| -law.transport() * &v.value),
             over_cells(case, "source", |law, v| softened(&law.source) * &v.value),
             over_boundary(case, |inflow, v| softened(inflow) * &v.value),
@@ -69,7 +69,7 @@ impl Equation {
         let terms = || operator.iter().chain([&storage.mass]);
         let is_linear = case.fields.iter().all(is_linear);
         let has_constant_jacobian = is_linear && !terms().any(|weak| weak.tangent().depends_on_time());
-        let is_rough = terms().flat_map(|weak| &weak.integrands).any(Expr::is_rough_in_solution);
+        let is_rough = terms().any(Weak::is_rough);
         Self {
             fields: case.fields.len(),
             dimension: case.mesh.dimension,

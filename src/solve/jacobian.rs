@@ -7,36 +7,25 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
+use super::assembled::{Accuracy, Assembled, MOST_ITERATIONS, Solved, Task};
 use super::coupling::Coupling;
 use super::divergence::{SolveError, SolveResult};
 use super::head_start::HeadStart;
 use super::ladder::{Ladder, LadderRule};
 use super::policy::{Policy, SlabEffort, Workload};
 use super::scaling::Scaling;
-use super::shell::Shell;
-use super::system::{Iterate, System, sizes};
-use super::team::{Request, Reuse, Selection, Team};
+use super::system::{Iterate, System};
+use super::team::{Reuse, Selection};
 use crate::case::LinearSolver;
 use crate::error::{Error, Result};
-use crate::fem::{Assembly, Function, Integrator, MatrixRows, Space};
-use crate::petsc::{Method, Outcome, Tolerances};
+use crate::fem::{Assembly, Function, Integrator, Space};
+use crate::petsc::Method;
 
 /// Slabs whose lengths differ by less than this differ by the rounding of their ends.
 const SAME_LENGTH: f64 = 1e-13;
 
 /// A field whose mean is this uncertain has no solution worth the name.
 const MOST_ROUNDING: f64 = 1e-2;
-
-const MOST_ITERATIONS: usize = 1000;
-
-/// Where another method may be chosen, an incomplete factorization is given up sooner.
-const MOST_INCOMPLETE_ITERATIONS: usize = 300;
-
-/// With exact solves in space, the decoupled modes take about one iteration for a digit. This many show that they are unfit.
-const MOST_DIRECT_RATE: f64 = 6.0;
-
-/// Likewise for multigrid over the degree, in 2D and in 3D, where the other way is dearer.
-const MOST_LADDER_RATES: [f64; 2] = [6.0, 25.0];
 
 /// What the linear solves have cost, in work and in accuracy.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -58,39 +47,6 @@ impl std::ops::Add for Counts {
             rounding: self.rounding.max(other.rounding),
         }
     }
-}
-
-/// A linear solve ends at whichever of these it reaches first.
-#[derive(Clone, Copy)]
-pub struct Accuracy {
-    /// The step's error, relative to the step.
-    pub of_step: f64,
-    /// The step's error, relative to the unknown.
-    pub of_unknown: f64,
-}
-
-/// Iterations per digit with one set-up of a preconditioner.
-#[derive(Clone, Copy)]
-struct Wear {
-    first: f64,
-    latest: f64,
-}
-
-/// The matrix of one space and slab length, and the state of its preconditioner. All ranks agree on that state.
-struct Assembled {
-    /// The slab's own space. Below a ladder, the assembly has cG(1).
-    space: Rc<Space>,
-    assembly: Assembly,
-    ladder: Option<Ladder>,
-    team: Option<Team>,
-    work: Workload,
-    /// The start of the slab that the values are from.
-    slab_start: f64,
-    scaling: Scaling,
-    /// Nothing before the first solve.
-    selection: Option<Selection>,
-    reuse: Reuse,
-    wear: Option<Wear>,
 }
 
 /// The derivative `A'(u)` of a slab's equations, as something to solve with.
@@ -160,7 +116,7 @@ impl Jacobian {
     /// Whether the preconditioner has lost much of its effect, or costs little to renew.
     pub fn is_worn(&self) -> bool {
         let Some(assembled) = &self.assembled else { return true };
-        self.method() == Some(Method::Incomplete) || assembled.wear.is_some_and(|wear| wear.latest > 1.5 * wear.first)
+        self.method() == Some(Method::Incomplete) || assembled.has_worn()
     }
 
     /// The method of the latest solve.
@@ -186,8 +142,8 @@ impl Jacobian {
     pub fn assemble(&mut self, system: &System, at: &Iterate, integrator: &mut Integrator) -> Result<bool> {
         let (space, fields) = (&at.unknown.space, at.unknown.fields);
         let comm = &space.mesh.comm;
-        // Multigrid is dear to set up, and tolerates a matrix that has changed a little.
         let ladder_mesh = system.mesh.filter(|_| self.takes_ladder(space));
+        // Multigrid is dear to set up, and tolerates a matrix that has changed a little.
         let may_lag = self.method() == Some(Method::Multigrid)
             && ladder_mesh.is_none()
             && self.fits(system)
@@ -198,7 +154,7 @@ impl Jacobian {
         let kept = self.assembled.take().filter(|assembled| Rc::ptr_eq(&assembled.space, space));
         let modes = self.modes;
         let mut assembled = match kept {
-            Some(assembled) => Assembled { work, ladder: None, ..assembled },
+            Some(assembled) => assembled.for_slab(work),
             None => Assembled::new(&at.unknown, ladder_mesh.map_or(space, |mesh| mesh.space(1)), work, modes)?,
         };
         assembled.slab_start = system.interval.start;
@@ -262,7 +218,9 @@ impl Jacobian {
         accuracy: Accuracy,
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
-        let Some(HeadStart { mut part, mut rest }) = self.head_start(system, from) else {
+        let task = Task { system, from, coupling: &self.coupling, accuracy };
+        let Some(HeadStart { mut part, mut rest }) = self.assembled.as_ref().and_then(|one| one.head_start(task))
+        else {
             return self.solve_somehow(system, from, accuracy, integrator);
         };
         if !system.has_stored_product() {
@@ -278,19 +236,8 @@ impl Jacobian {
         Ok(part)
     }
 
-    /// Collective.
-    fn head_start(&self, system: &System, from: &Iterate) -> Option<HeadStart> {
-        let assembled = self.assembled.as_ref().filter(|_| from.unknown.fields == 1)?;
-        let mut start =
-            HeadStart::new(assembled.ladder.as_ref()?, &self.coupling.jacobian, system.shapes?, &from.residual)?;
-        // The ladder's matrix is scaled, and the residual is not.
-        assembled.scaling.scale_residual(&mut start.part.values);
-        assembled.scaling.restore_units(&mut start.part.values);
-        Some(start)
-    }
-
-    /// A solve that fails is tried again with a renewed
-    /// preconditioner, then with a stronger one, then without symmetry, with a new matrix, or with all modes. Collective.
+    /// A solve that fails is tried again with a renewed preconditioner, then with a stronger one, then
+    /// without symmetry, with a new matrix, without the ladder, or with all modes. Collective.
     fn solve_somehow(
         &mut self,
         system: &System,
@@ -331,7 +278,6 @@ impl Jacobian {
     ) -> SolveResult<Function> {
         let assembled = self.assembled.as_mut().expect("a matrix is assembled before the first solve");
         let work = assembled.work;
-        let floor = accuracy.of_unknown * assembled.scaling.largest(&from.sizes);
         let mut method = match assembled.standing_method() {
             _ if assembled.ladder.is_some() => {
                 self.policy.lowest_method(assembled.assembly.space.global * from.unknown.fields as u64)
@@ -341,7 +287,6 @@ impl Jacobian {
             None if (system.is_rough || self.modes > 1) && self.policy.favors_direct(&work) => Method::Direct,
             None => self.policy.choose(&Workload { slabs: work.slabs.min(system.repeats), ..work }),
         };
-        let mut step = from.unknown.zeros_like();
         loop {
             let selection = Selection {
                 method,
@@ -351,32 +296,12 @@ impl Jacobian {
             };
             let reuse = assembled.select(selection);
             self.counts.factorizations += u64::from(reuse == Reuse::Due);
-            let max_iterations = match method {
-                _ if assembled.ladder.is_some() => {
-                    (MOST_LADDER_RATES[work.dimension - 2] * -accuracy.of_step.log10()) as usize
-                }
-                Method::Incomplete if self.policy.is_free() => MOST_INCOMPLETE_ITERATIONS,
-                Method::Direct if is_on_trial => (MOST_DIRECT_RATE * -accuracy.of_step.log10()).max(10.0) as usize,
-                _ => MOST_ITERATIONS,
-            };
-            let tolerances = Tolerances {
-                relative: accuracy.of_step,
-                absolute: floor * (work.unknowns * work.modes as f64).sqrt(),
-                max_iterations,
-            };
-            let (coupling, scaling, ladder) = (&self.coupling, &assembled.scaling, assembled.ladder.as_ref());
-            let shell =
-                Shell { system, unknown: &from.unknown, coupling, scaling, ladder, integrator: integrator.into() };
-            let request = Request { shell, residual: &from.residual, selection, reuse, tolerances };
-            let outcome = solve_on_team(assembled.team.as_mut(), request, &mut step)?;
+            let max_iterations = assembled.patience(method, accuracy, is_on_trial, self.policy.is_free());
+            let task = Task { system, from, coupling: &self.coupling, accuracy };
+            let Solved { outcome, step, digits } = assembled.solve(task, reuse, max_iterations, integrator)?;
             self.counts.iterations += outcome.iterations as u64;
             if outcome.converged {
-                step.update_ghosts();
-                let [gained] = sizes([&step]);
-                let digits = (scaling.largest(&gained) / floor).log10().min(-accuracy.of_step.log10()).max(1.0);
-                let rate = outcome.iterations as f64 / digits;
-                assembled.wear = Some(Wear { first: assembled.wear.map_or(rate, |wear| wear.first), latest: rate });
-                self.policy.observe(method, &work, rate);
+                self.policy.observe(method, &work, outcome.iterations as f64 / digits);
                 self.effort.add_solve(digits);
                 return Ok(step);
             }
@@ -398,57 +323,4 @@ impl Jacobian {
             }
         }
     }
-}
-
-impl Assembled {
-    /// Collective.
-    fn new(unknown: &Function, of_matrix: &Rc<Space>, work: Workload, modes: usize) -> Result<Self> {
-        let comm = &unknown.space.mesh.comm;
-        let rows = if modes == 1 { MatrixRows::Fields } else { MatrixRows::ModesOf(unknown.fields) };
-        let assembly = Assembly::new(of_matrix, modes * unknown.fields, rows)?;
-        let team = comm.first(work.ranks).map(|ranks| Team::new(&ranks, &assembly, unknown));
-        let team = comm.agree(team.transpose())?;
-        Ok(Self {
-            space: Rc::clone(&unknown.space),
-            ladder: None,
-            assembly,
-            team,
-            work,
-            slab_start: f64::NAN,
-            scaling: Scaling::default(),
-            selection: None,
-            reuse: Reuse::Due,
-            wear: None,
-        })
-    }
-
-    /// The method to go on with, unless it is time to choose. A matrix that serves many slabs is
-    /// worth better factors than incomplete ones, once a solve has shown their cost.
-    fn standing_method(&self) -> Option<Method> {
-        let method = self.selection?.method;
-        let is_open = self.reuse == Reuse::Due || (method == Method::Incomplete && self.work.slabs > 1);
-        if is_open { None } else { Some(method) }
-    }
-
-    /// Returns the state that the coming solve finds, and notes the state that it leaves.
-    fn select(&mut self, selection: Selection) -> Reuse {
-        let is_new = self.selection.replace(selection) != Some(selection);
-        if !is_new && self.reuse != Reuse::Due {
-            return self.reuse;
-        }
-        self.reuse = Reuse::Current;
-        self.wear = None;
-        Reuse::Due
-    }
-}
-
-/// Gives the team's verdict to the ranks outside it too. Collective.
-fn solve_on_team(team: Option<&mut Team>, request: Request, step: &mut Function) -> Result<Outcome> {
-    let comm = step.space.mesh.comm.clone();
-    let idle = Outcome { converged: true, iterations: 0, reason: "".into() };
-    let own = comm.agree(team.map_or(Ok(idle), |team| team.solve(request, step)))?;
-    let mut worst = [own.iterations as f64, if own.converged { 0.0 } else { 1.0 }];
-    comm.max(&mut worst);
-    let [iterations, failures] = worst;
-    Ok(Outcome { converged: failures == 0.0, iterations: iterations as usize, ..own })
 }

@@ -2,6 +2,7 @@
 
 mod acceptance;
 mod adjoint;
+mod assembled;
 mod blame;
 mod continuation;
 mod coupling;

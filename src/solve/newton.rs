@@ -4,10 +4,11 @@
 //! so it does not depend on units. The residual has to bear it out; see [`Acceptance`].
 
 use super::acceptance::Acceptance;
+use super::assembled::Accuracy;
 use super::blame::unsolved_place;
 use super::divergence::{SolveError, SolveResult};
 use super::finite::check_finite;
-use super::jacobian::{Accuracy, Counts, Jacobian};
+use super::jacobian::{Counts, Jacobian};
 use super::line_search::{self, Found, Step};
 use super::signs::SignWatch;
 use super::system::{Iterate, System};

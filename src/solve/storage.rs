@@ -3,7 +3,7 @@
 use super::forms::over_cells;
 use crate::case::Case;
 use crate::expr::Expr;
-use crate::fem::{Domain, Points, Role, RoleDegrees, Symbol, Weak, vanishes_with};
+use crate::fem::{Domain, Edge, Points, Role, RoleDegrees, Symbol, Weak, edges_of, vanishes_with};
 use crate::model::{Law, field, is_affine_in_fields};
 
 /// Degrees along one axis on the least regular cell of a mesh.
@@ -40,7 +40,12 @@ impl Storage {
     pub fn new(case: &Case, mapping: MappingDegrees, stored: impl Fn(&Law) -> Expr) -> Self {
         let all: Vec<Expr> = case.fields.iter().flat_map(|field| &field.laws).map(&stored).collect();
         let measure_degree = mapping.volume + case.coordinates.degree() * mapping.coordinates;
-        let mass = over_cells(case, "capacity", |law, v| -stored(law) * &v.value);
+        // A storage's edges in the solution are those of its capacity.
+        let capacities = case.fields.iter().flat_map(|field| &field.signed).filter(|signed| !signed.key.ends_with(".diffusion"));
+        let edges = Vec::from_iter(capacities.flat_map(|signed| &signed.by_region).flat_map(edges_of));
+        let is_gentle = edges.iter().any(Edge::is_gentle) && !edges.iter().any(|edge| !edge.argument.is_data() && is_followed(case, edge));
+        let is_kept = |edge: &Edge| edge.argument.is_data() || !is_gentle;
+        let mass = over_cells(case, "capacity", |law, v| -stored(law) * &v.value).keeping_edges(is_kept);
         if all.iter().all(is_proportional) {
             // Capacities above degree 2 count as no polynomials.
             let of_variable = |variable: crate::expr::Variable| {
@@ -54,7 +59,7 @@ impl Storage {
         let tested = |law: &Law| stored(law) * Symbol::value(Role::Test, law.field).expr();
         let in_region = |region: usize| case.fields.iter().map(|field| tested(&field.laws[region])).sum();
         let general = GeneralStorage {
-            values: Weak::new(mass.key.clone(), Domain::Cells, (0..case.mesh.region_labels).map(in_region).collect()),
+            values: Weak::new(mass.key.clone(), Domain::Cells, (0..case.mesh.region_labels).map(in_region).collect()).keeping_edges(is_kept),
             jump: over_cells(case, "capacity", |law, v| -Symbol::value(Role::Neighbor, law.field).expr() * &v.value),
         };
         Self { mass, general: Some(general), measure_degree, density_degree: None }
@@ -78,6 +83,13 @@ impl Storage {
         let points = limit.max(test + 3).max(across_edges).max(self.measure_degree + 1);
         (points, Points::Exactly(points))
     }
+}
+
+/// Whether the quadrature follows an edge of a diffusion or a capacity. Following the rows of a
+/// material's table through space and time takes some thirty times the plain rule above 1D, and a
+/// gentle table's bends are left to the estimate's data terms.
+pub fn is_followed(case: &Case, edge: &Edge) -> bool {
+    case.mesh.dimension == 1 || !edge.is_gentle()
 }
 
 fn is_proportional(storage: &Expr) -> bool {

@@ -76,16 +76,21 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
         progress.advance(journal.meshes.cells(slab.mesh));
     }
     drop(progress);
-    if journal.is_witness {
-        return Ok(());
+    if !journal.is_witness {
+        tell(journal, march.failures, peclet);
     }
-    if march.failures > 0 {
-        log::info!("loop {number}: slabs were split {} times where Newton's method failed", march.failures);
+    Ok(())
+}
+
+/// What a finished sweep has noticed. Collective.
+fn tell(journal: &PrimalJournal, failures: usize, peclet: PecletWatch) {
+    let (job, number) = (journal.job, journal.index + 1);
+    if failures > 0 {
+        log::info!("loop {number}: slabs were split {failures} times where Newton's method failed");
     }
     for warning in peclet.warnings(&job.problem.comm) {
         job.warn(format!("loop {number}: {warning}"));
     }
-    Ok(())
 }
 
 /// Steps through planned slabs, and halves those on which Newton's method fails or which growth outruns.

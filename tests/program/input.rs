@@ -66,8 +66,10 @@ fn the_tutorial_works_as_written() {
     let blocks = |kind: &str| -> Vec<&str> { page.split("```").filter_map(|block| block.strip_prefix(kind)).collect() };
     let job = Job::shipped("lined-pipe");
     job.file("pipe.toml", blocks("toml\n")[0]);
-    job.file("lined-pipe.msh", std::fs::read(repository("cases/lined-pipe.msh")).unwrap());
-    let mut values = Vec::new();
+    for name in ["lined-pipe.msh", "ceramic.csv"] {
+        job.file(name, std::fs::read(repository("cases").join(name)).unwrap());
+    }
+    let mut rows = Vec::new();
     for line in blocks("sh\n") {
         let output = Command::new(PROGRAM)
             .args(line.split_whitespace().skip(1))
@@ -75,15 +77,23 @@ fn the_tutorial_works_as_written() {
             .output()
             .unwrap();
         assert!(output.status.success(), "{line}: {output:?}");
-        values.extend(
-            pudwr_hpc::Summary::read(job.folder.path().join("pipe.out"))
-                .map(|summary| summary.loops.last().unwrap().goals["skin"]),
+        rows.extend(
+            pudwr_hpc::Summary::read(job.folder.path().join("pipe.out")).map(|mut all| all.loops.pop().unwrap()),
         );
+        let printed = String::from_utf8_lossy(&output.stdout);
+        assert!(rows.len() != 1 || blocks("text\n")[0].lines().all(|line| printed.contains(line)), "{printed}");
     }
-    assert!(
-        values.len() == 3 && (values[0] - values[2]).abs() < 0.1 && (values[1] - values[2]).abs() < 2e-3,
-        "{values:?}"
-    );
+    let [first, finer, changed] = [0, 1, 2].map(|run| rows[run].goals["skin"]);
+    assert!((first - finer).abs() <= rows[0].bars["skin"]);
+    assert_close(changed - finer, -0.01 * rows[1].sensitivities["skin"]["lining"], 0.02);
+}
+
+#[test]
+fn the_first_case_of_the_readme_prints_what_it_says() {
+    let page = std::fs::read_to_string(repository("README.md")).unwrap();
+    let block = |kind: &str| page.split("```").find_map(|block| block.strip_prefix(kind)).unwrap();
+    let printed = Job::of(block("toml\n")).expect(0, &[]).stdout;
+    assert!(block("text\n").lines().all(|line| printed.contains(line)), "{printed}");
 }
 
 #[test]

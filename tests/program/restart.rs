@@ -126,10 +126,19 @@ fn a_second_job_is_refused() {
     );
 }
 
-/// The fixture was stopped in the adjoint sweep of its second loop. Every release must resume it.
 #[test]
 fn a_stored_run_of_format_1_is_resumed() {
-    let fixture = repository("tests/fixtures/format-1");
+    resume_fixture("format-1");
+}
+
+#[test]
+fn a_stored_run_of_format_2_is_resumed() {
+    resume_fixture("format-2");
+}
+
+/// Each fixture was stopped in the adjoint sweep of its second loop. Every release must resume it.
+fn resume_fixture(name: &str) {
+    let fixture = repository("tests/fixtures").join(name);
     let job = || Job::of(std::fs::read(fixture.join("case.toml")).unwrap());
     let resumed = job().on(2);
     assert!(Command::new("cp").arg("-r").arg(&fixture).arg(resumed.output()).status().unwrap().success());

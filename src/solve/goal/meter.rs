@@ -25,7 +25,7 @@ pub enum Meter {
     /// A sum of integrals, or the value at a point.
     Integrals(Vec<Timed>),
     Extreme {
-        search: Search,
+        search: Box<Search>,
         sign: f64,
     },
 }
@@ -35,7 +35,7 @@ impl Meter {
     pub fn new(case: &Case, goal: &Goal, rules: Rules) -> Self {
         match goal.kind {
             GoalKind::Extreme { sign } if goal.is_searched_for() => {
-                Self::Extreme { search: Search::new(case, goal, sign, untested(rules)), sign }
+                Self::Extreme { search: Box::new(Search::new(case, goal, sign, untested(rules))), sign }
             }
             _ => Self::of_forms(case, goal, rules, vec![goal_form(case, goal, &goal.place)]),
         }

@@ -30,9 +30,9 @@ mod weak;
 pub use assembly::Assembly;
 pub use basis::{Lagrange, Table, gauss, grid_index, grid_point, integral};
 pub use consumers::{MatrixRows, NotFinite};
-pub use cuts::{Edge, GENTLE_STEP, edges_of};
 #[cfg(test)]
 pub use cuts::IGNORES_EDGES;
+pub use cuts::{Edge, GENTLE_STEP, edges_of};
 pub use form::{Form, Points, Product, RoleDegrees};
 pub use function::Function;
 pub use geometry::{Batch, Geometry};

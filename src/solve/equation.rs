@@ -50,7 +50,8 @@ impl Equation {
         let softened = |term: &Expr| magnitudes.softened(&if_with_fields(term), softness);
         let storage = Storage::new(case, mapping, |law| law.storage.clone());
         let mut operator = without_zeros([
-            over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient)).keeping_edges(|edge| is_followed(case, edge)),
+            over_cells(case, "diffusion", |law, v| dot(&law.flux, &v.gradient))
+                .keeping_edges(|edge| is_followed(case, edge)),
             over_cells(case, "velocity", |law, v| -law.transport() * &v.value),
             over_cells(case, "source", |law, v| softened(&law.source) * &v.value),
             over_boundary(case, |inflow, v| softened(inflow) * &v.value),

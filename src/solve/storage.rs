@@ -41,9 +41,11 @@ impl Storage {
         let all: Vec<Expr> = case.fields.iter().flat_map(|field| &field.laws).map(&stored).collect();
         let measure_degree = mapping.volume + case.coordinates.degree() * mapping.coordinates;
         // A storage's edges in the solution are those of its capacity.
-        let capacities = case.fields.iter().flat_map(|field| &field.signed).filter(|signed| !signed.key.ends_with(".diffusion"));
+        let capacities =
+            case.fields.iter().flat_map(|field| &field.signed).filter(|signed| !signed.key.ends_with(".diffusion"));
         let edges = Vec::from_iter(capacities.flat_map(|signed| &signed.by_region).flat_map(edges_of));
-        let is_gentle = edges.iter().any(Edge::is_gentle) && !edges.iter().any(|edge| !edge.argument.is_data() && is_followed(case, edge));
+        let is_gentle = edges.iter().any(Edge::is_gentle)
+            && !edges.iter().any(|edge| !edge.argument.is_data() && is_followed(case, edge));
         let is_kept = |edge: &Edge| edge.argument.is_data() || !is_gentle;
         let mass = over_cells(case, "capacity", |law, v| -stored(law) * &v.value).keeping_edges(is_kept);
         if all.iter().all(is_proportional) {
@@ -59,7 +61,8 @@ impl Storage {
         let tested = |law: &Law| stored(law) * Symbol::value(Role::Test, law.field).expr();
         let in_region = |region: usize| case.fields.iter().map(|field| tested(&field.laws[region])).sum();
         let general = GeneralStorage {
-            values: Weak::new(mass.key.clone(), Domain::Cells, (0..case.mesh.region_labels).map(in_region).collect()).keeping_edges(is_kept),
+            values: Weak::new(mass.key.clone(), Domain::Cells, (0..case.mesh.region_labels).map(in_region).collect())
+                .keeping_edges(is_kept),
             jump: over_cells(case, "capacity", |law, v| -Symbol::value(Role::Neighbor, law.field).expr() * &v.value),
         };
         Self { mass, general: Some(general), measure_degree, density_degree: None }

@@ -10,7 +10,7 @@ use crate::case::{Case, EstimatorForm, Goal, NewtonSettings, Strategy};
 use crate::estimate::EdgeBound;
 use crate::report::{Estimate, Evidence, Loop, Parts};
 use crate::solve::Problem;
-use crate::space_time::SpaceTime;
+use crate::space_time::{Degrees, SpaceTime};
 use crate::survey::{Finding, Survey};
 use crate::sweep::{self, AdjointJournal, Attempt, Testimony};
 
@@ -27,6 +27,9 @@ const FALLEN: f64 = 0.7;
 
 /// A part of the bar that is this many times within the tolerance needs no confirmation.
 const FAR_WITHIN: f64 = 300.0;
+
+/// At equal degrees, one loop is believed to lower a size this many times more than the loop before did.
+const FASTEST_GAIN: f64 = 12.0;
 
 /// How many earlier loops the safety factor looks back on.
 const MEMORY: usize = 3;
@@ -117,7 +120,7 @@ impl<'a> Assessment<'a> {
             margin: target.margin,
             tolerance: target.margin.filter(|_| goal.tolerance.is_given()).or(goal.tolerance.at(value)),
             estimate,
-            sizes: sizes(journal),
+            sizes: sizes(journal).zip_with(least_sizes(earlier, &goal.name, value, solution.scheme.nominal), f64::max),
             safety: safety(earlier, &goal.name, reduce::corrected(goal, value, estimate)),
             edges: journal.edges(),
             rounding: ROUNDING * target.magnitude + solution.rounding() * size,
@@ -209,6 +212,19 @@ fn sizes(journal: &AdjointJournal) -> SpaceTime<f64> {
         EstimatorForm::Split => estimate.zip_with(spread, |estimate, spread| estimate.abs().max(SPREAD_SHARE * spread)),
         EstimatorForm::Joint => SpaceTime::both(0.5 * estimate.sum().abs().max(SPREAD_SHARE * spread.space)),
     }
+}
+
+/// An estimate that fell slowly and then collapses has more likely met a point at which the richer
+/// degree happens to add nothing, than an error that has vanished.
+fn least_sizes(earlier: &[Loop], goal: &str, value: f64, degrees: Degrees) -> SpaceTime<f64> {
+    let comparable = |row: &Loop| sizes_of(row, goal).filter(|_| row.goals[goal].is_nan() == value.is_nan());
+    let [.., before, latest] = earlier else { return SpaceTime::both(0.0) };
+    let (Some(older), Some(sizes), Some(then)) = (comparable(before), comparable(latest), latest.degrees) else {
+        return SpaceTime::both(0.0);
+    };
+    let share = (sizes.sum() / older.sum().max(f64::MIN_POSITIVE)).min(1.0) / FASTEST_GAIN;
+    let is_same = SpaceTime { space: then.space == degrees.space, time: then.time == degrees.time };
+    sizes.zip_with(is_same, |size, is_same| if is_same { share * size } else { 0.0 })
 }
 
 /// A row that was stored without evidence has the magnitudes of its one estimate.

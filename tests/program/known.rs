@@ -132,6 +132,12 @@ fn degrees_rise_with_the_accuracy_unless_they_are_given() {
     assert_eq!(degrees(known.job().set("discretization={space_degree=2,time_degree=1}")), (2, 1));
 }
 
+/// Three loops hardly lower the error, and in the fourth one more degree adds nothing at the probe.
+#[test]
+fn an_estimate_that_collapses_is_not_believed() {
+    check_each(&["collapsing-estimate"]);
+}
+
 /// On one cell the solution is even or odd about the center, and one more degree adds nothing to it.
 #[test]
 fn a_symmetric_solution_does_not_hide_its_error() {

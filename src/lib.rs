@@ -8,11 +8,11 @@
 
 mod adapt;
 mod case;
-mod cholesky;
 mod cli;
 mod error;
 mod estimate;
 mod expr;
+mod factors;
 mod fem;
 mod mesh;
 mod model;

@@ -15,7 +15,7 @@ use crate::petsc::Matrix;
 pub struct Assembly {
     pub space: Rc<Space>,
     /// The unknowns of a node.
-    fields: usize,
+    pub fields: usize,
     rows: MatrixRows,
     sparsity: Sparsity,
     /// `[entry][row field][column field]`

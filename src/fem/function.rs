@@ -8,6 +8,9 @@ use super::space::Space;
 use super::tensor::{Tensor, room};
 use crate::space_time::Degrees;
 
+/// Nodes that are worked on together.
+const BLOCK: usize = 256;
+
 /// Also holds residuals, whose entries belong to the test functions of the same nodes.
 #[derive(Clone)]
 pub struct Function {
@@ -78,11 +81,14 @@ impl Function {
         if own == 1 && theirs == 1 {
             return self.add(table.at(0, 0), other);
         }
-        for (entry, &factor) in table.entries().iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
-            for field in 0..fields {
-                let (to, from) = (entry / other.modes * fields + field, entry % other.modes * fields + field);
-                for (target, source) in self.values.chunks_exact_mut(own).zip(other.values.chunks_exact(theirs)) {
-                    target[to] += factor * source[from];
+        // Each block of nodes stays in the cache for all entries of the table.
+        for (targets, sources) in self.values.chunks_mut(BLOCK * own).zip(other.values.chunks(BLOCK * theirs)) {
+            for (entry, &factor) in table.entries().iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
+                for field in 0..fields {
+                    let (to, from) = (entry / other.modes * fields + field, entry % other.modes * fields + field);
+                    for (target, source) in targets.chunks_exact_mut(own).zip(sources.chunks_exact(theirs)) {
+                        target[to] += factor * source[from];
+                    }
                 }
             }
         }

@@ -1,12 +1,12 @@
 //! Batches of cells that one kernel call treats alike, with their mappings.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 use super::basis::{Lagrange, Table, grid_point};
 use super::symbol::Symbol;
 use super::tensor::{LANES, Tensor, Write};
 use crate::expr::{Expr, Program, Scratch};
-use crate::mesh::{Cell, CoarseMesh, Label, Topology};
+use crate::mesh::{Cell, CoarseMesh, Label, Topology, bisection_places};
 
 /// The kind of a cell's mapping. Simpler kinds have fewer metric terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -106,6 +106,7 @@ pub struct Geometry {
     pub topology: Topology,
     pub dimension: usize,
     shapes: Vec<Shape>,
+    tree_places: OnceCell<Vec<u32>>,
     /// The most cells in a batch.
     batch_size: usize,
     /// From the Jacobian to the metric terms, in the order of [`Batch::constant`].
@@ -127,6 +128,7 @@ impl Geometry {
         Self {
             shapes: (0..topology.coarse.cells.len()).map(|tree| Shape::of(&topology.coarse, tree)).collect(),
             batch_size: (640 / (degree + 3).pow(dimension as u32) / LANES).clamp(1, 4) * LANES,
+            tree_places: OnceCell::new(),
             metric: Program::compile(&terms),
             center: [linear.values(&[0.5]), linear.slopes(&[0.5])],
             scratch: RefCell::default(),
@@ -137,6 +139,11 @@ impl Geometry {
 
     pub fn coarse(&self) -> &CoarseMesh {
         &self.topology.coarse
+    }
+
+    /// See [`bisection_places`].
+    pub fn tree_places(&self) -> &[u32] {
+        self.tree_places.get_or_init(|| bisection_places(&self.topology.coarse))
     }
 
     /// The least regular shape in the mesh.

@@ -38,7 +38,7 @@ pub struct Space {
     /// The ranks that have ghosts of owned nodes, with their numbers of nodes.
     pub users: Vec<(usize, usize)>,
     /// Those nodes, user after user.
-    used_nodes: Vec<u32>,
+    pub(super) used_nodes: Vec<u32>,
     inverse_multiplicity: OnceCell<Vec<f64>>,
     message: RefCell<Vec<f64>>,
 }

@@ -1,5 +1,6 @@
 //! The coarse mesh, from a box or a Gmsh file, and the forests that refine it.
 
+mod bisection;
 mod boxes;
 mod cell;
 mod checks;
@@ -19,6 +20,7 @@ mod seam;
 mod spatial;
 mod topology;
 
+pub use bisection::bisection_places;
 pub use boxes::{BoxArgument, BoxError, Hole, Layout, Region};
 pub use cell::{Cell, MAX_LEVEL, Position, Slot, face_slot, slot_count, slot_digits, slot_of};
 pub use coarse::{Absence, CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};

@@ -9,7 +9,6 @@
 #endif
 
 /* Some versions define these as macros and others as enumerators. */
-static const PetscInt PUDWR_DECIDE = PETSC_DECIDE;
 static const PetscInt PUDWR_UNCHANGED = PETSC_DEFAULT;
 static const PetscErrorCode PUDWR_ERROR_MEMORY = PETSC_ERR_MEM;
 static const PetscErrorCode PUDWR_ERROR_ZERO_PIVOT = PETSC_ERR_MAT_CH_ZRPVT;
@@ -21,6 +20,8 @@ static const PetscErrorCode PUDWR_ERROR_WRONG_STATE = PETSC_ERR_ARG_WRONGSTATE;
 static const PetscErrorCode PUDWR_ERROR_OUT_OF_RANGE = PETSC_ERR_ARG_OUTOFRANGE;
 static const PetscErrorCode PUDWR_ERROR_USER = PETSC_ERR_USER;
 static const PetscErrorCode PUDWR_ERROR_FILE_OPEN = PETSC_ERR_FILE_OPEN;
+
+static const size_t PUDWR_COMMUNICATOR_BYTES = sizeof(MPI_Comm);
 
 static const _Bool PUDWR_HAS_MUMPS = PetscDefined(HAVE_MUMPS);
 static const _Bool PUDWR_HAS_HYPRE = PetscDefined(HAVE_HYPRE);

@@ -5,3 +5,9 @@
 use mpi::ffi::MPI_Comm;
 
 include!(concat!(env!("OUT_DIR"), "/petsc.rs"));
+
+// That crate is not built again when `mpicc` changes, and a program with two MPIs crashes as it starts.
+const _: () = assert!(
+    size_of::<MPI_Comm>() == PUDWR_COMMUNICATOR_BYTES,
+    "the crate mpi-sys was built for another MPI than PETSc's. Run `cargo clean`, and build again"
+);

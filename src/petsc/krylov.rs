@@ -3,9 +3,10 @@
 use std::ptr::null;
 
 use super::environment::communicator;
+use super::matrix::check_index_range;
 use super::object::{Object, check, text};
 use super::shell::{Operator, Shell};
-use super::vector::Views;
+use super::vector::{Length, Views};
 use super::{Index, Preconditioner, ffi, options, session};
 use crate::error::Result;
 use crate::parallel::Comm;
@@ -62,7 +63,10 @@ impl Krylov {
         let idle = Object::new(ffi::PCDestroy, |object| unsafe { ffi::PCCreate(raw, object) })?;
         let [relative, absolute, limit] = [c"-ksp_rtol", c"-ksp_atol", c"-ksp_max_it"].map(options::value);
         let is_overridden = [relative?, absolute?, limit?].map(|value| value.is_some());
-        let views = Views::new(comm, local_size)?;
+        let mut global = [local_size as u64];
+        comm.sum_counts(&mut global);
+        check_index_range(global[0], 0)?;
+        let views = Views::new(comm, Length { local: local_size, global: global[0] })?;
         let solvers = Solvers { comm: comm.clone(), views, objects: [None, None, None], idle, is_overridden };
         Ok(Self { solvers, shell: None })
     }

@@ -6,8 +6,9 @@ use std::rc::Rc;
 use super::environment::communicator;
 use super::ffi;
 use super::object::{Object, check};
-use crate::cholesky::Graph;
+use super::vector::Length;
 use crate::error::{Error, Result};
+use crate::factors::{Graph, Rows};
 use crate::parallel::Comm;
 
 /// PETSc's index, of 32 or 64 bits.
@@ -38,6 +39,10 @@ pub struct Pattern {
 }
 
 impl Pattern {
+    fn graph(&self) -> Graph<'_, Index> {
+        Graph { starts: &self.starts, columns: &self.columns }
+    }
+
     /// Whether PETSc stays within the arrays when it reads them.
     fn fits(&self, rows: usize, columns: Index) -> bool {
         self.starts.len() == rows + 1
@@ -70,8 +75,10 @@ impl Block {
 pub(super) struct Shared {
     pub object: Object<ffi::_p_Mat>,
     blocks: [Block; 2],
+    /// As it was before PETSc renumbered it.
+    off_diagonal: Pattern,
     pub comm: Comm,
-    pub rows: usize,
+    pub rows: Length,
 }
 
 impl Shared {
@@ -80,10 +87,13 @@ impl Shared {
         self.blocks.each_ref().map(|block| block.pattern.columns.len())
     }
 
-    /// This rank's diagonal block.
-    pub fn diagonal(&self) -> (Graph<'_, Index>, &[f64]) {
-        let Block { pattern, values } = &self.blocks[0];
-        (Graph { starts: &pattern.starts, columns: &pattern.columns }, values)
+    pub fn own_rows(&self) -> Rows<'_, Index> {
+        Rows { diagonal: self.blocks[0].pattern.graph(), off_diagonal: self.off_diagonal.graph() }
+    }
+
+    /// Of the diagonal and the off-diagonal block.
+    pub fn values(&self) -> [&[f64]; 2] {
+        self.blocks.each_ref().map(|block| &block.values[..block.pattern.columns.len()])
     }
 }
 
@@ -113,7 +123,7 @@ impl Matrix {
             "the off-diagonal pattern is valid"
         );
 
-        let mut blocks = [diagonal, off_diagonal].map(Block::new);
+        let mut blocks = [diagonal, off_diagonal.clone()].map(Block::new);
         let [(i, j, a), (other_i, other_j, other_a)] = blocks.each_mut().map(Block::arrays);
         // SAFETY: the patterns are valid, and their arrays neither move nor end before the object.
         let object = Object::new(ffi::MatDestroy, |matrix| unsafe {
@@ -130,7 +140,15 @@ impl Matrix {
             // With this, assembly sends no messages.
             check(ffi::MatSetOption(object.raw(), ffi::MAT_NO_OFF_PROC_ENTRIES, true.into()))?;
         }
-        Ok(Self { shared: Rc::new(Shared { object, blocks, comm: comm.clone(), rows: local_rows }) })
+        Ok(Self {
+            shared: Rc::new(Shared {
+                object,
+                blocks,
+                off_diagonal,
+                comm: comm.clone(),
+                rows: Length { local: local_rows, global: global_rows[0] },
+            }),
+        })
     }
 
     /// Lets `write` change the diagonal and the off-diagonal block's values, which are in the order

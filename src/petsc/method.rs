@@ -57,7 +57,7 @@ impl Recipe {
         let defaults = match kind.as_str() {
             "lu" | "cholesky" => {
                 let entries = matrix.entries()[0];
-                let has_long_rows = dimension == 2 && entries >= LONG_ROW * matrix.rows && PUDWR_HAS_SUITESPARSE;
+                let has_long_rows = dimension == 2 && entries >= LONG_ROW * matrix.rows.local && PUDWR_HAS_SUITESPARSE;
                 let is_small = match has_long_rows {
                     true => entries <= NATIVE_LU_ENTRIES_OF_LONG_ROWS,
                     false => entries <= NATIVE_LU_ENTRIES[usize::from(dimension > 2)],

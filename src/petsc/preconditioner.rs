@@ -10,8 +10,8 @@ use super::method::{Method, Recipe};
 use super::object::{Object, check};
 use super::vector::Views;
 use super::{ffi, options, session, shell};
-use crate::cholesky::Cholesky;
 use crate::error::{Error, Result};
+use crate::factors::{Factors, Kind, Sequence};
 
 /// The percentage by which MUMPS's workspace exceeds its own estimate, and MUMPS's default for it.
 const MUMPS_ROOM: (&CStr, u32) = (c"-mat_mumps_icntl_14", 20);
@@ -24,7 +24,7 @@ const MUMPS_LIMIT: &CStr = c"-mat_mumps_icntl_23";
 pub struct Preconditioner {
     /// Present after a successful set-up. It is dropped before the matrix and the factors.
     object: Option<Object<ffi::_p_PC>>,
-    factors: Option<Rc<RefCell<Cholesky>>>,
+    factors: Option<Rc<RefCell<Factors>>>,
     views: Option<Views>,
     matrix: Rc<Shared>,
     recipe: Recipe,
@@ -39,31 +39,34 @@ impl Preconditioner {
         Ok(Self { object: None, factors: None, views: None, matrix, recipe })
     }
 
-    /// The program's own factorization of a symmetric matrix, where one rank holds all of it, it is
-    /// small enough, and no PETSc option speaks of preconditioners.
-    pub fn own_cholesky(matrix: &Matrix) -> Option<Self> {
-        let matrix = matrix.shared.clone();
-        if matrix.comm.size() > 1 || session::is_preconditioner_given() {
-            return None;
+    /// Lets the program's own factorization stand in for a complete one of PETSc's, where the matrix
+    /// is small enough and no PETSc option speaks of preconditioners. Collective.
+    pub fn preferring_own(mut self, is_symmetric: bool, sequence: impl FnOnce() -> Sequence) -> Self {
+        if self.recipe.is_exact() && !session::is_preconditioner_given() {
+            let kind = if is_symmetric { Kind::Cholesky } else { Kind::Lu };
+            let factors = Factors::analyze(&self.matrix.comm, self.matrix.own_rows(), &sequence(), kind);
+            self.factors = factors.map(|factors| Rc::new(RefCell::new(factors)));
         }
-        let factors = Some(Rc::new(RefCell::new(Cholesky::analyze(matrix.diagonal().0)?)));
-        let recipe = Recipe { kind: "shell".into(), defaults: Vec::new() };
-        Some(Self { object: None, factors, views: None, matrix, recipe })
+        self
     }
 
     /// Whether one application solves the system.
     pub(super) fn is_exact(&self) -> bool {
-        self.factors.is_some() || self.recipe.is_exact()
+        self.recipe.is_exact()
     }
 
     /// Factorizes the matrix's present values, reusing the symbolic work. Returns false on all ranks
     /// if that fails numerically, as at a zero pivot. Collective.
     pub fn set_up(&mut self) -> Result<bool> {
         if let Some(factors) = &self.factors {
-            let (graph, values) = self.matrix.diagonal();
-            let is_definite = factors.borrow_mut().factorize(graph, values);
-            self.object = is_definite.then(|| self.object.take().map_or_else(|| self.create(), Ok)).transpose()?;
-            return Ok(is_definite);
+            let succeeds = factors.borrow_mut().factorize(self.matrix.own_rows(), self.matrix.values());
+            let is_final = succeeds || factors.borrow().kind == Kind::Cholesky;
+            self.object = succeeds.then(|| self.object.take().map_or_else(|| self.create(), Ok)).transpose()?;
+            if is_final {
+                return Ok(succeeds);
+            }
+            // A package that exchanges rows may get past the small pivot.
+            self.factors = None;
         }
         let mut failure = self.attempt()?;
         // PETSc reports some of MUMPS's workspace errors as "other".
@@ -108,7 +111,7 @@ impl Preconditioner {
 
     fn create(&self) -> Result<Object<ffi::_p_PC>> {
         let (comm, matrix) = (communicator(&self.matrix.comm)?, self.matrix.object.raw());
-        let kind = CString::new(self.recipe.kind.as_str()).unwrap_or_default();
+        let kind = CString::new(if self.factors.is_some() { "shell" } else { &self.recipe.kind }).unwrap_or_default();
         // SAFETY: the matrix and the factors outlive the new object, and PETSc copies the name.
         unsafe {
             let object = Object::new(ffi::PCDestroy, |object| ffi::PCCreate(comm, object))?;
@@ -138,7 +141,7 @@ impl Preconditioner {
             }
             // Block Jacobi factorizes its blocks when it is applied, and only while reuse is off.
             if self.recipe.is_lazy() {
-                let rows = self.matrix.rows;
+                let rows = self.matrix.rows.local;
                 self.apply(&vec![0.0; rows], &mut vec![0.0; rows])?;
             }
             check(ffi::PCSetReusePreconditioner(raw, true.into()))?;

@@ -8,9 +8,10 @@ use std::slice;
 
 use super::environment::communicator;
 use super::object::{Object, check};
+use super::vector::Length;
 use super::{Index, ffi};
-use crate::cholesky::Cholesky;
 use crate::error::{Error, Result};
+use crate::factors::Factors;
 use crate::parallel::Comm;
 
 /// Maps this rank's entries of one vector to those of another. Collective.
@@ -38,15 +39,15 @@ pub struct Shell {
 
 impl Shell {
     /// Collective.
-    pub fn new(comm: &Comm, length: usize) -> Result<Self> {
+    pub fn new(comm: &Comm, length: Length) -> Result<Self> {
         type Multiply = unsafe extern "C" fn(ffi::Mat, ffi::Vec, ffi::Vec) -> ffi::PetscErrorCode;
-        let (comm, local) = (communicator(comm)?, length as Index);
+        let (comm, local, global) = (communicator(comm)?, length.local as Index, length.global as Index);
         let slot = Rc::new(Slot::new(null_mut()));
         let context = Rc::as_ptr(&slot).cast_mut().cast();
         // SAFETY: the slot outlives both objects, and PETSc calls `MATOP_MULT` as a `Multiply`.
         unsafe {
             let matrix = Object::new(ffi::MatDestroy, |matrix| {
-                ffi::MatCreateShell(comm, local, local, ffi::PUDWR_DECIDE, ffi::PUDWR_DECIDE, context, matrix)
+                ffi::MatCreateShell(comm, local, local, global, global, context, matrix)
             })?;
             let multiply = std::mem::transmute::<Multiply, unsafe extern "C" fn()>(multiply);
             check(ffi::MatShellSetOperation(matrix.raw(), ffi::MATOP_MULT, Some(multiply)))?;
@@ -55,7 +56,7 @@ impl Shell {
             check(ffi::PCSetType(preconditioner.raw(), c"shell".as_ptr()))?;
             check(ffi::PCShellSetContext(preconditioner.raw(), context))?;
             check(ffi::PCShellSetApply(preconditioner.raw(), Some(precondition)))?;
-            Ok(Self { preconditioner, slot, length })
+            Ok(Self { preconditioner, slot, length: length.local })
         }
     }
 
@@ -123,15 +124,15 @@ unsafe fn dispatch(slot: &Slot, operator: usize, input: ffi::Vec, output: ffi::V
 ///
 /// # Safety
 /// The object is live, has the layout of the factors, and ends before them.
-pub unsafe fn solve_by(object: ffi::PC, factors: &RefCell<Cholesky>) -> Result<()> {
+pub unsafe fn solve_by(object: ffi::PC, factors: &RefCell<Factors>) -> Result<()> {
     unsafe extern "C" fn solve(object: ffi::PC, input: ffi::Vec, output: ffi::Vec) -> ffi::PetscErrorCode {
-        let mut factors: *const RefCell<Cholesky> = null();
+        let mut factors: *const RefCell<Factors> = null();
         // SAFETY: the object's context is the factors, and PETSc passes two vectors of their layout.
         unsafe {
             match ffi::PCShellGetContext(object, (&raw mut factors).cast()) {
                 0 => {
                     let mut factors = (*factors).borrow_mut();
-                    with_arrays(factors.rows(), input, output, |from, to| factors.solve(from, to))
+                    with_arrays(factors.rows, input, output, |from, to| factors.solve(from, to))
                 }
                 code => code,
             }

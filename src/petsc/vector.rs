@@ -8,22 +8,29 @@ use super::{Index, ffi};
 use crate::error::Result;
 use crate::parallel::Comm;
 
+/// A vector's entries on this rank and on all. PETSc would find the second by a collective call for each object.
+#[derive(Clone, Copy)]
+pub struct Length {
+    pub local: usize,
+    pub global: u64,
+}
+
 /// An input and an output vector without storage of their own.
 pub struct Views {
     vectors: [Object<ffi::_p_Vec>; 2],
-    pub length: usize,
+    pub length: Length,
 }
 
 impl Views {
     /// Collective.
-    pub fn new(comm: &Comm, length: usize) -> Result<Self> {
-        let (raw, local) = (communicator(comm)?, length as Index);
+    pub fn new(comm: &Comm, length: Length) -> Result<Self> {
+        let (raw, local, global) = (communicator(comm)?, length.local as Index, length.global as Index);
         let create = || {
             // SAFETY: PETSc allows a null array where one is placed before each use.
             Object::new(ffi::VecDestroy, |vector| unsafe {
                 match comm.size() {
                     1 => ffi::VecCreateSeqWithArray(raw, 1, local, null(), vector),
-                    _ => ffi::VecCreateMPIWithArray(raw, 1, local, ffi::PUDWR_DECIDE, null(), vector),
+                    _ => ffi::VecCreateMPIWithArray(raw, 1, local, global, null(), vector),
                 }
             })
         };
@@ -37,7 +44,7 @@ impl Views {
         output: &mut [f64],
         work: impl FnOnce(ffi::Vec, ffi::Vec) -> ffi::PetscErrorCode,
     ) -> Result<()> {
-        assert!(input.len() == self.length && output.len() == self.length, "the vectors fit the matrix");
+        assert!(input.len() == self.length.local && output.len() == input.len(), "the vectors fit the matrix");
         let [first, second] = self.vectors.each_ref().map(Object::raw);
         // SAFETY: the slices have the vectors' length, and are taken out before their borrows end.
         unsafe {

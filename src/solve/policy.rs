@@ -86,16 +86,23 @@ impl Workload {
             2 => (35.0 + 4.0 * self.unknowns.sqrt() / row, 1.0 + 1.3 * self.unknowns.log2() / row),
             _ => (40.0 + 0.15 * self.unknowns / row, 1.0 + 6.0 * self.unknowns.cbrt() / row),
         };
-        match (self.ranks, self.is_symmetric) {
-            (1, true) => DirectCosts { factor: 0.5 * factor, solve: 0.7 * solve },
-            (1, false) => DirectCosts { factor: 1.7 * factor, solve: 2.0 * solve },
-            _ => DirectCosts { factor: 3.0 * factor, solve: 5.0 * solve },
+        // The program's own factorization repeats the work of the seam on each rank.
+        let repeated = 0.85 + 0.15 * self.ranks as f64;
+        let is_own = self.dimension < 3 && self.ranks <= MOST_OWN_RANKS;
+        match (is_own || self.ranks == 1, self.is_symmetric) {
+            (true, true) => DirectCosts { factor: 0.5 * repeated * factor, solve: 0.7 * repeated * solve },
+            (true, false) if is_own => DirectCosts { factor: repeated * factor, solve: 1.4 * repeated * solve },
+            (true, false) => DirectCosts { factor: 1.7 * factor, solve: 2.0 * solve },
+            (false, _) => DirectCosts { factor: 3.0 * factor, solve: 5.0 * solve },
         }
     }
 }
 
 /// Up to this size, a matrix of cG(1) in 3D that incomplete factors do not suit is factorized.
 const MOST_DIRECT_VERTICES: u64 = 60_000;
+
+/// On more ranks, the seam between them is likely to be too long for the program's own factorization.
+const MOST_OWN_RANKS: usize = 8;
 
 /// An incomplete factorization is tried again after this many other set-ups.
 const PROBE_AFTER: usize = 200;

@@ -1,8 +1,10 @@
 //! PETSc's objects for one matrix, on the ranks that have cells.
 
+use std::rc::Rc;
+
 use super::shell::Shell;
 use crate::error::Result;
-use crate::fem::{Assembly, Function};
+use crate::fem::{Assembly, Function, Space, sequence};
 use crate::parallel::Comm;
 use crate::petsc::{Iteration, Krylov, Matrix, Method, Outcome, Preconditioner, Tolerances};
 
@@ -42,12 +44,16 @@ pub struct Team {
     krylov: Krylov,
     preconditioner: Option<(Selection, Preconditioner)>,
     pub matrix: Matrix,
+    /// The matrix's space, and its rows for each node.
+    space: Rc<Space>,
+    block: usize,
 }
 
 impl Team {
     pub fn new(comm: &Comm, assembly: &Assembly, unknown: &Function) -> Result<Self> {
         let krylov = Krylov::new(comm, unknown.owned().len())?;
-        Ok(Self { krylov, preconditioner: None, matrix: assembly.create_matrix(comm)? })
+        let (matrix, space) = (assembly.create_matrix(comm)?, Rc::clone(&assembly.space));
+        Ok(Self { krylov, preconditioner: None, matrix, space, block: assembly.fields })
     }
 
     /// Sets the owned part of `step`.
@@ -95,13 +101,11 @@ impl Team {
 
     fn create(&self, selection: Selection, dimension: usize) -> Result<Preconditioner> {
         let Selection { method, is_symmetric, may_be_own, .. } = selection;
-        if may_be_own
-            && is_symmetric
-            && method == Method::Direct
-            && let Some(own) = Preconditioner::own_cholesky(&self.matrix)
-        {
-            return Ok(own);
-        }
-        Preconditioner::new(&self.matrix, method, is_symmetric, dimension)
+        let preconditioner = Preconditioner::new(&self.matrix, method, is_symmetric, dimension)?;
+        Ok(if may_be_own {
+            preconditioner.preferring_own(is_symmetric, || sequence(&self.space, self.block))
+        } else {
+            preconditioner
+        })
     }
 }

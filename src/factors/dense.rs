@@ -10,6 +10,11 @@ pub type Chunk = [f64; CHUNK];
 /// A tile of this many rows and [`CHUNK`] columns stays in registers.
 const TILE: usize = 2 * CHUNK;
 
+/// LU gives up at a pivot below this, in a matrix whose entries are about 1, or at one that is this
+/// many times smaller than the rest of its row.
+const LEAST_PIVOT: f64 = 1e-12;
+const MOST_GROWTH: f64 = 1e5;
+
 /// The distance between a front's columns.
 pub fn leading_dimension(size: usize) -> usize {
     size.next_multiple_of(TILE).max(TILE)
@@ -33,7 +38,7 @@ impl WithSimd for Eliminate<'_> {
         for first in (0..self.matrix.len() / stride).step_by(CHUNK) {
             let (earlier, rest) = self.matrix.split_at_mut(first * stride);
             let (earlier, block) = (&earlier[..first.min(pivots) * stride], &mut rest[..CHUNK * stride]);
-            subtract_products(simd, earlier, block, stride, first);
+            subtract_products(simd, [earlier, earlier], block, stride, first);
             for j in first..pivots.min(first + CHUNK) {
                 let (column, later) = block[(j - first) * stride..].split_at_mut(stride);
                 if !(column[j] > 0.0 && column[j].is_finite()) {
@@ -55,14 +60,72 @@ impl WithSimd for Eliminate<'_> {
     }
 }
 
-/// Takes `L L^T` of the `earlier` columns from a `block` of columns that starts with number `first`.
+/// The same for LU, on the lower triangles of a matrix and of its transpose. The first gets the columns
+/// of `L`, and the second those of `U^T`. Returns whether all pivots are large enough.
+pub struct EliminatePair<'a> {
+    pub lower: &'a mut [f64],
+    pub upper: &'a mut [f64],
+    pub stride: usize,
+    pub inverse_diagonal: &'a mut [f64],
+}
+
+impl WithSimd for EliminatePair<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
+        let (stride, pivots) = (self.stride, self.inverse_diagonal.len());
+        for first in (0..self.lower.len() / stride).step_by(CHUNK) {
+            let ((earlier_lower, lower), (earlier_upper, upper)) =
+                (self.lower.split_at_mut(first * stride), self.upper.split_at_mut(first * stride));
+            let (lower, upper, done) = (&mut lower[..CHUNK * stride], &mut upper[..CHUNK * stride], first.min(pivots));
+            let (earlier_lower, earlier_upper) = (&earlier_lower[..done * stride], &earlier_upper[..done * stride]);
+            subtract_products(simd, [earlier_lower, earlier_upper], lower, stride, first);
+            subtract_products(simd, [earlier_upper, earlier_lower], upper, stride, first);
+            for j in first..pivots.min(first + CHUNK) {
+                let (column, later_columns) = lower[(j - first) * stride..].split_at_mut(stride);
+                let (row, later_rows) = upper[(j - first) * stride..].split_at_mut(stride);
+                let pivot = column[j];
+                self.inverse_diagonal[j] = pivot.recip();
+                column[first..=j].fill(0.0);
+                row[first..=j].fill(0.0);
+                let (column, row) = (column[first..].as_chunks::<CHUNK>().0, row[first..].as_chunks_mut::<CHUNK>().0);
+                let growth = scale(row, pivot.recip());
+                if !(pivot.is_finite() && pivot.abs() > LEAST_PIVOT && growth < MOST_GROWTH) {
+                    return false;
+                }
+                let later = later_columns.chunks_exact_mut(stride).zip(later_rows.chunks_exact_mut(stride));
+                for (k, (other_column, other_row)) in (j + 1 - first..CHUNK).zip(later) {
+                    add_multiple::<S>(-row[0][k], column, other_column[first..].as_chunks_mut().0);
+                    add_multiple::<S>(-column[0][k], row, other_row[first..].as_chunks_mut().0);
+                }
+            }
+        }
+        true
+    }
+}
+
+/// Returns the sum of the products' magnitudes.
 #[inline(always)]
-fn subtract_products<S: Simd>(simd: S, earlier: &[f64], block: &mut [f64], stride: usize, first: usize) {
+fn scale(chunks: &mut [Chunk], factor: f64) -> f64 {
+    let mut sums = [0.0; CHUNK];
+    for chunk in chunks {
+        for i in 0..CHUNK {
+            chunk[i] *= factor;
+            sums[i] += chunk[i].abs();
+        }
+    }
+    sums.iter().sum()
+}
+
+/// Takes `left right^T`, of earlier columns, from a `block` of columns that starts with number `first`.
+#[inline(always)]
+fn subtract_products<S: Simd>(simd: S, [left, right]: [&[f64]; 2], block: &mut [f64], stride: usize, first: usize) {
     let lanes = size_of::<S::f64s>() / size_of::<f64>();
     for row in (first - first % TILE..stride).step_by(2 * lanes) {
         let mut sums = [[simd.splat_f64s(0.0); 2]; CHUNK];
-        for column in earlier.chunks_exact(stride) {
-            let (entries, factors) = (S::as_simd_f64s(&column[row..row + 2 * lanes]).0, &column[first..first + CHUNK]);
+        for (column, other) in left.chunks_exact(stride).zip(right.chunks_exact(stride)) {
+            let (entries, factors) = (S::as_simd_f64s(&column[row..row + 2 * lanes]).0, &other[first..first + CHUNK]);
             for (sum, &factor) in sums.iter_mut().zip(factors) {
                 let factor = simd.splat_f64s(factor);
                 *sum =

@@ -1,6 +1,6 @@
-//! Nested dissection along the order of the rows, and the fronts that it leads to.
+//! Nested dissection along a sequence of the rows, and the fronts that it leads to.
 //!
-//! A node is numbered with the first cell that has it. So the rows before a cut of the Morton curve
+//! A node comes with the first cell that has it. So the rows before a cut of the curve through the cells
 //! that couple to rows after it are the nodes on that cut, and separate the two sides.
 
 use std::ops::Range;
@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::Graph;
 use super::dense::CHUNK;
 
-/// This many rows are eliminated as one dense block.
+/// This many rows are eliminated as one dense block, or half a row's length if that is more: the inside of a cell.
 const LEAF_ROWS: usize = 16;
 
 /// Rows that are eliminated together. A row's place is its turn in the elimination.
@@ -45,14 +45,23 @@ pub struct Dissection {
 }
 
 impl Dissection {
-    /// Nothing if the factorization would take more than `most_work` multiply-adds.
-    pub fn new<I: Copy + Into<i64>>(graph: Graph<I>, most_work: usize) -> Option<Self> {
-        let rows = u32::try_from(graph.starts.len() - 1).ok()?;
-        let reach = (0..rows).map(|row| graph.row(row).next_back().map_or(row, |last| last.1.max(row))).collect();
-        let mut order: Vec<u32> = (0..rows).collect();
-        let mut cutter = Cutter { reach, fronts: Vec::new(), changes: Vec::new(), separator: Vec::new() };
-        cutter.dissect(&mut order, 0);
-        let mut places = vec![0; order.len()];
+    /// The rows in the `sequence` are the first ones, and the others are in no front. Nothing if the
+    /// factorization would take more than `most_work` multiply-adds.
+    pub fn new<I: Copy + Into<i64>>(graph: Graph<I>, sequence: &[u32], most_work: usize) -> Option<Self> {
+        let (rows, pivots) = (u32::try_from(graph.len()).ok()?, sequence.len() as u32);
+        let mut places = vec![0; graph.len()];
+        sequence.iter().zip(0..).for_each(|(&row, turn)| places[row as usize] = turn);
+        let last_turn = |(&row, turn)| graph.row(row).map(|(_, column)| places[column as usize]).fold(turn, u32::max);
+        let mut cutter = Cutter {
+            reach: sequence.iter().zip(0..).map(last_turn).collect(),
+            leaf_rows: LEAF_ROWS.max(graph.columns.len() / graph.len().max(1) / 2),
+            fronts: Vec::new(),
+            changes: Vec::new(),
+            separator: Vec::new(),
+        };
+        let mut turns: Vec<u32> = (0..pivots).collect();
+        cutter.dissect(&mut turns, 0);
+        let order: Vec<u32> = turns.into_iter().map(|turn| sequence[turn as usize]).chain(pivots..rows).collect();
         order.iter().zip(0..).for_each(|(&row, place)| places[row as usize] = place);
 
         let (mut fronts, mut borders, mut waiting) = (cutter.fronts, Vec::<u32>::new(), Vec::<Range<usize>>::new());
@@ -79,13 +88,25 @@ impl Dissection {
                 return None;
             }
         }
+        if std::env::var("FILL").is_ok() {
+            eprintln!(
+                "rows {rows} nnz {} fill {} work {work:.2e} fronts {} tri {} max {}",
+                graph.columns.len(),
+                4 * fronts.iter().map(Front::chunks).sum::<usize>(),
+                fronts.len(),
+                fronts.iter().map(|f| f.border.len().pow(2) / 2).sum::<usize>(),
+                fronts.iter().map(Front::size).max().unwrap()
+            );
+        }
         Some(Self { order, places, fronts, borders })
     }
 }
 
+/// It knows the rows by their turns in the sequence.
 struct Cutter {
     /// Each row's last column.
     reach: Vec<u32>,
+    leaf_rows: usize,
     fronts: Vec<Front>,
     changes: Vec<i32>,
     separator: Vec<u32>,
@@ -95,7 +116,7 @@ impl Cutter {
     /// Reorders ascending `rows`, which take the places from `first` on, as two sides and their separator.
     fn dissect(&mut self, rows: &mut [u32], first: usize) {
         let (count, mut sides) = (rows.len(), 0);
-        if count > LEAF_ROWS {
+        if count > self.leaf_rows {
             let cut = self.cheapest_cut(rows);
             let (before, mut kept) = (rows.partition_point(|&row| row < cut), 0);
             for i in 0..before {
@@ -113,7 +134,7 @@ impl Cutter {
             self.dissect(&mut rows[..kept], first);
             self.dissect(&mut rows[kept..sides], first + kept);
         }
-        let children = if count > LEAF_ROWS { 2 } else { 0 };
+        let children = if count > self.leaf_rows { 2 } else { 0 };
         self.fronts.push(Front { pivots: first + sides..first + count, border: 0..0, children });
     }
 

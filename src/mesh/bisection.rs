@@ -1,0 +1,68 @@
+//! An order of the coarse cells in which halving the list halves the domain along a short cut.
+
+use super::coarse::CoarseMesh;
+
+/// Centers that are closer than this share of a cell's size lie in one layer.
+const SAME_LAYER: f64 = 1e-6;
+
+/// A coarse cell's bounding box.
+struct Extent {
+    tree: u32,
+    center: [f64; 3],
+    size: [f64; 3],
+}
+
+/// Each coarse cell's place in the order.
+pub fn bisection_places(mesh: &CoarseMesh) -> Vec<u32> {
+    let extent = |tree: usize| {
+        let corners = &mesh.cells[tree].vertices[..1 << mesh.dimension];
+        let ranges = [0, 1, 2].map(|axis| range(corners.iter().map(|&vertex| mesh.vertices[vertex as usize][axis])));
+        let (center, size) = (ranges.map(|[low, high]| 0.5 * (low + high)), ranges.map(|[low, high]| high - low));
+        Extent { tree: tree as u32, center, size }
+    };
+    let mut cells: Vec<Extent> = (0..mesh.cells.len()).map(extent).collect();
+    bisect(&mut cells, mesh.dimension);
+    let mut places = vec![0; cells.len()];
+    cells.iter().zip(0..).for_each(|(cell, place)| places[cell.tree as usize] = place);
+    places
+}
+
+/// Cuts across the axis along which most cells lie in a row, and between two layers if there are layers.
+fn bisect(cells: &mut [Extent], dimension: usize) {
+    if cells.len() < 2 {
+        return;
+    }
+    let length = |axis: usize| {
+        let [low, high] = range(cells.iter().map(|cell| cell.center[axis]));
+        (high - low) / cells.iter().map(|cell| cell.size[axis]).sum::<f64>()
+    };
+    let axis = (0..dimension).max_by(|&a, &b| length(a).total_cmp(&length(b))).unwrap_or(0);
+    let (half, ascending) = (cells.len() / 2, |a: &Extent, b: &Extent| a.center[axis].total_cmp(&b.center[axis]));
+    let (lower, middle, _) = cells.select_nth_unstable_by(half, ascending);
+    let is_before = |cell: &&Extent| cell.center[axis] < middle.center[axis] - SAME_LAYER * middle.size[axis];
+    let before = lower.iter().filter(is_before).count();
+    let cut = if 2 * before >= half.max(2) { before } else { half };
+    cells[..=half].select_nth_unstable_by(cut, ascending);
+    let (first, second) = cells.split_at_mut(cut);
+    bisect(first, dimension);
+    bisect(second, dimension);
+}
+
+fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::Case;
+
+    #[test]
+    fn a_channel_is_cut_across_however_flat_its_cells_are() {
+        let text = "mesh = { lower = [0, 0], upper = [1, 9], cells = [16, 3] }\nfields.u.boundary.all.dirichlet = 0\ngoals.g.integrand = 'u'";
+        let mesh = Case::from_text(text, &[]).unwrap().mesh;
+        for (tree, place) in bisection_places(&mesh).into_iter().enumerate() {
+            assert_eq!(place / 12, (4.0 * mesh.map(tree, [0.5; 3])[0]) as u32);
+        }
+    }
+}

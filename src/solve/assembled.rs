@@ -184,9 +184,13 @@ impl Assembled {
 fn solve_on_team(team: Option<&mut Team>, request: Request, step: &mut Function) -> Result<Outcome> {
     let comm = step.space.mesh.comm.clone();
     let idle = Outcome { converged: true, iterations: 0, reason: "".into() };
-    let own = comm.agree(team.map_or(Ok(idle), |team| team.solve(request, step)))?;
-    let mut worst = [own.iterations as f64, if own.converged { 0.0 } else { 1.0 }];
+    let own = team.map_or(Ok(idle), |team| team.solve(request, step));
+    let mut worst = match &own {
+        Ok(own) => [own.iterations as f64, f64::from(!own.converged), 0.0],
+        Err(_) => [0.0, 0.0, 1.0],
+    };
     comm.max(&mut worst);
-    let [iterations, failures] = worst;
+    let [iterations, failures, errors] = worst;
+    let own = if errors > 0.0 { comm.agree(own) } else { own }?;
     Ok(Outcome { converged: failures == 0.0, iterations: iterations as usize, ..own })
 }

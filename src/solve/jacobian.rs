@@ -134,7 +134,10 @@ impl Jacobian {
         self.assembled.as_ref().is_none_or(|assembled| assembled.scaling.suits(sizes))
     }
 
-    pub fn begin_slab(&mut self) {
+    pub fn begin_slab(&mut self, system: &System) {
+        if system.is_factorized && self.modes > 1 {
+            (self.modes, self.assembled) = (1, None);
+        }
         self.policy.observe_slab(std::mem::take(&mut self.effort));
     }
 
@@ -282,6 +285,7 @@ impl Jacobian {
             _ if assembled.ladder.is_some() => {
                 self.policy.lowest_method(assembled.assembly.space.global * from.unknown.fields as u64)
             }
+            _ if system.is_factorized => Method::Direct,
             Some(method) => method,
             // An incomplete factorization is no match for a jump's or a root's entries.
             None if (system.is_rough || self.modes > 1) && self.policy.favors_direct(&work) => Method::Direct,

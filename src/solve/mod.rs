@@ -36,6 +36,7 @@ mod shell;
 mod signs;
 mod slab;
 mod slab_mesh;
+mod stiffness;
 mod storage;
 mod system;
 mod team;

@@ -20,6 +20,9 @@ use crate::petsc::Method;
 const LOOSEST_FORCING: f64 = 1e-2;
 const TIGHTEST_FORCING: f64 = 1e-6;
 
+/// The relative accuracy of a step that follows a complete solve.
+const POLISHING: f64 = 1e-5;
+
 /// After more steps than this, the next slab starts with a new Jacobian.
 const FEW_STEPS: usize = 4;
 
@@ -128,6 +131,21 @@ impl<'a> NewtonSolver<'a> {
         Err(self.give_up(&outcome, system, &current, &acceptance))
     }
 
+    /// A linear system's solution with the few digits that rounding still allows, if they can be had. Collective.
+    pub fn polish(&mut self, system: &System, solution: Function) -> SolveResult<Function> {
+        let mut current = system.evaluate(solution, &mut self.integrator);
+        if current.is_exact() || !self.jacobian.fits(system) {
+            return Ok(current.unknown);
+        }
+        let accuracy = Accuracy { of_step: POLISHING, of_unknown: 0.0 };
+        match self.jacobian.solve(system, &current, accuracy, &mut self.integrator) {
+            Ok(step) => current.unknown.add(1.0, &step),
+            Err(SolveError::Diverged(reason)) => log::debug!("{reason}; the solution stays as it is"),
+            Err(fatal) => return Err(fatal),
+        }
+        Ok(current.unknown)
+    }
+
     /// Collective.
     fn give_up(&self, outcome: &str, system: &System, at: &Iterate, acceptance: &Acceptance) -> SolveError {
         let mut reason = format!("Newton's method {outcome}; {}", unsolved_place(self.case, at, &acceptance.weights()));
@@ -139,12 +157,17 @@ impl<'a> NewtonSolver<'a> {
         SolveError::Diverged(reason)
     }
 
+    /// [`System::enough`], where the method heeds it.
+    fn enough(&self, system: &System) -> Option<f64> {
+        system.enough.filter(|_| system.is_factorized || self.takes_ladder(&system.load.space))
+    }
+
     /// Returns whether the first step needs a new matrix.
     fn begin_slab(&mut self, system: &System, start: &Iterate) -> bool {
-        self.jacobian.begin_slab();
+        self.jacobian.begin_slab(system);
         let is_outdated = if system.is_matrix_free() {
             // Where a solve stops early, it must not depend on the slabs that this job has seen.
-            self.jacobian.is_worn() || (system.enough.is_some() && self.takes_ladder(&start.unknown.space))
+            self.jacobian.is_worn() || self.enough(system).is_some()
         } else {
             system.is_linear || std::mem::take(&mut self.needed_rebuild)
         };
@@ -158,7 +181,7 @@ impl<'a> NewtonSolver<'a> {
         if rebuilds && !self.jacobian.assemble(system, from, &mut self.integrator)? {
             return Err(self.explain(system, from, Product::Matrix));
         }
-        let enough = system.enough.filter(|_| self.takes_ladder(&from.unknown.space));
+        let enough = self.enough(system);
         let finest = (0.1 * self.settings.tolerance).max(enough.unwrap_or(0.0));
         let accuracy = Accuracy {
             of_step: match system.is_linear {

@@ -1,4 +1,4 @@
-//! Slabs in 3D that are large enough for multigrid over the degree give what a factorization gives.
+//! Slabs that are large enough for multigrid over the degree, or for solves that stop early, give what the plain way gives.
 
 use crate::support::{Job, assert_close, assert_same_run, distorted_mesh};
 
@@ -35,4 +35,15 @@ fn its_early_stop_is_the_same_on_any_ranks_and_after_a_stop() {
     let resumed = Job { arguments: job("").arguments, ..stopped }.on(3);
     assert_eq!(stops, 5);
     assert_same_run(&resumed.loops(), &verbose.summary().loops);
+}
+
+#[test]
+fn coupled_fields_that_stop_early_agree_with_full_solves_and_on_any_ranks() {
+    let flame = || Job::shipped("flame-accurate").set("time={end=1.5,slabs=4} adapt={loops=2}");
+    let (early, full) = (flame().loops(), flame().set("solver.linear=direct adapt.loops=1").last());
+    let sizes = [&early[0], &full].map(|row| row.evidence[0].size);
+    assert_close(sizes[0].time + sizes[0].space, sizes[1].time + sizes[1].space, 0.03);
+    assert_close(early[0].goals[0], full.goals[0], 1e-9);
+    assert!(early[0].linear_iterations < full.linear_iterations);
+    assert_same_run(&flame().on(3).loops(), &early);
 }

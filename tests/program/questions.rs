@@ -145,8 +145,13 @@ fn a_sudden_change_deceives_no_goal_and_a_level_may_never_be_reached() {
 fn several_goals_are_the_same_on_three_ranks_and_after_many_stops() {
     let job = || Job::of(ROD).set("define.k=1 fields.u.diffusion=k sensitivity.parameters=['k'] adapt.tolerance=1e-3");
     let expected = job().loops();
-    let stopped = job().with("--walltime 0.2s");
-    let stops = (0..300).take_while(|_| stopped.run().code == Some(75)).count();
+    // The turns grow, so that the run ends on a machine of any speed.
+    let stopped = job();
+    let turn = |number: u32| {
+        let walltime = format!("--walltime={}s", 0.1 + 0.02 * f64::from(number));
+        stopped.command().arg(walltime).output().unwrap().status.code()
+    };
+    let stops = (0..300).take_while(|&number| turn(number) == Some(75)).count();
     assert!((1..300).contains(&stops), "{stops} stops");
     for loops in [stopped.loops(), job().on(3).loops()] {
         assert_same_run(&loops, &expected);
@@ -180,7 +185,9 @@ fn tolerances_decide_which_goals_drive_and_may_change_between_jobs() {
 /// Each trap is in equilibrium to 13 digits, and the flux has to be found among their rounding errors.
 #[test]
 fn a_flux_beside_very_fast_traps_meets_its_reference() {
-    let row = Job::shipped("three-traps").last();
+    let loops = Job::shipped("three-traps").loops();
+    let row = loops.last().unwrap().clone();
+    assert_close(loops[0].estimates["late"], 0.828_251_52 - loops[0].goals["late"], 0.1);
     check(&row, &[("early", 0.079_032_99), ("late", 0.828_251_52)], 1e-4);
     check(&row, &[("breakthrough", 11.201_95)], 1e-2);
 }

@@ -1,0 +1,52 @@
+//! How many times over the reactions between fields relax within a slab.
+//!
+//! A fast reaction leaves a large residual outside the primal space, and the fields' adjoints differ
+//! by next to nothing. The estimate is the product of the two, so that difference needs its digits.
+
+use super::forms::over_cells;
+use super::rules::Rule;
+use super::slab::Interval;
+use super::timed::{Bases, Timed};
+use crate::case::Case;
+use crate::expr::{Expr, Variable};
+use crate::fem::{Arguments, Function, Integrator};
+use crate::model::Law;
+use crate::space_time::Degrees;
+
+/// Takes the mean of each field's rate to the fourth power, so that a small part of the domain counts.
+pub struct StiffnessGauge {
+    powers: Timed,
+    volume: Timed,
+}
+
+impl StiffnessGauge {
+    /// For solutions with these degrees.
+    pub fn new(case: &Case, degrees: Degrees, rule: Rule) -> Self {
+        let bases = Bases::new(degrees, Degrees::both(0), Degrees::both(0));
+        let integral = |integrand: &dyn Fn(&Law) -> Expr| {
+            let weak = over_cells(case, "source", |law, v| integrand(law) * &v.value).without_edges();
+            Timed::integral(weak, case.mesh.dimension, bases, Rule { space_points: 2, ..rule })
+        };
+        let power = |law: &Law| {
+            if law.capacity().as_constant() == Some(0.0) {
+                return Expr::constant(0.0);
+            }
+            let rate = law.source.derivative(Variable::Field(law.field as u16)) / law.capacity();
+            let square = &rate * &rate;
+            &square * &square
+        };
+        Self { powers: integral(&power), volume: integral(&|_| Expr::constant(1.0)) }
+    }
+
+    /// The fastest field's rate times the slab's length; infinite where a capacity vanishes. Collective.
+    pub fn read(&self, solution: &Function, interval: Interval, integrator: &mut Integrator) -> f64 {
+        let (mesh, fields) = (&solution.space.mesh, solution.fields);
+        let sums =
+            |form: &Timed| integrator.sums(mesh, fields, &[form.at(interval, 0.5, 1.0)], Arguments::of(solution));
+        let mut sums = [&self.powers, &self.volume].map(sums).concat();
+        mesh.comm.sum(&mut sums);
+        let rate = |field: usize| (sums[field] / sums[fields + field]).powf(0.25);
+        let rates = (0..fields).filter(|&field| sums[fields + field] > 0.0).map(rate);
+        interval.length * rates.map(|rate| if rate.is_nan() { f64::INFINITY } else { rate }).fold(0.0, f64::max)
+    }
+}

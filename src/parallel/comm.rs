@@ -245,16 +245,22 @@ impl Comm {
     }
 
     /// Sends `lists[r]` to rank `r`, and returns what each rank sent here. Collective.
-    pub fn all_to_all<T: Pod>(&self, mut lists: Vec<Vec<T>>) -> Vec<Vec<T>> {
+    pub fn all_to_all<T: Pod>(&self, lists: Vec<Vec<T>>) -> Vec<Vec<T>> {
         assert_eq!(lists.len(), self.size, "one list for each rank");
         let Some(handle) = self.handle() else {
             return lists;
         };
-        let own = std::mem::take(&mut lists[self.rank]);
-        let outgoing: Vec<u64> = lists.iter().map(|list| list.len() as u64).collect();
-        let mut incoming = vec![0u64; self.size];
+        let outgoing: Vec<usize> = lists.iter().map(Vec::len).collect();
+        let mut incoming = vec![0; self.size];
         handle.all_to_all_into(&outgoing[..], &mut incoming[..]);
-        let mut received: Vec<Vec<T>> = incoming.iter().map(|&length| zeroed_vec(length as usize)).collect();
+        self.deliver(lists, &incoming)
+    }
+
+    /// [`Self::all_to_all`] for ranks that know the length of the list that each will send them. It takes no collective call.
+    pub fn deliver<T: Pod>(&self, mut lists: Vec<Vec<T>>, incoming: &[usize]) -> Vec<Vec<T>> {
+        let own = std::mem::take(&mut lists[self.rank]);
+        let room = |(rank, &length)| zeroed_vec(if rank == self.rank { 0 } else { length });
+        let mut received: Vec<Vec<T>> = incoming.iter().enumerate().map(room).collect();
         transfer(
             self,
             lists.iter().map(Vec::as_slice).enumerate(),

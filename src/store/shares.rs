@@ -99,7 +99,9 @@ impl<T: Value> Segment<T> {
         let reply = |request: Vec<[usize; 2]>| {
             request.into_iter().map(|[start, end]| &self.share[start..end]).collect::<Vec<_>>().concat()
         };
-        let mut replies = self.comm.all_to_all(self.comm.all_to_all(requests).into_iter().map(reply).collect());
+        let lengths =
+            Vec::from_iter(requests.iter().map(|request| request.iter().map(|[start, end]| end - start).sum()));
+        let mut replies = self.comm.deliver(self.comm.all_to_all(requests).into_iter().map(reply).collect(), &lengths);
         if replies.len() == 1 {
             return replies.remove(0);
         }

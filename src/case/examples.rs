@@ -8,6 +8,7 @@ macro_rules! examples {
 
 /// Each name with its case file.
 pub const EXAMPLES: &[(&str, &str)] = &examples!(
+    "ball",
     "flame",
     "flame-accurate",
     "moving-source",

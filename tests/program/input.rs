@@ -92,6 +92,7 @@ fn the_tutorial_works_as_written() {
 fn the_first_case_of_the_readme_prints_what_it_says() {
     let page = std::fs::read_to_string(repository("README.md")).unwrap();
     let block = |kind: &str| page.split("```").find_map(|block| block.strip_prefix(kind)).unwrap();
+    assert_eq!(block("toml\n"), std::fs::read_to_string(repository("cases/ball.toml")).unwrap());
     let printed = Job::of(block("toml\n")).expect(0, &[]).stdout;
     assert!(block("text\n").lines().all(|line| printed.contains(line)), "{printed}");
 }

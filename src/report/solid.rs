@@ -1,5 +1,6 @@
 //! What can be seen of a 3D frame from one corner, with the nearest eighth of its bounding box cut away.
 
+use foldhash::HashMap;
 use nalgebra::Vector3;
 
 use super::canvas::{Canvas, EMPTY, bounds};
@@ -12,6 +13,9 @@ const TO_LIGHT: Vector3<f64> = Vector3::new(0.1, -0.5, 0.86);
 
 /// The brightness of a face that the light only grazes. Any darker, and its colors would not match the scale.
 const AMBIENT: f64 = 0.8;
+
+/// Faces are told apart by their centers, on a grid with this many places along each axis.
+const PLACES: f64 = 1e9;
 
 /// The nearest surface behind a pixel.
 #[derive(Clone, Copy)]
@@ -37,18 +41,11 @@ impl Solid {
         let axes = [right, TO_VIEWER.cross(&right).normalize(), TO_VIEWER];
         let seen: Vec<[f64; 3]> =
             frame.points.iter().map(|&point| axes.map(|axis| axis.dot(&Vector3::from(point)))).collect();
-        let (canvas, extent) = (Canvas::around(comm, &seen), bounds(comm, &frame.points));
+        let canvas = Canvas::around(comm, &seen);
         let mut hits: Vec<Option<Hit>> = vec![None; canvas.pixels()];
         let (per_cell, triangles) = ((frame.subdivisions + 1).pow(3), surface(frame.subdivisions));
-        for (cell, points) in frame.points.chunks(per_cell).enumerate() {
-            let is_near = |axis: usize| {
-                let center = points.iter().map(|point| point[axis]).sum::<f64>() / per_cell as f64;
-                (center - extent[axis].middle()) * TO_VIEWER[axis] > 1e-6 * extent[axis].width()
-            };
-            if (0..3).all(is_near) {
-                continue;
-            }
-            for points in triangles.iter().map(|triangle| triangle.map(|point| cell * per_cell + point)) {
+        for (cell, face) in open_faces(comm, frame) {
+            for points in triangles[face].iter().map(|triangle| triangle.map(|point| cell * per_cell + point)) {
                 let [a, b, c] = points.map(|point| Vector3::from(frame.points[point]));
                 let brightness = AMBIENT + (1.0 - AMBIENT) * (b - a).cross(&(c - a)).normalize().dot(&TO_LIGHT).abs();
                 canvas.triangle(points.map(|point| canvas.pixel(seen[point])), |pixel, weights| {
@@ -92,16 +89,45 @@ impl Solid {
     }
 }
 
-/// The triangles on the six faces of a cell's grid of points.
-fn surface(subdivisions: usize) -> Vec<[usize; 3]> {
-    let strides = [0, 1, 2].map(|axis| (subdivisions + 1).pow(axis));
-    let mut triangles = Vec::new();
-    for face in 0..6 {
-        let [across, u, v] = [0, 1, 2].map(|turn| strides[(face / 2 + turn) % 3]);
-        for part in 0..subdivisions * subdivisions {
-            let first = face % 2 * subdivisions * across + part % subdivisions * u + part / subdivisions * v;
-            triangles.extend([[first, first + u, first + u + v], [first, first + u + v, first + v]]);
+/// Each cell that is not cut away, with each of its faces that no other such cell covers exactly. Collective.
+fn open_faces(comm: &Comm, frame: &Frame) -> Vec<(usize, usize)> {
+    let (extent, last) = (bounds(comm, &frame.points), frame.subdivisions);
+    let corners = [0, 1, 2, 3, 4, 5, 6, 7]
+        .map(|corner: usize| (0..3).map(|axis| (corner >> axis & 1) * last * (last + 1).pow(axis)).sum::<usize>());
+    let mut open = HashMap::default();
+    for (cell, points) in frame.points.chunks((last + 1).pow(3)).enumerate() {
+        let is_near = |axis: usize| {
+            let center = points.iter().map(|point| point[axis]).sum::<f64>() / points.len() as f64;
+            (center - extent[axis].middle()) * TO_VIEWER[axis] > 1e-6 * extent[axis].width()
+        };
+        if (0..3).all(is_near) {
+            continue;
+        }
+        for face in 0..6 {
+            let own =
+                (0..8).filter(|corner| corner >> (face / 2) & 1 == face % 2).map(|corner| points[corners[corner]]);
+            let sum = own.map(Vector3::from).sum::<Vector3<f64>>();
+            let place = [0, 1, 2]
+                .map(|axis| (PLACES * (sum[axis] / 4.0 - extent[axis].middle()) / extent[axis].width()).round() as i64);
+            if open.remove(&place).is_none() {
+                open.insert(place, (cell, face));
+            }
         }
     }
-    triangles
+    let mut faces: Vec<(usize, usize)> = open.into_values().collect();
+    faces.sort_unstable();
+    faces
+}
+
+/// The triangles on each face of a cell's grid of points.
+fn surface(subdivisions: usize) -> [Vec<[usize; 3]>; 6] {
+    let strides = [0, 1, 2].map(|axis| (subdivisions + 1).pow(axis));
+    std::array::from_fn(|face| {
+        let [across, u, v] = [0, 1, 2].map(|turn| strides[(face / 2 + turn) % 3]);
+        let halves = |part: usize| {
+            let first = face % 2 * subdivisions * across + part % subdivisions * u + part / subdivisions * v;
+            [[first, first + u, first + u + v], [first, first + u + v, first + v]]
+        };
+        (0..subdivisions * subdivisions).flat_map(halves).collect()
+    })
 }

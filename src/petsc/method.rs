@@ -14,6 +14,8 @@ pub enum Method {
     Incomplete,
     /// One cycle of algebraic multigrid.
     Multigrid,
+    /// Additive Schwarz: LU of each rank's rows, with one layer of overlap.
+    Schwarz,
 }
 
 /// The most matrix entries, in 2D and in 3D, for PETSc's own LU. Its solves are two to ten times
@@ -52,6 +54,7 @@ impl Recipe {
             Method::Incomplete => "bjacobi",
             Method::Multigrid if PUDWR_HAS_HYPRE => "hypre",
             Method::Multigrid => "gamg",
+            Method::Schwarz => "asm",
         };
         let kind = options::value(c"-pc_type")?.unwrap_or_else(|| preferred.to_owned());
         let defaults = match kind.as_str() {
@@ -82,6 +85,7 @@ impl Recipe {
                 }
                 defaults
             }
+            "asm" if method == Method::Schwarz => vec![(c"-sub_pc_type", "lu")],
             "bjacobi" | "asm" => vec![(c"-sub_pc_type", incomplete)],
             // HMIS coarsening and sparse long-range interpolation keep the coarse
             // operators thin; PETSc's own defaults let them fill in, above all in 3D.

@@ -16,9 +16,6 @@ use crate::petsc::{Method, Outcome, Tolerances};
 
 pub const MOST_ITERATIONS: usize = 1000;
 
-/// Where another method may be chosen, an incomplete factorization is given up sooner.
-const MOST_INCOMPLETE_ITERATIONS: usize = 300;
-
 /// With exact solves in space, the decoupled modes take about one iteration for a digit. This many show that they are unfit.
 const MOST_DIRECT_RATE: f64 = 6.0;
 
@@ -133,7 +130,7 @@ impl Assembled {
         let digits = -accuracy.of_step.log10();
         match method {
             _ if self.ladder.is_some() => (MOST_LADDER_RATES[self.work.dimension - 2] * digits) as usize,
-            Method::Incomplete if is_free => MOST_INCOMPLETE_ITERATIONS,
+            Method::Incomplete if is_free => self.work.incomplete_patience(),
             Method::Direct if is_on_trial => (MOST_DIRECT_RATE * digits).max(10.0) as usize,
             _ => MOST_ITERATIONS,
         }

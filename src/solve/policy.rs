@@ -77,6 +77,11 @@ impl Workload {
         self.step * self.unknowns.powf(2.0 / self.dimension as f64)
     }
 
+    /// The iterations after which an incomplete factorization is given up, where a complete one may be chosen.
+    pub fn incomplete_patience(&self) -> usize {
+        ((2.0 * self.direct_costs().factor) as usize).clamp(40, 300)
+    }
+
     /// From the fill of nested dissection.
     fn direct_costs(&self) -> DirectCosts {
         let row = ((self.degree + 2) as f64).powi(self.dimension as i32);
@@ -113,11 +118,13 @@ pub struct Policy {
     probe: Option<Probe>,
     /// Of the latest slab.
     effort: SlabEffort,
+    /// Algebraic multigrid fails where fields diffuse into each other, as in Cahn-Hilliard's equation.
+    is_multigrid_unfit: bool,
 }
 
 impl Policy {
     pub fn new(choice: LinearSolver) -> Self {
-        Self { choice, probe: None, effort: SlabEffort { digits: 10.0, solves: 1.0 } }
+        Self { choice, probe: None, effort: SlabEffort { digits: 10.0, solves: 1.0 }, is_multigrid_unfit: false }
     }
 
     pub fn choose(&mut self, work: &Workload) -> Method {
@@ -145,10 +152,19 @@ impl Policy {
         if self.is_free() && direct < incomplete.min(multigrid) {
             Method::Direct
         } else if multigrid < incomplete {
-            Method::Multigrid
+            self.strong_method()
         } else {
             Method::Incomplete
         }
+    }
+
+    /// For a matrix on which an incomplete factorization is too slow.
+    fn strong_method(&self) -> Method {
+        if self.is_multigrid_unfit { self.last_resort() } else { Method::Multigrid }
+    }
+
+    fn last_resort(&self) -> Method {
+        if self.choice == LinearSolver::Iterative { Method::Schwarz } else { Method::Direct }
     }
 
     /// For the cG(1) matrix at the foot of the ladder, with so many unknowns.
@@ -179,12 +195,15 @@ impl Policy {
     }
 
     /// What to try after `failed` did not converge.
-    pub fn fallback(&self, failed: Method, work: &Workload) -> Option<Method> {
-        match (failed, self.choice) {
-            (Method::Direct, _) | (Method::Multigrid, LinearSolver::Iterative) => None,
-            (Method::Multigrid, _) => Some(Method::Direct),
-            _ if self.favors_direct(work) => Some(Method::Direct),
-            _ => Some(Method::Multigrid),
+    pub fn fallback(&mut self, failed: Method, work: &Workload) -> Option<Method> {
+        match failed {
+            Method::Direct | Method::Schwarz => None,
+            Method::Multigrid => {
+                self.is_multigrid_unfit = !work.is_symmetric;
+                Some(self.last_resort())
+            }
+            Method::Incomplete if self.favors_direct(work) => Some(Method::Direct),
+            Method::Incomplete => Some(self.strong_method()),
         }
     }
 }

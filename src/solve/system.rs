@@ -25,7 +25,7 @@ pub struct System<'a> {
     pub mesh: Option<&'a Rc<SlabMesh>>,
     /// A relative error that would do, if the method leaves the same one on any number of ranks.
     pub enough: Option<f64>,
-    /// Whether the matrix is factorized anew for this slab, whatever that costs. That method leaves the same error too.
+    /// Whether the matrix has this slab's values and is factorized, whatever that costs. That method leaves the same error too.
     pub is_factorized: bool,
     /// A neighboring slab's solution in this space, zero at fixed unknowns, for a [`HeadStart`](super::head_start::HeadStart).
     pub shapes: Option<&'a Function>,

@@ -99,6 +99,18 @@ fn each_kind_has_a_sharp_estimate_with_either_solver() {
     }
 }
 
+/// On this mesh, both the incomplete factorization and algebraic multigrid do badly.
+#[test]
+fn cahn_hilliard_has_an_iterative_solver() {
+    let job = |solver: &str| {
+        let short = "mesh.refine=1 time={end=2,slabs=2} adapt={loops=1} discretization={space_degree=2,time_degree=1}";
+        Job::shipped("spinodal").set(&format!("{short} solver.linear={solver}")).with("-v")
+    };
+    let iterative = job("iterative").on(2);
+    assert!(!iterative.expect(0, &[]).stderr.contains("is split"));
+    assert_close(iterative.summary().loops[0].goals[0], job("direct").last().goals[0], 1e-8);
+}
+
 /// The meshes differ from slab to slab, and 0.5 flows in for half a unit of time.
 #[test]
 fn what_is_stored_is_conserved_across_changes_of_mesh() {

@@ -19,6 +19,7 @@ use crate::petsc::Method;
 /// The range of the relative accuracy of a nonlinear system's linear solves.
 const LOOSEST_FORCING: f64 = 1e-2;
 const TIGHTEST_FORCING: f64 = 1e-6;
+const STRICT_FORCING: f64 = 1e-9;
 
 /// The relative accuracy of a step that follows a complete solve.
 const POLISHING: f64 = 1e-5;
@@ -27,6 +28,15 @@ const POLISHING: f64 = 1e-5;
 const FEW_STEPS: usize = 4;
 
 const UNBOUNDED: &str = "the solution grew beyond all bounds";
+
+/// How far a nonlinear system's linear solve goes.
+#[derive(Clone, Copy, PartialEq)]
+enum Forcing {
+    /// To this share of the step, or until the error is within Newton's tolerance.
+    Relative(f64),
+    /// Once a step has failed. Beside a fast reaction, the little that a solve leaves can make all of the residual.
+    Strict,
+}
 
 /// A solution of a slab's equations.
 pub struct Root {
@@ -83,7 +93,7 @@ impl<'a> NewtonSolver<'a> {
         }
         let mut acceptance = Acceptance::new(system, &current, tolerance);
         let mut rebuilds = self.begin_slab(system, &current);
-        let mut forcing = LOOSEST_FORCING;
+        let mut forcing = Forcing::Relative(LOOSEST_FORCING);
         for steps in 1..=max_steps {
             if current.is_exact() {
                 return Ok(Root { solution: current.unknown, steps: steps - 1 });
@@ -109,6 +119,10 @@ impl<'a> NewtonSolver<'a> {
                 Found::Rounding if acceptance.holds(system, &current, &mut self.integrator) => {
                     return Ok(Root { solution: current.unknown, steps });
                 }
+                Found::Rounding | Found::Nothing if forcing != Forcing::Strict && !system.is_rough => {
+                    forcing = Forcing::Strict;
+                    continue;
+                }
                 Found::Rounding | Found::Nothing => {
                     return Err(self.give_up("found no smaller residual", system, &current, &acceptance));
                 }
@@ -123,8 +137,8 @@ impl<'a> NewtonSolver<'a> {
             acceptance.observe(&current);
             rebuilds = progress.contraction > rebuild || !self.jacobian.is_scaled_for(&current.sizes);
             self.needed_rebuild |= rebuilds || steps > FEW_STEPS;
-            if system.is_matrix_free() {
-                forcing = progress.contraction.powi(2).clamp(TIGHTEST_FORCING, LOOSEST_FORCING);
+            if system.is_matrix_free() && forcing != Forcing::Strict {
+                forcing = Forcing::Relative(progress.contraction.powi(2).clamp(TIGHTEST_FORCING, LOOSEST_FORCING));
             }
         }
         let outcome = format!("did not converge in {max_steps} steps (solver.newton.max_steps)");
@@ -176,21 +190,22 @@ impl<'a> NewtonSolver<'a> {
             || !self.jacobian.is_scaled_for(&start.sizes)
     }
 
-    /// Solves `A'(u) step = residual(u)`, for a nonlinear system just to the relative accuracy `forcing`.
-    fn step(&mut self, system: &System, from: &Iterate, rebuilds: bool, forcing: f64) -> SolveResult<Step> {
+    /// Solves `A'(u) step = residual(u)`, for a nonlinear system just as far as the `forcing` asks.
+    fn step(&mut self, system: &System, from: &Iterate, rebuilds: bool, forcing: Forcing) -> SolveResult<Step> {
         if rebuilds && !self.jacobian.assemble(system, from, &mut self.integrator)? {
             return Err(self.explain(system, from, Product::Matrix));
         }
         let enough = self.enough(system);
         let finest = (0.1 * self.settings.tolerance).max(enough.unwrap_or(0.0));
         let accuracy = Accuracy {
-            of_step: match system.is_linear {
-                true if self.jacobian.is_exact(system) || enough.is_some() => finest,
-                true => TIGHTEST_FORCING,
-                false => forcing,
+            of_step: match forcing {
+                _ if system.is_linear && (self.jacobian.is_exact(system) || enough.is_some()) => finest,
+                _ if system.is_linear => TIGHTEST_FORCING,
+                Forcing::Relative(share) => share,
+                Forcing::Strict => STRICT_FORCING,
             },
             // Where a few entries of the Jacobian dwarf the rest, a small residual says nothing of the step.
-            of_unknown: if system.is_rough { 0.0 } else { finest },
+            of_unknown: if system.is_rough || forcing == Forcing::Strict { 0.0 } else { finest },
         };
         let direction = self.jacobian.solve(system, from, accuracy, &mut self.integrator)?;
         let has_true_jacobian = rebuilds || system.is_matrix_free() || system.is_linear;

@@ -192,6 +192,14 @@ fn a_flux_beside_very_fast_traps_meets_its_reference() {
     check(&row, &[("breakthrough", 11.201_95)], 1e-2);
 }
 
+/// A linear solve that is good enough for the step leaves a residual that a fast reaction makes large.
+#[test]
+fn inexact_steps_beside_fast_traps_split_no_slab() {
+    let trap = |number: u32| format!("define.R{number}=1e3*m*(1000-w{number})-{number}e5*w{number}");
+    let job = Job::shipped("three-traps").set(&[1, 2, 3].map(trap).join(" ")).set("solver.linear=iterative").on(2);
+    assert!(!job.expect(0, &[]).stderr.contains("split"));
+}
+
 #[test]
 fn a_goal_that_makes_no_sense_is_refused() {
     for (overrides, words) in [

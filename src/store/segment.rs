@@ -35,7 +35,9 @@ impl Store {
             serde_json::to_string(header).map_err(|error| cannot_write(&path, error))
         })?;
         ensure_room(&self.comm, &path, writer.bytes() + header.len() as u64)?;
-        let written = self.write_file(&path, &writer.into_segment(&self.comm), header.as_bytes());
+        let segment = writer.into_segment(&self.comm);
+        let written = segment.map_or(Ok(()), |segment| Self::write_file(&path, &segment, header.as_bytes()));
+        let written = self.comm.agree(written);
         if written.is_err() && self.comm.is_root() {
             let _ = std::fs::remove_file(temporary(&path));
         }
@@ -44,8 +46,9 @@ impl Store {
         Ok(())
     }
 
-    fn write_file<T: Value>(&self, path: &Path, segment: &Segment<T>, header: &[u8]) -> Result<()> {
-        let comm = &self.comm;
+    /// Collective on the ranks that hold the segment.
+    fn write_file<T: Value>(path: &Path, segment: &Segment<T>, header: &[u8]) -> Result<()> {
+        let comm = &segment.comm;
         let failure = |error: hdf5::Error| cannot_write(path, error);
         let file = create_file(comm, &temporary(path), USER_BLOCK)?;
         let text = comm.agree(file.new_dataset::<u8>().shape(header.len()).create("header").map_err(failure))?;

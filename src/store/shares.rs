@@ -6,9 +6,9 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::parallel::Comm;
 
-/// A rank reads the shares of the ranks after it too, up to this many bytes in all. Each reader opens the file, and a
+/// A rank reads or writes for others too, up to about this many bytes in all. Each such rank opens the file, and a
 /// parallel file system has few servers to answer that.
-const READER_BYTES: u64 = if cfg!(test) { 800 } else { 16 << 20 };
+const BYTES_AN_OPEN: u64 = if cfg!(test) { 800 } else { 16 << 20 };
 
 /// What a segment can hold.
 pub trait Value: bytemuck::Pod + hdf5::H5Type {
@@ -34,18 +34,19 @@ pub struct Segment<T> {
     pub(super) share: Vec<T>,
 }
 
-fn share_length(comm: &Comm, length: u64) -> u64 {
-    length.div_ceil(comm.size() as u64).max(1)
+fn share_length(ranks: usize, length: u64) -> u64 {
+    length.div_ceil(ranks as u64).max(1)
 }
 
 pub(super) fn own_share(comm: &Comm, length: u64) -> Range<usize> {
-    let [start, end] = [0, 1].map(|i| ((comm.rank() as u64 + i) * share_length(comm, length)).min(length) as usize);
+    let [start, end] =
+        [0, 1].map(|i| ((comm.rank() as u64 + i) * share_length(comm.size(), length)).min(length) as usize);
     start..end
 }
 
 /// Cuts ranges at the ends of the shares: the rank, and the range within its share.
-fn pieces(comm: &Comm, length: u64, ranges: &[Range<u64>]) -> impl Iterator<Item = (usize, [usize; 2])> {
-    let size = share_length(comm, length);
+fn pieces(ranks: usize, length: u64, ranges: &[Range<u64>]) -> impl Iterator<Item = (usize, [usize; 2])> {
+    let size = share_length(ranks, length);
     ranges.iter().filter(|range| !range.is_empty()).flat_map(move |range| {
         (range.start / size..=(range.end - 1) / size).map(move |rank| {
             (rank as usize, [range.start, range.end].map(|end| end.saturating_sub(rank * size).min(size) as usize))
@@ -60,8 +61,8 @@ impl<T: Value> Segment<T> {
         length: u64,
         read: impl FnOnce(Range<usize>) -> Result<Vec<T>>,
     ) -> Result<Self> {
-        let share_length = share_length(comm, length) as usize;
-        let shares_per_reader = (READER_BYTES as usize / (share_length * size_of::<T>())).clamp(1, comm.size());
+        let share_length = share_length(comm.size(), length) as usize;
+        let shares_per_reader = (BYTES_AN_OPEN as usize / (share_length * size_of::<T>())).clamp(1, comm.size());
         let start = own_share(comm, length).start;
         let range = start..(start + shares_per_reader * share_length).min(length as usize);
         let is_reader = comm.rank().is_multiple_of(shares_per_reader) && !range.is_empty();
@@ -95,7 +96,7 @@ impl<T: Value> Segment<T> {
     /// The values in the ranges, one after the other. Collective.
     pub fn fetch(&self, ranges: &[Range<u64>]) -> Vec<T> {
         let mut requests = vec![Vec::new(); self.comm.size()];
-        pieces(&self.comm, self.length, ranges).for_each(|(rank, piece)| requests[rank].push(piece));
+        pieces(self.comm.size(), self.length, ranges).for_each(|(rank, piece)| requests[rank].push(piece));
         let reply = |request: Vec<[usize; 2]>| {
             request.into_iter().map(|[start, end]| &self.share[start..end]).collect::<Vec<_>>().concat()
         };
@@ -106,7 +107,7 @@ impl<T: Value> Segment<T> {
             return replies.remove(0);
         }
         let (mut values, mut taken) = (Vec::new(), vec![0; replies.len()]);
-        for (rank, [start, end]) in pieces(&self.comm, self.length, ranges) {
+        for (rank, [start, end]) in pieces(self.comm.size(), self.length, ranges) {
             values.extend_from_slice(&replies[rank][taken[rank]..][..end - start]);
             taken[rank] += end - start;
         }
@@ -141,27 +142,30 @@ impl<T: Value> SegmentWriter<T> {
         self.length * size_of::<T>() as u64
     }
 
-    /// Sends each value to the rank whose share it is in. Collective.
-    pub(super) fn into_segment(self, comm: &Comm) -> Segment<T> {
+    /// Sends all values to the first few ranks, which are to write them, and returns nothing on the others. Collective.
+    pub(super) fn into_segment(self, comm: &Comm) -> Option<Segment<T>> {
         if comm.size() == 1 {
-            return Segment { comm: comm.clone(), length: self.length, share: self.values };
+            return Some(Segment { comm: comm.clone(), length: self.length, share: self.values });
         }
+        let writers = comm.team_size(self.bytes().div_ceil(BYTES_AN_OPEN) as usize);
         let (mut places, mut values) = (vec![Vec::new(); comm.size()], vec![Vec::new(); comm.size()]);
         let mut rest = &self.values[..];
-        for (rank, piece) in pieces(comm, self.length, &self.ranges) {
+        for (rank, piece) in pieces(writers, self.length, &self.ranges) {
             places[rank].push(piece);
             values[rank].extend_from_slice(&rest[..piece[1] - piece[0]]);
             rest = &rest[piece[1] - piece[0]..];
         }
         drop(self.values);
-        let mut share = vec![T::zeroed(); own_share(comm, self.length).len()];
-        for (places, values) in comm.all_to_all(places).into_iter().zip(comm.all_to_all(values)) {
+        let (places, values) = (comm.all_to_all(places), comm.all_to_all(values));
+        let team = comm.first(writers)?;
+        let mut share = vec![T::zeroed(); own_share(&team, self.length).len()];
+        for (places, values) in places.into_iter().zip(values) {
             let mut rest = &values[..];
             for [start, end] in places {
                 share[start..end].copy_from_slice(&rest[..end - start]);
                 rest = &rest[end - start..];
             }
         }
-        Segment { comm: comm.clone(), length: self.length, share }
+        Some(Segment { comm: team, length: self.length, share })
     }
 }

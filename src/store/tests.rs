@@ -65,7 +65,8 @@ fn any_rank_count_reads_what_another_wrote() {
             }
             world.barrier();
         };
-        for (writers, lengths) in [(3, &[100, 0, 31][..]), (1, &[50]), (2, &[9, 40]), (3, &[2]), (3, &[])] {
+        for (writers, lengths) in [(3, &[100, 0, 31][..]), (3, &[250]), (1, &[50]), (2, &[9, 40]), (3, &[2]), (3, &[])]
+        {
             as_group(writers, &|comm, store| store.write(NAME, writer(comm, lengths), &comm.rank()).unwrap());
             let total: u64 = lengths.iter().sum();
             for readers in 1..=3 {
@@ -93,6 +94,18 @@ fn small_shares_have_few_readers() {
             assert_eq!(readers, [expected_readers], "{length} values");
             let all = [0..length / 2, length / 2..length];
             assert_eq!(segment.unwrap().fetch(&all), values(&all));
+        }
+    });
+}
+
+#[test]
+fn small_segments_have_few_writers() {
+    on_ranks(&[3], "store::tests::small_segments_have_few_writers", |comm| {
+        for (length, expected_writers) in [(0, 1), (100, 1), (101, 2), (400, 3)] {
+            let segment = writer(comm, &[length]).into_segment(comm);
+            assert_eq!(segment.is_some(), comm.rank() < expected_writers, "{length} values");
+            let all = [0..length / 2, length / 2..length];
+            segment.into_iter().for_each(|segment| assert_eq!(segment.fetch(&all), values(&all)));
         }
     });
 }

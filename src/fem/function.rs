@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::basis::{Lagrange, Table};
 use super::geometry::Batch;
+use super::indexed::{add_at, pick};
 use super::space::Space;
 use super::tensor::{Tensor, room};
 use crate::space_time::Degrees;
@@ -137,9 +138,7 @@ impl Function {
         let values = room(buffer, components * nodes.len());
         for component in 0..components {
             let target = &mut values[component * nodes.len()..][..nodes.len()];
-            for (target, &node) in target.iter_mut().zip(nodes.iter()) {
-                *target = self.values[node as usize * components + component];
-            }
+            pick(&self.values[component..], components, &nodes, target);
             for (lane, constraint) in self.space.constrained_lanes(batch) {
                 constraint.interpolate(&mut target[lane..], batch.width);
             }
@@ -187,10 +186,12 @@ impl Function {
         let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
         for component in 0..components {
             let (sums, values) = (&mut self.values[component..], &values[component * nodes.len()..]);
-            for start in (0..self.space.nodes_per_cell).map(|i| i * batch.width) {
-                for (&node, value) in nodes[start..][..batch.cells.len()].iter().zip(&values[start..]) {
-                    sums[node as usize * components] += value;
-                }
+            if batch.cells.len() == batch.width {
+                add_at(sums, components, &nodes, values);
+                continue;
+            }
+            for (nodes, values) in nodes.chunks(batch.width).zip(values.chunks(batch.width)) {
+                add_at(sums, components, &nodes[..batch.cells.len()], values);
             }
         }
     }

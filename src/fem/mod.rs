@@ -11,6 +11,7 @@ mod form;
 mod function;
 mod geometry;
 mod hanging;
+mod indexed;
 mod inputs;
 mod integrate;
 mod local_mesh;

@@ -27,6 +27,14 @@ pub enum Write {
     Add,
 }
 
+/// `factor * coefficient * input`, entry by entry.
+#[derive(Clone, Copy, Default)]
+pub struct Summand<'a> {
+    pub factor: f64,
+    pub coefficient: &'a [f32],
+    pub input: &'a [f64],
+}
+
 /// The instruction set, chosen at run time, and the intermediate arrays of a tensor product.
 #[derive(Default)]
 pub struct Tensor {
@@ -86,6 +94,11 @@ impl Tensor {
         );
     }
 
+    /// Writes the sum of the summands in one pass.
+    pub fn sum_products<const N: usize>(&self, summands: [Summand; N], output: &mut [f64], write: Write) {
+        self.arch.dispatch(SumProducts { summands, output, write });
+    }
+
     /// Fills every entry of `output` with `entry`.
     pub fn repeat(&self, entry: &[f64], output: &mut [f64]) {
         self.arch.dispatch(
@@ -97,6 +110,33 @@ impl Tensor {
                 }
             },
         );
+    }
+}
+
+struct SumProducts<'a, const N: usize> {
+    summands: [Summand<'a>; N],
+    output: &'a mut [f64],
+    write: Write,
+}
+
+impl<const N: usize> WithSimd for SumProducts<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let output = self.output.as_chunks_mut::<LANES>().0;
+        for (entry, output) in output.iter_mut().enumerate() {
+            let mut sums = if self.write == Write::Add { *output } else { [0.0; LANES] };
+            for Summand { factor, coefficient, input } in self.summands {
+                let (coefficient, input) = (&coefficient[entry * LANES..][..LANES], &input[entry * LANES..][..LANES]);
+                let scales: [f64; LANES] = std::array::from_fn(|lane| factor * f64::from(coefficient[lane]));
+                let factors = S::as_simd_f64s(&scales).0.iter().zip(S::as_simd_f64s(input).0);
+                for (sum, (&scale, &input)) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(factors) {
+                    *sum = simd.mul_add_e_f64s(scale, input, *sum);
+                }
+            }
+            *output = sums;
+        }
     }
 }
 

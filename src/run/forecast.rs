@@ -153,7 +153,7 @@ impl<'a> Forecast<'a> {
         let vectors = 8.0 * nodes * fields * degrees.modes() as f64 * if degrees.time > 0 { 26.0 } else { 14.0 };
         if LadderRule::new(self.problem, stops_early).applies(degrees.space, nodes as u64) {
             let is_stored = !self.problem.geometry.worst_shape().is_affine() || !equation.has_constant_jacobian;
-            let stored = cells * (degree + 1.0).powi(dimension) * if is_stored { 80.0 * fields } else { 16.0 };
+            let stored = cells * (degree + 1.0).powi(dimension) * if is_stored { 52.0 * fields } else { 16.0 };
             return vectors + stored + self.solver_bytes(Degrees { space: 1, time: 0 }, cells, false);
         }
         let pairs = nodes * (degree + 2.0).powi(dimension);

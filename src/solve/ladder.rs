@@ -70,7 +70,8 @@ pub struct Ladder {
     mesh: Rc<SlabMesh>,
     /// From the slab's own degree down.
     rungs: Vec<Rung>,
-    in_space: Mixture,
+    /// `-(shift M + K)`
+    negated: Mixture,
     workspace: RefCell<Workspace>,
 }
 
@@ -97,7 +98,7 @@ impl Ladder {
             rungs.push(Rung { inverse_diagonal: inverse.owned().to_vec(), operator });
             degree /= 2;
         }
-        Self { mesh: Rc::clone(mesh), rungs, in_space: Mixture::single(shift, 1.0), workspace: workspace.into() }
+        Self { mesh: Rc::clone(mesh), rungs, negated: Mixture::single(-shift, -1.0), workspace: workspace.into() }
     }
 
     fn dirichlet(&self, function: &Function) -> &Dirichlet {
@@ -106,14 +107,15 @@ impl Ladder {
 
     /// The product in the slab's own space, without the entries of fixed unknowns. It updates the input's ghosts.
     pub fn multiply(&self, input: &mut Function, mixture: &Mixture) -> Function {
-        self.product(&self.rungs[0], input, mixture)
+        let mut product = input.zeros_like();
+        self.add_product(&self.rungs[0], input, mixture, &mut product);
+        product
     }
 
-    fn product(&self, rung: &Rung, input: &mut Function, mixture: &Mixture) -> Function {
+    fn add_product(&self, rung: &Rung, input: &mut Function, mixture: &Mixture, sum: &mut Function) {
         input.update_ghosts();
-        let mut product = rung.operator.apply(input, mixture, &mut self.workspace.borrow_mut());
-        self.dirichlet(input).clear(&mut product);
-        product
+        rung.operator.add_product(input, mixture, sum, &mut self.workspace.borrow_mut());
+        self.dirichlet(input).clear(sum);
     }
 
     /// One V-cycle, from the owned entries of a residual to those of a correction. `lowest` solves in cG(1).
@@ -153,7 +155,7 @@ impl Ladder {
                 *step = kept * *step + added * inverse * residual;
                 *sum += *step;
             }
-            residual.add(-1.0, &self.product(rung, &mut step, &self.in_space));
+            self.add_product(rung, &mut step, &self.negated, residual);
         }
         solution
     }

@@ -3,9 +3,16 @@
 //! With as many points as nodes, a function's values there determine it. So it is interpolated once,
 //! and each derivative takes one more pass along one axis.
 
+mod coefficient;
+mod face;
+mod tables;
+
 use std::rc::Rc;
 
-use super::basis::{Lagrange, Table, gauss};
+use self::coefficient::{Coefficient, Sum};
+use self::face::FaceNodes;
+use self::tables::Tables;
+use super::basis::Table;
 use super::function::Function;
 use super::geometry::Batch;
 use super::integrate::Integrator;
@@ -42,84 +49,52 @@ struct Entry {
     part: Part,
     test: Component,
     trial: Component,
-    /// Its place in [`Cells::arrays`].
-    array: usize,
+    /// Its place in [`Cells::coefficients`].
+    coefficient: usize,
 }
 
 /// The operator on one batch.
 #[derive(Default)]
 struct Cells {
     entries: Vec<Entry>,
-    /// `[point][lane]`, or `[lane]` for what is the same at all points.
-    arrays: Vec<Vec<f64>>,
+    coefficients: Vec<Coefficient>,
 }
 
 impl Cells {
-    /// Equal arrays, such as those of a symmetric tensor, are kept once.
-    fn add(&mut self, part: Part, [test, trial]: [Component; 2], width: usize, mut values: Vec<f64>) {
+    /// Equal coefficients, such as those of a symmetric tensor, are kept once.
+    fn add(&mut self, part: Part, [test, trial]: [Component; 2], width: usize, values: &[f64]) {
         if values.iter().all(|&value| value == 0.0) {
             return;
         }
-        if values.chunks(width).all(|lanes| *lanes == values[..width]) {
-            values.truncate(width);
-            values.shrink_to_fit();
+        let (new, count) = (Coefficient::new(values, width), self.coefficients.len());
+        let coefficient = self.coefficients.iter().position(|known| *known == new).unwrap_or(count);
+        if coefficient == count {
+            self.coefficients.push(new);
         }
-        let array = self.arrays.iter().position(|known| *known == values).unwrap_or(self.arrays.len());
-        if array == self.arrays.len() {
-            self.arrays.push(values);
-        }
-        self.entries.push(Entry { part, test, trial, array });
+        self.entries.push(Entry { part, test, trial, coefficient });
     }
 }
 
-/// One-dimensional tables.
-struct Tables {
-    /// From the nodes to the Gauss points, and to a cell's lower and upper face.
-    to_points: [Table; 3],
-    /// Their transposes, with the rule's weights.
-    from_points: [Table; 3],
-    /// From the values at the points to the slopes there, and its adjoint under the rule.
-    slope: Table,
-    slope_back: Table,
-    /// Like `from_points`, for a basis function times itself, with none, one or both factors differentiated.
-    squares: [Table; 3],
-}
-
-impl Tables {
-    fn new(basis: &Lagrange) -> Self {
-        let (rule, n) = (gauss(basis.len()), basis.len());
-        let (values, slopes) = (basis.values(&rule.points), basis.slopes(&rule.points));
-        let slope = Lagrange::on_gauss_points(n).slopes(&rule.points);
-        let [lower, upper] = [0.0, 1.0].map(|end| basis.values(&[end]));
-        let weighted = |entry: &dyn Fn(usize, usize) -> f64| Table::from_fn(n, n, |i, q| rule.weights[q] * entry(q, i));
-        Self {
-            from_points: [weighted(&|q, i| values.at(q, i)), lower.transposed(), upper.transposed()],
-            slope_back: Table::from_fn(n, n, |p, q| rule.weights[q] * slope.at(q, p) / rule.weights[p]),
-            squares: [(&values, &values), (&values, &slopes), (&slopes, &slopes)]
-                .map(|(left, right)| weighted(&|q, i| left.at(q, i) * right.at(q, i))),
-            to_points: [values, lower, upper],
-            slope,
-        }
-    }
-
-    /// For each axis, which of three tables a batch takes.
-    fn choices(batch: &Batch) -> [usize; 3] {
-        [0, 1, 2].map(|axis| batch.face.filter(|face| face / 2 == axis).map_or(0, |face| 1 + face % 2))
-    }
-}
-
-/// The arrays of one batch's product.
+/// The arrays of a product.
 #[derive(Default)]
 pub struct Workspace {
-    tensor: Tensor,
     gathered: Vec<f64>,
+    /// For a face with hanging nodes, its cell's values.
+    whole: Vec<f64>,
+    at_points: AtPoints,
+}
+
+/// The arrays between one batch's nodal values and its moments.
+#[derive(Default)]
+struct AtPoints {
+    tensor: Tensor,
     /// `[mode][field][point][lane]`
     values: Vec<f64>,
-    /// `[field][axis][point][lane]`, and what multiplies the test function's.
+    /// `[field][axis][point][lane]`
     slopes: Vec<f64>,
-    fluxes: Vec<f64>,
-    /// `[field][point][lane]`
-    sources: Vec<f64>,
+    /// `[point][lane]`: what multiplies one slope of a test function, and its value.
+    flux: Vec<f64>,
+    source: Vec<f64>,
     moments: Vec<f64>,
 }
 
@@ -128,6 +103,8 @@ pub struct StoredOperator {
     pub space: Rc<Space>,
     fields: usize,
     tables: Tables,
+    /// For each face of a cell.
+    faces: Vec<FaceNodes>,
     /// For each batch of the mesh.
     batches: Vec<Cells>,
 }
@@ -147,88 +124,82 @@ impl StoredOperator {
             integrator.coefficients(mesh, (terms, arguments), |batch, [test, trial], weight, values| {
                 let index = mesh.batches.partition_point(|other| other.first_lane < batch.first_lane);
                 let factor = weight * factors[test.field * fields + trial.field];
-                batches[index].add(
-                    part,
-                    [test, trial],
-                    batch.width,
-                    values.iter().map(|value| factor * value).collect(),
-                );
+                let values = Vec::from_iter(values.iter().map(|value| factor * value));
+                batches[index].add(part, [test, trial], batch.width, &values);
             });
         }
-        Self { space: Rc::clone(space), fields, tables: Tables::new(space.basis()), batches }
+        let faces = (0..2 * mesh.dimension).map(|face| FaceNodes::new(space, face)).collect();
+        Self { space: Rc::clone(space), fields, tables: Tables::new(space.basis()), faces, batches }
     }
 
     fn acting(&self) -> impl Iterator<Item = (&Batch, &Cells)> {
         self.space.mesh.batches.iter().zip(&self.batches).filter(|(_, cells)| !cells.entries.is_empty())
     }
 
-    /// It reads the ghosts, and completes the owned entries. Collective.
-    pub fn apply(&self, input: &Function, mixture: &Mixture, workspace: &mut Workspace) -> Function {
-        let (mut product, mut gathered) = (input.zeros_like(), std::mem::take(&mut workspace.gathered));
+    /// Adds the product to the owned entries of `sum`. It reads the input's ghosts. Collective.
+    pub fn add_product(&self, input: &Function, mixture: &Mixture, sum: &mut Function, workspace: &mut Workspace) {
+        let (Workspace { gathered, whole, at_points }, owned) = (workspace, sum.owned().len());
+        sum.values[owned..].fill(0.0);
         for (batch, cells) in self.acting() {
-            let moments = self.on_batch(batch, cells, input.gather(batch, &mut gathered), mixture, workspace);
-            product.scatter(batch, moments);
+            if let Some(face) = batch.face.map(|face| &self.faces[face]) {
+                let nodal = face.gather(input, batch, gathered, whole);
+                face.scatter(sum, batch, self.on_batch(batch, cells, nodal, mixture, at_points), whole);
+            } else {
+                sum.scatter(batch, self.on_batch(batch, cells, input.gather(batch, gathered), mixture, at_points));
+            }
         }
-        workspace.gathered = gathered;
-        product.collect_ghosts();
-        product
+        sum.collect_ghosts();
     }
 
-    /// From nodal values to moments, both `[mode][field][node][lane]`.
+    /// From nodal values to moments, both `[mode][field][node][lane]`. A face has its own nodes alone.
     fn on_batch<'w>(
         &self,
         batch: &Batch,
         cells: &Cells,
         nodal: &[f64],
         mixture: &Mixture,
-        workspace: &'w mut Workspace,
+        at_points: &'w mut AtPoints,
     ) -> &'w mut [f64] {
         let (dimension, width, fields, tables) = (self.space.mesh.dimension, batch.width, self.fields, &self.tables);
-        let (choices, modes) = (Tables::choices(batch), mixture.stiffness.len());
-        let to_points = choices.map(|choice| &tables.to_points[choice]);
-        let from_points = choices.map(|choice| &tables.from_points[choice]);
-        let block = self.space.nodes_per_cell * width;
-        let length = to_points[..dimension].iter().map(|table| table.rows()).product::<usize>() * width;
-        let Workspace { tensor, values, slopes, fluxes, sources, moments, .. } = workspace;
-        let (values, sources) = (room(values, modes * fields * length), room(sources, fields * length));
-        let [slopes, fluxes] = [slopes, fluxes].map(|buffer| room(buffer, fields * dimension * length));
-        let moments = room(moments, nodal.len());
-        for (nodal, values) in nodal.chunks(block).zip(values.chunks_mut(length)) {
-            tensor.apply(&to_points[..dimension], width, nodal, values, Write::Set);
+        let (interpolation, integration) = (tables.interpolation(batch), tables.integration(batch));
+        let modes = mixture.stiffness.len();
+        let length = nodal.len() / (modes * fields);
+        let AtPoints { tensor, values, slopes, flux, source, moments } = at_points;
+        let [values, moments] = [values, moments].map(|buffer| room(buffer, nodal.len()));
+        let [flux, source] = [flux, source].map(|buffer| room(buffer, length));
+        let slopes = room(slopes, fields * dimension * length);
+        for (nodal, values) in nodal.chunks(length).zip(values.chunks_mut(length)) {
+            tensor.apply(&interpolation[..dimension], width, nodal, values, Write::Set);
         }
         let value = |mode: usize, field: usize| &values[(mode * fields + field) * length..][..length];
-        for (mode, moments) in moments.chunks_mut(fields * block).enumerate() {
-            let has_slopes = batch.face.is_none() && mixture.stiffness[mode] != 0.0;
-            sources.fill(0.0);
-            if has_slopes {
-                fluxes.fill(0.0);
-                for (index, slope) in slopes.chunks_mut(length).enumerate() {
-                    let (field, axis) = (index / dimension, index % dimension);
-                    tensor.apply_along(&tables.slope, axis, width, value(mode, field), slope, Write::Set);
-                }
+        for (mode, moments) in moments.chunks_mut(fields * length).enumerate() {
+            let stiffness = mixture.stiffness[mode];
+            let axes = if batch.face.is_none() && stiffness != 0.0 { dimension } else { 0 };
+            for (index, slope) in slopes.chunks_mut(length).take(fields * axes).enumerate() {
+                let (field, axis) = (index / dimension, index % dimension);
+                tensor.apply_along(&tables.slope, axis, width, value(mode, field), slope, Write::Set);
             }
-            for Entry { part, test, trial, array } in &cells.entries {
-                let sums = match test.derivative {
-                    Some(axis) => &mut fluxes[(test.field * dimension + axis) * length..][..length],
-                    None => &mut sources[test.field * length..][..length],
-                };
-                let mut add = |factor, input: &[f64]| add_times(tensor, factor, &cells.arrays[*array], input, sums);
-                match (part, trial.derivative) {
-                    (Part::Mass, _) => {
-                        (0..modes).for_each(|other| add(mixture.mass.at(mode, other), value(other, trial.field)))
-                    }
-                    (Part::Stiffness, None) => add(mixture.stiffness[mode], value(mode, trial.field)),
-                    (Part::Stiffness, Some(axis)) => {
-                        add(mixture.stiffness[mode], &slopes[(trial.field * dimension + axis) * length..][..length])
+            let slope = |field: usize, axis: usize| &slopes[(field * dimension + axis) * length..][..length];
+            let multiplier_of = |test: Component, tensor: &Tensor, output: &mut [f64]| {
+                let mut sum = Sum::new(tensor, output);
+                for entry in cells.entries.iter().filter(|entry| entry.test == test) {
+                    let (coefficient, field) = (&cells.coefficients[entry.coefficient], entry.trial.field);
+                    match (entry.part, entry.trial.derivative) {
+                        (Part::Mass, _) => (0..modes)
+                            .for_each(|other| sum.add(mixture.mass.at(mode, other), coefficient, value(other, field))),
+                        (Part::Stiffness, None) => sum.add(stiffness, coefficient, value(mode, field)),
+                        (Part::Stiffness, Some(axis)) => sum.add(stiffness, coefficient, slope(field, axis)),
                     }
                 }
-            }
-            for (field, (sources, moments)) in sources.chunks_mut(length).zip(moments.chunks_mut(block)).enumerate() {
-                for axis in (0..dimension).filter(|_| has_slopes) {
-                    let flux = &fluxes[(field * dimension + axis) * length..][..length];
-                    tensor.apply_along(&tables.slope_back, axis, width, flux, sources, Write::Add);
+                sum.flush();
+            };
+            for (field, moments) in moments.chunks_mut(length).enumerate() {
+                multiplier_of(Component { field, derivative: None }, tensor, source);
+                for axis in 0..axes {
+                    multiplier_of(Component { field, derivative: Some(axis) }, tensor, flux);
+                    tensor.apply_along(&tables.slope_back, axis, width, flux, source, Write::Add);
                 }
-                tensor.apply(&from_points[..dimension], width, sources, moments, Write::Set);
+                tensor.apply(&integration[..dimension], width, source, moments, Write::Set);
             }
         }
         moments
@@ -239,14 +210,14 @@ impl StoredOperator {
     pub fn dominant_diagonal(&self, shift: f64, workspace: &mut Workspace) -> Function {
         let (mut sum, mixture) = (Function::zeros(&self.space, 1, self.fields), Mixture::single(shift, 1.0));
         for (batch, cells) in self.acting() {
-            let mut diagonal = self.diagonal_on(batch, cells, shift, &mut workspace.tensor);
+            let mut diagonal = self.diagonal_on(batch, cells, shift, &mut workspace.at_points.tensor);
             // Any start will do that depends on the cell alone.
             let mut vector: Vec<f64> =
                 (0..diagonal.len()).map(|i| (2.4 * ((i / batch.width).pow(2) + 1) as f64).sin()).collect();
             let mut largest = Vec::new();
             for _ in 0..POWER_STEPS {
                 let before = norms(&vector, &diagonal, batch.width);
-                let product = self.on_batch(batch, cells, &vector, &mixture, workspace);
+                let product = self.on_batch(batch, cells, &vector, &mixture, &mut workspace.at_points);
                 for (i, (value, product)) in vector.iter_mut().zip(product).enumerate() {
                     *value = if diagonal[i] > 0.0 { *product / diagonal[i] } else { 0.0 };
                 }
@@ -256,7 +227,10 @@ impl StoredOperator {
             for lanes in diagonal.chunks_mut(batch.width) {
                 lanes.iter_mut().zip(&largest).for_each(|(entry, largest)| *entry *= largest);
             }
-            sum.add_lanes(batch, &diagonal);
+            match batch.face {
+                Some(face) => self.faces[face].add_lanes(&mut sum, batch, &diagonal),
+                None => sum.add_lanes(batch, &diagonal),
+            }
         }
         sum.collect_ghosts();
         sum
@@ -264,37 +238,20 @@ impl StoredOperator {
 
     /// The magnitudes of the cell matrices' diagonals, `[field][node][lane]`.
     fn diagonal_on(&self, batch: &Batch, cells: &Cells, shift: f64, tensor: &mut Tensor) -> Vec<f64> {
-        let (dimension, block) = (self.space.mesh.dimension, self.space.nodes_per_cell * batch.width);
-        let (mut diagonal, choices) = (vec![0.0; self.fields * block], Tables::choices(batch));
-        for Entry { part, test, trial, array } in
-            cells.entries.iter().filter(|entry| entry.test.field == entry.trial.field)
-        {
-            let tables = [0, 1, 2].map(|axis| match choices[axis] {
-                0 => &self.tables.squares[[test, trial].iter().filter(|side| side.derivative == Some(axis)).count()],
-                face => &self.tables.from_points[face],
-            });
-            let length = tables[..dimension].iter().map(|table| table.columns()).product::<usize>() * batch.width;
-            let factor = if *part == Part::Mass { shift } else { 1.0 };
-            let values: Vec<f64> =
-                cells.arrays[*array].iter().cycle().take(length).map(|value| factor * value).collect();
-            tensor.apply(
-                &tables[..dimension],
-                batch.width,
-                &values,
-                &mut diagonal[test.field * block..][..block],
-                Write::Add,
-            );
+        let dimension = self.space.mesh.dimension;
+        let nodes: usize = self.tables.interpolation(batch)[..dimension].iter().map(|table| table.columns()).product();
+        let length = nodes * batch.width;
+        let mut diagonal = vec![0.0; self.fields * length];
+        for entry in cells.entries.iter().filter(|entry| entry.test.field == entry.trial.field) {
+            let tables = self.tables.squares(batch, [entry.test.derivative, entry.trial.derivative]);
+            let mut values = cells.coefficients[entry.coefficient].at_points(length);
+            if entry.part == Part::Mass {
+                values.iter_mut().for_each(|value| *value *= shift);
+            }
+            let sums = &mut diagonal[entry.test.field * length..][..length];
+            tensor.apply(&tables[..dimension], batch.width, &values, sums, Write::Add);
         }
         diagonal.iter().map(|entry| entry.abs()).collect()
-    }
-}
-
-/// `sums += factor * coefficient * input`, for one of [`Cells::arrays`].
-fn add_times(tensor: &Tensor, factor: f64, coefficient: &[f64], input: &[f64], sums: &mut [f64]) {
-    if factor != 0.0 && coefficient.len() < input.len() {
-        tensor.add_scaled(factor, coefficient, input, sums);
-    } else if factor != 0.0 {
-        tensor.add_product(factor, coefficient, input, sums);
     }
 }
 

@@ -2,8 +2,25 @@
 
 use super::*;
 use crate::fem::{StoredOperator, Workspace};
+use crate::parallel::Comm;
 
-/// With constant coefficients on affine cells, one Gauss point for each node is exact.
+const UNIFORM: [&str; 5] = [
+    "fields.u.capacity=2",
+    "fields.u.diffusion=3",
+    "fields.u.source=v + dy(v)",
+    "fields.v.source=u",
+    "fields.u.boundary.xmax.neumann=-u",
+];
+
+const VARYING: [&str; 5] = [
+    "fields.u.capacity=2 + y",
+    "fields.u.diffusion=3 + x - y",
+    "fields.u.source=x*v + dy(v)",
+    "fields.v.source=(1 - y)*u",
+    "fields.u.boundary.xmax.neumann=-(1 + y)*u",
+];
+
+/// On affine cells, one Gauss point for each node is exact for coefficients of degree 1. Those that vary are kept in single precision.
 #[test]
 fn a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpolation() {
     let name = concat!(
@@ -11,38 +28,42 @@ fn a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpo
         "::a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpolation"
     );
     on_ranks(&[1, 3], name, |comm| {
-        each_setting(|dimension, degrees, seed| {
-            let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..dimension]);
-            let linear =
-                ["fields.u.capacity=2", "fields.u.diffusion=3", "fields.u.source=v + dy(v)", "fields.v.source=u"];
-            let overrides = [&linear[..], &["fields.u.boundary.xmax.neumann=-u", &velocity]].concat();
-            let case = Case { mesh: Arc::new(scrambled(dimension, 2, 0.0, seed)), ..case(dimension, seed, &overrides) };
-            let problem = Problem::new(&case, comm);
-            let mesh = random_mesh(&problem, seed);
-            let [u, direction, test] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
-            let applied = |residual: &Function, test: &Function| {
-                comm.sum_of(residual.owned().iter().zip(test.owned()).map(|(a, b)| a * b).sum())
-            };
+        check_products(comm, &UNIFORM, 1e-10);
+        check_products(comm, &VARYING, 1e-6);
+    });
+}
 
-            let rule = Rules::new(&case, degrees).of_solver(degrees.space);
-            let tangent = Residual::tangent(&problem.equation, Bases::all(degrees), rule);
-            let [mass, stiffness] = tangent.frozen(degrees.space).terms(INTERVAL, 1.0);
-            let operator = StoredOperator::new(
-                &u.space,
-                [&mass, &stiffness],
-                Arguments::of(&u),
-                &[1.0; 4],
-                &mut Integrator::default(),
-            );
-            let jacobian = Coupling::new(degrees.time, Direction::Forward).jacobian;
-            let mut product = operator.apply(&direction, &jacobian, &mut Workspace::default());
-            let plain = tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&direction), &test);
-            assert_close(applied(&product, &test), plain, 1e-10);
+fn check_products(comm: &Comm, coefficients: &[&str], tolerance: f64) {
+    each_setting(|dimension, degrees, seed| {
+        let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..dimension]);
+        let overrides = [coefficients, &[&velocity]].concat();
+        let case = Case { mesh: Arc::new(scrambled(dimension, 2, 0.0, seed)), ..case(dimension, seed, &overrides) };
+        let problem = Problem::new(&case, comm);
+        let mesh = random_mesh(&problem, seed);
+        let [u, direction, test] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
+        let applied = |residual: &Function, test: &Function| {
+            comm.sum_of(residual.owned().iter().zip(test.owned()).map(|(a, b)| a * b).sum())
+        };
 
-            let poorer = rough(&mesh, Degrees { space: degrees.space.div_ceil(2), ..degrees }, 3.0);
-            let expected = applied(&product, &poorer.in_space(&u.space));
-            product.update_ghosts();
-            assert_close(applied(&product.restricted_to(&poorer.space), &poorer), expected, 1e-10);
-        });
+        let rule = Rules::new(&case, degrees).of_solver(degrees.space);
+        let tangent = Residual::tangent(&problem.equation, Bases::all(degrees), rule);
+        let [mass, stiffness] = tangent.frozen(degrees.space).terms(INTERVAL, 1.0);
+        let operator = StoredOperator::new(
+            &u.space,
+            [&mass, &stiffness],
+            Arguments::of(&u),
+            &[1.0; 4],
+            &mut Integrator::default(),
+        );
+        let jacobian = Coupling::new(degrees.time, Direction::Forward).jacobian;
+        let mut product = direction.zeros_like();
+        operator.add_product(&direction, &jacobian, &mut product, &mut Workspace::default());
+        let plain = tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&direction), &test);
+        assert_close(applied(&product, &test), plain, tolerance);
+
+        let poorer = rough(&mesh, Degrees { space: degrees.space.div_ceil(2), ..degrees }, 3.0);
+        let expected = applied(&product, &poorer.in_space(&u.space));
+        product.update_ghosts();
+        assert_close(applied(&product.restricted_to(&poorer.space), &poorer), expected, 1e-10);
     });
 }

@@ -21,10 +21,11 @@ use crate::solve::{
 /// Anchoring costs accuracy where nothing grows, so it begins once a field is this many times the plain one.
 const OUTGROWN: f64 = 1.2;
 
-/// The relative error of a large richer adjoint: as a share of its surplus, at most, and on the first slab solved.
-const SURPLUS_SHARE: f64 = 1e-2;
+/// The relative error of a large richer adjoint: as a share of its surplus, at most, at least, and where no surplus is known.
+const SURPLUS_SHARE: f64 = 1.0 / 16.0;
 const LOOSEST_ACCURACY: f64 = 1e-4;
-const FIRST_ACCURACY: f64 = 1e-6;
+const TIGHTEST_ACCURACY: f64 = 1e-11;
+const FIRST_ACCURACY: f64 = 1e-5;
 
 /// What all slabs together may leave of the plain adjoint's error, until the indicators are made from it.
 const PLAIN_ACCURACY: f64 = 2e-6;
@@ -125,13 +126,9 @@ impl<'a> Stepper<'a> {
         }
         let mut shares = Vec::new();
         if window.slab.adjoint.is_none() {
-            let later = window.later.as_ref().and_then(|later| later.handed_back());
-            let whole = window.later_adjoint().map(|later| &later.solved);
-            let later = later.map(|value| Later { value, whole, transfer: window.transfer(Side::Later) });
-            let adjoint =
-                self.solver.step(&goal.load, Setting { enough: self.enough(window), ..at }, later.as_ref(), None)?;
-            let rich = adjoint.at(0.0);
-            window.slab.adjoint = Some(Versions::new(at.mesh, adjoint, nominal));
+            let adjoint = self.solve_rich(goal, at, window)?;
+            let rich = adjoint.solved.at(0.0);
+            window.slab.adjoint = Some(adjoint);
             if let Some(plain) = self.solve_plain(goal, at, window, &mut shares)? {
                 window.slab.anchor = Some(self.anchor(goal, rich, plain, at)?);
             }
@@ -155,20 +152,30 @@ impl<'a> Stepper<'a> {
         Ok(shares)
     }
 
-    /// The estimate needs two digits of what the richer adjoint has beyond the nominal space, and the
-    /// later slab shows how much that is. Collective.
-    fn enough(&self, window: &Window) -> Option<f64> {
-        if !self.scheme.is_enriched() || !self.solver.may_stop_early(window.mesh()) {
-            return None;
+    /// The adjoint that the weights are made from. It may stop early, as far as the later slab's surplus shows; a slab
+    /// without such a guide goes on until its own surplus allows it. Collective.
+    fn solve_rich(&mut self, goal: &Pursuit, at: Setting, window: &Window) -> SolveResult<Versions> {
+        let later = window.later.as_ref().and_then(|later| later.handed_back());
+        let whole = window.later_adjoint().map(|later| &later.solved);
+        let later = later.map(|value| Later { value, whole, transfer: window.transfer(Side::Later) });
+        let may_stop_early = self.scheme.is_enriched() && self.solver.may_stop_early(at.mesh);
+        let mut solve = |enough: Option<f64>, guess: Option<Function>| -> SolveResult<Versions> {
+            let adjoint = self.solver.step(&goal.load, Setting { enough, ..at }, later.as_ref(), guess)?;
+            Ok(Versions::new(at.mesh, adjoint, self.scheme.nominal))
+        };
+        if !may_stop_early {
+            return solve(None, None);
         }
-        let Some(later) = window.later_adjoint() else { return Some(FIRST_ACCURACY) };
-        let surplus = later.rich().clone().minus(&later.low().in_space(&later.rich().space));
-        let [surpluses, wholes] = sizes([&surplus, later.rich()]);
-        let shares = surpluses.iter().zip(wholes).filter(|(_, whole)| *whole > 0.0).map(|(part, whole)| part / whole);
-        // A power of two, so that rounding errors do not change it.
-        let wanted =
-            shares.reduce(f64::min).map_or(FIRST_ACCURACY, |share| (SURPLUS_SHARE * share).log2().floor().exp2());
-        Some(wanted.min(LOOSEST_ACCURACY))
+        if let Some(enough) = window.later_adjoint().and_then(accuracy_for) {
+            return solve(Some(enough), None);
+        }
+        let mut reached = FIRST_ACCURACY;
+        let mut adjoint = solve(Some(reached), None)?;
+        while let Some(wanted) = accuracy_for(&adjoint).filter(|&wanted| wanted < reached) {
+            adjoint = solve(Some(wanted), Some(adjoint.solved.clone()))?;
+            reached = wanted;
+        }
+        Ok(adjoint)
     }
 
     /// The plain adjoint at the slab's start, for a scheme that has one; and the sensitivities' `shares`. Collective.
@@ -218,6 +225,17 @@ impl<'a> Stepper<'a> {
     fn project(&mut self, rich: &Function, guess: Function, mesh: &SlabMesh) -> Result<Function> {
         self.projector.project(rich, guess, mesh.dirichlet(self.scheme.nominal.space))
     }
+}
+
+/// The relative error that an adjoint like this one may have. The estimate rests on its **surplus** over the nominal space,
+/// and errors far below that hardly show in it. Nothing for the zero adjoint. Collective.
+fn accuracy_for(adjoint: &Versions) -> Option<f64> {
+    let surplus = adjoint.rich().clone().minus(&adjoint.low().in_space(&adjoint.rich().space));
+    let [surpluses, wholes] = sizes([&surplus, adjoint.rich()]);
+    let shares = surpluses.iter().zip(wholes).filter(|(_, whole)| *whole > 0.0).map(|(part, whole)| part / whole);
+    // A power of two, so that rounding errors do not change it.
+    let wanted = (SURPLUS_SHARE * shares.reduce(f64::min)?).log2().floor().exp2();
+    Some(wanted.clamp(TIGHTEST_ACCURACY, LOOSEST_ACCURACY))
 }
 
 /// Collective.

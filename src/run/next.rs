@@ -71,12 +71,24 @@ pub fn step(case: &Case, layout: &Layout, is_free: SpaceTime<bool>, row: &Loop, 
     // Each goal counts in units of the bar that this loop aims at; if none has a tolerance, in units of its own error.
     let weight = |one: &Assessment| match (one.tolerance, case.adapt.has_tolerance) {
         _ if assessments.len() == 1 => 1.0,
-        (Some(tolerance), _) => one.safety / (MARGIN * tolerance).max(BOLDEST_REDUCTION * one.width()).max(1e-100),
+        (Some(tolerance), _) => one.safety / aimed_bar(one, tolerance, gains).max(1e-100),
         (None, true) => 0.0,
         (None, false) => 1.0 / one.sizes.sum().max(1e-100),
     };
     let weights: Vec<f64> = assessments.iter().map(weight).collect();
     Step { layout: next, aim: Aim::blend(&aims, &weights), weights }
+}
+
+/// The bar that the next loop is to give a goal. One whose estimate has to be seen falling needs that, however loose its tolerance.
+fn aimed_bar(assessment: &Assessment, tolerance: f64, gains: SpaceTime<f64>) -> f64 {
+    let usual = (MARGIN * tolerance).max(BOLDEST_REDUCTION * assessment.width());
+    let is_due = due_directions(assessment, gains) != SpaceTime::both(false);
+    if is_due { usual.min(USUAL_REDUCTION * assessment.width()) } else { usual }
+}
+
+/// Those whose estimate has yet to be seen falling, and in which no higher degree will show that.
+fn due_directions(assessment: &Assessment, gains: SpaceTime<f64>) -> SpaceTime<bool> {
+    assessment.is_unconfirmed.zip_with(gains, |is_unconfirmed, gain| is_unconfirmed && gain == 1.0)
 }
 
 /// In which directions one more degree pays for a goal.
@@ -114,7 +126,7 @@ fn aim(assessment: &Assessment, gains: SpaceTime<f64>) -> Aim {
     let reduction = if reduction.is_nan() { 1.0 } else { reduction.clamp(BOLDEST_REDUCTION, 1.0) };
     let mut aim = Aim { sizes, reduction, is_rough: assessment.safety > ROUGH_SAFETY, ..usual };
     // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
-    let is_due = assessment.is_unconfirmed.zip_with(gains, |is_unconfirmed, gain| is_unconfirmed && gain == 1.0);
+    let is_due = due_directions(assessment, gains);
     if is_due != SpaceTime::both(false) && assessment.width() < NEAR * tolerance {
         let raised = |errors: SpaceTime<f64>, total: f64| {
             errors.zip_with(is_due, |error, is_due| if is_due { total } else { error })

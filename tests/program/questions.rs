@@ -182,6 +182,21 @@ fn tolerances_decide_which_goals_drive_and_may_change_between_jobs() {
     assert_eq!(odd.summary().status, Status::NotConverged);
 }
 
+/// Its estimate has to be seen falling too, and refinement for the other goal does not reach it.
+#[test]
+fn a_goal_with_a_loose_tolerance_costs_no_further_loops() {
+    let job = Job::of(
+        "mesh = { lower = [0], upper = [20], cells = [20] }\ndiscretization.space_degree = 1
+         fields.u = { source = '20*sin(x) - u', boundary.all.dirichlet = '10*sin(x)' }
+         goals.near = { integrand = 'u*exp(-4*(x-3)^2)', tolerance = 1e-2 }
+         goals.far = { integrand = 'u*exp(-4*(x-17)^2)', tolerance = 50 }",
+    );
+    let (loops, truth) = (job.loops(), |center: f64| 5.0 * PI.sqrt() * (-1.0 / 16.0f64).exp() * center.sin());
+    assert!(loops.len() <= 4, "{} loops", loops.len());
+    check(loops.last().unwrap(), &[("near", truth(3.0))], 1e-2);
+    check(loops.last().unwrap(), &[("far", truth(17.0))], 50.0);
+}
+
 /// Each trap is in equilibrium to 13 digits, and the flux has to be found among their rounding errors.
 #[test]
 fn a_flux_beside_very_fast_traps_meets_its_reference() {

@@ -21,7 +21,7 @@ pub struct BoundaryData {
     values: Vec<Vec<Option<Pointwise>>>,
     /// `[field][region label]`
     exists: Vec<Vec<bool>>,
-    /// Whether interpolation reproduces the data.
+    /// Whether each field has one constant on all its boundaries, which interpolation reproduces. Two would jump where they meet.
     pub is_constant: bool,
     /// Whether some data jump in time.
     has_switches: bool,
@@ -37,9 +37,10 @@ impl BoundaryData {
         let (mut is_constant, mut has_switches) = (true, false);
         let mut values = Vec::new();
         for field in fields {
+            let mut first_constant = None;
             let compile = |(label, condition): (usize, &Condition)| {
                 let Condition::Dirichlet(value) = condition else { return None };
-                is_constant &= value.as_constant().is_some();
+                is_constant &= value.as_constant().is_some_and(|own| own == *first_constant.get_or_insert(own));
                 has_switches |= value.features().iter().any(|feature| {
                     feature.nature == Nature::Jump && feature.argument.depends_on(|variable| variable == Variable::Time)
                 });

@@ -45,6 +45,17 @@ fn dirichlet_data() {
     }
 }
 
+/// By symmetry, a symmetric mean of a plate with one hot side is a quarter of its temperature.
+#[test]
+fn dirichlet_constants_that_differ_at_a_corner() {
+    let case = "mesh = { lower = [0, 0], upper = [1, 1], refine = 3 }
+        fields.u.boundary = { xmin.dirichlet = 1, xmax.dirichlet = 0, ymin.dirichlet = 0, ymax.dirichlet = 0 }
+        goals.g = { integrand = 'u*sin(pi*x)*sin(pi*y)', reference = '1/pi^2' }";
+    for degree in [1, 3] {
+        assert_dominates(Job::of(case).set(&format!("discretization.space_degree={degree}")), |data| data.dirichlet);
+    }
+}
+
 #[test]
 fn newton_stopped_early() {
     let case = "fields.u = { exact = '1 + t^2', manufactured = true, source = '-u^3' }\ngoals.g.integrand = 'u'\ndiscretization.time_degree = 2\nsolver.newton.tolerance = 0.1";

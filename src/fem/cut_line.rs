@@ -11,6 +11,9 @@ const ON_FACE: f64 = 1e-9;
 
 const MOST_ROOT_STEPS: usize = 60;
 
+/// These find the value at a turning point to rounding.
+const TURN_HALVINGS: usize = 24;
+
 /// A line's Lagrange polynomials at one point, followed by zeros.
 pub type Basis = [f64; MOST_POINTS];
 
@@ -79,6 +82,14 @@ pub struct Polynomial<'a> {
     differences: [f64; MOST_POINTS],
 }
 
+/// A polynomial at one point.
+#[derive(Clone, Copy)]
+struct Sample {
+    x: f64,
+    value: f64,
+    slope: f64,
+}
+
 impl<'a> Polynomial<'a> {
     pub fn through(line: &'a Line, value: impl Fn(usize) -> f64) -> Self {
         let (points, mut differences) = (line.points, [0.0; MOST_POINTS]);
@@ -100,25 +111,30 @@ impl<'a> Polynomial<'a> {
     }
 
     pub fn slope(&self, x: f64) -> f64 {
+        self.sample(x).slope
+    }
+
+    fn sample(&self, x: f64) -> Sample {
         let (mut value, mut slope) = (0.0, 0.0);
         for (point, difference) in self.points.iter().zip(&self.differences).rev() {
             slope = slope * (x - point) + value;
             value = value * (x - point) + difference;
         }
-        slope
+        Sample { x, value, slope }
     }
 
     /// Newton's method, kept between two ends by bisection. `falls` says that it is above the level at the left one.
     fn root(&self, level: f64, mut left: f64, mut right: f64, falls: bool) -> f64 {
         let mut x = 0.5 * (left + right);
         for _ in 0..MOST_ROOT_STEPS {
-            let excess = self.value(x) - level;
+            let Sample { value, slope, .. } = self.sample(x);
+            let excess = value - level;
             if (excess > 0.0) == falls {
                 left = x
             } else {
                 right = x
             }
-            let step = excess / self.slope(x);
+            let step = excess / slope;
             if step.abs() < 1e-14 || right - left < 1e-14 {
                 break;
             }
@@ -134,18 +150,54 @@ impl<'a> Polynomial<'a> {
         self.crossings(&rows.within(samples.fold(Enclosure::EMPTY, Enclosure::hull), most), roots);
     }
 
-    /// Adds the places inside the axis at which it crosses one of the levels, as far as two samples
-    /// for each Gauss point show them.
+    /// Adds the places inside the axis at which it crosses one of the levels. It is sampled twice for each Gauss point, and
+    /// where it turns. A tip that passed a level unseen would make integrals jump once it is seen, and Newton's method fail.
     pub fn crossings(&self, levels: &[f64], roots: &mut Vec<f64>) {
         let intervals = 2 * self.points.len();
-        let sample = |i: usize| (i as f64 / intervals as f64).clamp(ON_FACE, 1.0 - ON_FACE);
-        let mut before = self.value(sample(0));
-        for i in 1..=intervals {
-            let after = self.value(sample(i));
-            for &level in levels.iter().filter(|&&level| (before > level) != (after > level)) {
-                roots.push(self.root(level, sample(i - 1), sample(i), before > level));
+        let sample = |i: usize| self.sample((i as f64 / intervals as f64).clamp(ON_FACE, 1.0 - ON_FACE));
+        let mut add_between = |left: Sample, right: Sample| {
+            for &level in levels.iter().filter(|&&level| (left.value > level) != (right.value > level)) {
+                roots.push(self.root(level, left.x, right.x, left.value > level));
             }
+        };
+        let mut before = sample(0);
+        for after in (1..=intervals).map(sample) {
+            if let Some(turn) = self.turn_near(levels, before, after) {
+                add_between(before, turn);
+                before = turn;
+            }
+            add_between(before, after);
             before = after;
+        }
+    }
+
+    /// The turning point between two samples, if there is one that may reach a level.
+    fn turn_near(&self, levels: &[f64], mut left: Sample, mut right: Sample) -> Option<Sample> {
+        let reach = (left.slope.abs() + right.slope.abs()) * (right.x - left.x);
+        if left.slope * right.slope >= 0.0 || levels.iter().all(|level| (level - left.value).abs() > reach) {
+            return None;
+        }
+        for _ in 0..TURN_HALVINGS {
+            let middle = self.sample(0.5 * (left.x + right.x));
+            if middle.slope * left.slope > 0.0 { left = middle } else { right = middle }
+        }
+        Some(left)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tip_between_two_samples_has_two_crossings() {
+        let line = Line::new(4);
+        for half_width in [1e-2, 1e-5] {
+            let tip = Polynomial::through(&line, |j| half_width * half_width - (line.points[j] - 0.3).powi(2));
+            let mut roots = Vec::new();
+            tip.crossings(&[0.0], &mut roots);
+            assert_eq!(roots.len(), 2);
+            assert!((roots[0] - 0.3 + half_width).abs() < 1e-10 && (roots[1] - 0.3 - half_width).abs() < 1e-10);
         }
     }
 }

@@ -78,7 +78,11 @@ pub fn follow_edges(cuts: &Cuts, samples: &mut Samples, is_cut: &mut [bool], scr
             let margin = OVERSHOOT * sampled.width();
             cuts.crossing(cut, sampled).or_else(|| {
                 cuts.crossing(cut, Enclosure { low: sampled.low - margin, high: sampled.high + margin })?;
-                cuts.crossing(cut, range_to_faces(&slowest_first, Vec::from_iter(values())))
+                let values = Vec::from_iter(values());
+                // A cell that turned cut only once a tip had reached a sample would make the residual jump.
+                let tip = if cuts.cuts[cut].follows_solution { largest_tip(&axes, &values) } else { 0.0 };
+                let range = range_to_faces(&slowest_first, values);
+                cuts.crossing(cut, Enclosure { low: range.low - tip, high: range.high + tip })
             })
         };
         let crossing: Vec<Crossing> = (0..cuts.cuts.len()).filter_map(crosses).collect();
@@ -97,6 +101,22 @@ fn range_of(values: impl Iterator<Item = f64>) -> Enclosure {
         low: if value < range.low { value } else { range.low },
         high: if value > range.high { value } else { range.high },
     })
+}
+
+/// How far a polynomial may rise between its samples, by its curvature along each axis.
+fn largest_tip(axes: &[Axis], values: &[f64]) -> f64 {
+    let along = |Axis { line, stride }: &Axis| {
+        let (x, count) = (line.points, line.len());
+        let second_difference = |point: usize| {
+            let i = point / stride % count;
+            let slope =
+                |k: usize| (values[point + (k + 1) * stride] - values[point + k * stride]) / (x[i + k + 1] - x[i + k]);
+            if i + 2 < count { ((slope(1) - slope(0)) / (x[i + 2] - x[i])).abs() } else { 0.0 }
+        };
+        let widest_gap = x[count / 2] - x[count / 2 - 1];
+        (0..values.len()).map(second_difference).fold(0.0, f64::max) * 0.25 * widest_gap * widest_gap
+    };
+    axes.iter().map(along).sum()
 }
 
 /// The range of a polynomial on the tensor grid of the Gauss points and the ends of each axis.

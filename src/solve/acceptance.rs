@@ -52,10 +52,12 @@ impl Acceptance {
             return true;
         }
         let mut shaken = iterate.unknown.clone();
-        for value in &mut shaken.values {
-            // The parity of the bits is as good as random, and the same in a ghost.
-            *value *= if value.to_bits().count_ones().is_multiple_of(2) { 1.0 + JITTER } else { 1.0 - JITTER };
+        for (index, value) in shaken.owned_mut().iter_mut().enumerate() {
+            // The parity of the bits is as good as random. The index makes it so for a constant too.
+            let is_even = (value.to_bits().count_ones() + index.count_ones()).is_multiple_of(2);
+            *value *= if is_even { 1.0 + JITTER } else { 1.0 - JITTER };
         }
+        shaken.update_ghosts();
         let [noise] = sizes([&system.evaluate(shaken, integrator).residual.minus(&iterate.residual)]);
         (0..noise.len()).all(|field| iterate.defects[field] <= (self.share * self.scales[field]).max(noise[field]))
     }

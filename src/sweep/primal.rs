@@ -20,15 +20,29 @@ const MOST_SPLITS: u32 = 10;
 const MOST_GROWTH_SPLITS: u32 = 16;
 
 const REMEDY: &str = "If the solution blows up there, end the run earlier. Otherwise keep a root's or a power's argument \
-                      in range, as in max(c, 0)^1.5, widen a jump with tanh, or raise solver.newton.max_steps";
+                      in range, as in max(c, 0)^1.5, widen a jump with tanh, refine the mesh, or raise solver.newton.max_steps";
 
 const STEADY_REMEDY: &str = "There may be no steady state; if there is, give the fields an `initial` closer to it";
 
 /// Finishes the sweep from where the journal has it. Collective.
 pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()> {
-    if journal.is_complete() {
-        return Ok(());
+    while !journal.is_complete() {
+        let Some(Stuck(reason)) = sweep(journal, newton)? else { break };
+        if !journal.restart()? {
+            return Err(
+                Error::failed(format!("{reason}, although the slab was halved {MOST_SPLITS} times. {REMEDY}")).into()
+            );
+        }
+        log::info!("loop {}: {reason}; the sweep begins again with shorter slabs", journal.index + 1);
     }
+    Ok(())
+}
+
+/// Why Newton's method fails on a slab, however short that is.
+struct Stuck(String);
+
+/// Goes on to the end, unless it gets stuck. Collective.
+fn sweep(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<Option<Stuck>> {
     let (job, scheme, number) = (journal.job, journal.scheme, journal.index + 1);
     let (name, phase) = if journal.is_witness { ("richer solve", Phase::Estimate) } else { ("primal", Phase::Primal) };
     let _phase = job.clock.enter(phase);
@@ -49,7 +63,10 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
         let mesh = journal.meshes.load(slab.mesh)?;
         while journal.reached() < slab.span.end {
             let previous = earlier.at(1.0);
-            let (span, root) = march.advance(&earlier, &mesh, slab.span, journal.reached(), repeats)?;
+            let (span, root) = match march.advance(&earlier, &mesh, slab.span, journal.reached(), repeats)? {
+                Ok(solved) => solved,
+                Err(stuck) => return Ok(Some(stuck)),
+            };
             let interval = march.grid.interval(span);
             let nominal = root.solution.in_space(mesh.space(scheme.nominal.space));
             peclet.observe(&nominal, interval);
@@ -68,6 +85,7 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
                 distribution: distribution(&nominal),
                 newton_steps: root.steps as u64,
                 negative,
+                restarts: journal.restarts,
                 counts: march.primal.take_counts(),
             };
             journal.record(solved, &root.solution, &previous)?;
@@ -79,7 +97,7 @@ pub fn solve(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<()>
     if !journal.is_witness {
         tell(journal, march.failures, peclet);
     }
-    Ok(())
+    Ok(None)
 }
 
 /// What a finished sweep has noticed. Collective.
@@ -122,7 +140,7 @@ impl<'a> March<'a> {
         planned: Span,
         from: u64,
         repeats: usize,
-    ) -> Result<(Span, Root)> {
+    ) -> Result<Result<(Span, Root), Stuck>> {
         let mut span = planned.longest_part_from(from);
         loop {
             let interval = self.grid.interval(span);
@@ -131,7 +149,7 @@ impl<'a> March<'a> {
                     let may_split =
                         self.watches_growth && span.ticks() > (planned.ticks() >> MOST_GROWTH_SPLITS).max(1);
                     if !(may_split && self.primal.is_outrun(earlier, &root.solution, mesh, interval)) {
-                        return Ok((span, root));
+                        return Ok(Ok((span, root)));
                     }
                     log::debug!("{interval} is too long for the solution's growth; it is split");
                     span = span.first_half();
@@ -148,9 +166,7 @@ impl<'a> March<'a> {
                 return Err(Error::failed(reason));
             }
             if span.ticks() <= (planned.ticks() >> MOST_SPLITS).max(1) {
-                return Err(Error::failed(format!(
-                    "{reason}, although the slab was halved {MOST_SPLITS} times. {REMEDY}"
-                )));
+                return Ok(Err(Stuck(reason)));
             }
             log::debug!("{reason}; it is split");
             span = span.first_half();

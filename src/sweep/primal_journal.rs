@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::job::{Attempt, Job, loop_prefix};
 use super::meshes::{Meshes, Placed};
 use super::series::Series;
-use crate::case::Case;
+use crate::case::{Case, Strategy};
 use crate::error::Result;
 use crate::estimate::{Scheme, Slab, Versions};
 use crate::fem::Function;
@@ -22,6 +22,10 @@ const INITIAL_VALUE: usize = 1;
 /// Where the solution passes a jump or a kink of its equation, a higher degree errs as the lower one
 /// does. So the richer solve then cuts each slab into this many.
 const ROUGH_WITNESS_PARTS: u64 = 4;
+
+/// A sweep that gets stuck is begun again with each slab cut into this many, and once more with as many parts of those.
+const PARTS_A_RESTART: u64 = 4;
+const MOST_RESTARTS: u32 = 2;
 
 /// A solved slab.
 #[derive(Clone, Serialize, Deserialize)]
@@ -38,6 +42,9 @@ pub struct Solved {
     pub counts: Counts,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub negative: Option<Negative>,
+    /// How often the sweep was begun again before this slab.
+    #[serde(default)]
+    pub restarts: u32,
 }
 
 /// A loop's solution as far as it is known: slabs that follow each other from the start, without gaps.
@@ -48,15 +55,15 @@ pub struct PrimalJournal<'a> {
     pub scheme: Scheme,
     pub meshes: Meshes<'a>,
     pub is_witness: bool,
+    pub restarts: u32,
     series: Series<'a, f64, Solved>,
 }
 
 impl<'a> PrimalJournal<'a> {
     /// What was derived from a solution that has to be redone is deleted. Collective.
     pub fn open(job: &'a Job<'a>, index: usize, meshes: Meshes<'a>) -> Result<Self> {
-        let series = Series::open(job, loop_prefix(index) + "primal-")?;
         let scheme = Scheme::new(job.problem, meshes.layout().degrees);
-        let journal = Self { job, index, scheme, meshes, series, is_witness: false };
+        let journal = Self::of_sweep(job, index, scheme, meshes, false)?;
         if !journal.is_complete() {
             job.discard(&(loop_prefix(index) + "adjoint-"))?;
             job.discard(&loop_prefix(index + 1))?;
@@ -66,25 +73,33 @@ impl<'a> PrimalJournal<'a> {
 
     /// The journal of the richer solve on the same meshes. Collective.
     pub fn open_witness(&self) -> Result<Self> {
-        let (job, index) = (self.job, self.index);
-        let series = Series::open(job, loop_prefix(index) + "witness-")?;
-        Ok(Self {
-            job,
-            index,
-            scheme: self.scheme.witness(),
-            meshes: Meshes::open(job, index)?,
-            series,
-            is_witness: true,
-        })
+        Self::of_sweep(self.job, self.index, self.scheme.witness(), Meshes::open(self.job, self.index)?, true)
+    }
+
+    fn of_sweep(job: &'a Job<'a>, index: usize, scheme: Scheme, meshes: Meshes<'a>, is_witness: bool) -> Result<Self> {
+        let series = Series::<f64, Solved>::open(job, prefix(index, is_witness))?;
+        let restarts = series.records().next().map_or(0, |solved| solved.restarts);
+        Ok(Self { job, index, scheme, meshes, is_witness, restarts, series })
+    }
+
+    /// On a long slab Newton's method may find a root that is not the true one, from which no later slab can be solved.
+    /// So a run with a tolerance forgets such a sweep, and plans shorter slabs. Returns whether it did. Collective.
+    pub fn restart(&mut self) -> Result<bool> {
+        let is_allowed = self.meshes.layout().is_guarded && self.case().adapt.strategies.time != Strategy::None;
+        if !is_allowed || self.len() == 0 || self.restarts == MOST_RESTARTS {
+            return Ok(false);
+        }
+        let prefix = prefix(self.index, self.is_witness);
+        self.job.discard(&prefix)?;
+        self.series = Series::open(self.job, prefix)?;
+        self.restarts += 1;
+        Ok(true)
     }
 
     /// The slabs to solve.
     pub fn planned(&self) -> Vec<Placed> {
-        let parts = if self.is_witness && self.job.problem.equation.is_rough && !self.scheme.is_steady {
-            ROUGH_WITNESS_PARTS
-        } else {
-            1
-        };
+        let is_rough_witness = self.is_witness && self.job.problem.equation.is_rough && !self.scheme.is_steady;
+        let parts = PARTS_A_RESTART.pow(self.restarts) * if is_rough_witness { ROUGH_WITNESS_PARTS } else { 1 };
         let split = |slab: Placed| slab.span.split(parts).map(move |span| Placed { span, ..slab });
         self.meshes.slabs().into_iter().flat_map(split).collect()
     }
@@ -183,4 +198,9 @@ impl<'a> PrimalJournal<'a> {
         let primal = Versions::new(&mesh, value, self.scheme.nominal);
         Ok(Slab::new(Interval::instant(case.time.start), primal))
     }
+}
+
+/// Of the names of a sweep's segments.
+fn prefix(index: usize, is_witness: bool) -> String {
+    loop_prefix(index) + if is_witness { "witness-" } else { "primal-" }
 }

@@ -15,6 +15,7 @@ mod limits;
 mod localization;
 mod meshes;
 mod messages;
+mod newton;
 mod output;
 mod paper;
 mod questions;

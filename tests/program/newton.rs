@@ -1,0 +1,53 @@
+//! Equations on which Newton's method needs its further measures.
+
+use crate::support::{Job, assert_close, assert_same_run};
+
+/// The start is the solution, and its residual is all rounding.
+#[test]
+fn a_constant_steady_state_is_accepted() {
+    let job = Job::of(
+        "mesh = { lower = [0], upper = [2], coordinates = 'cylindrical' }
+         fields.u = { diffusion = '6.9*(1 + 0.3*u^2)', boundary.xmax.dirichlet = 1 }
+         goals.g = { integrand = 'u', mean = true, tolerance = 1e-4 }",
+    );
+    assert_close(job.last().goals["g"], 1.0, 1e-12);
+}
+
+/// The rod is insulated but for the inflow, so it stores just that. Ahead of the front, the polynomial
+/// rises into the melting range between two Gauss points.
+#[test]
+fn a_narrow_melting_range_inside_a_coarse_cell_is_solved() {
+    let job = Job::of(
+        "mesh.grid = [[0, 0.3, 0.5, 1]]\ntime = { end = 0.1, slabs = 8 }\ndiscretization = { space_degree = 3, time_degree = 2 }
+         define.H = 'u + 1.4*min(max((u - 0.1)/0.0032, 0), 1)'
+         fields.u = { diffusion = 0.13, storage = 'H', initial = 0, boundary.xmin.neumann = 0.42 }
+         goals.heat = { integrand = 'H', at = 'end' }",
+    );
+    assert_close(job.last().goals["heat"], 0.042, 1e-8);
+}
+
+/// On the first slabs there is also a root with traps that are more than full. What has entered is what is held.
+#[test]
+fn a_sweep_that_found_a_false_root_begins_again_on_shorter_slabs() {
+    let job = || {
+        Job::of(
+            "mesh = { grid = [[0, 0.3, 0.5, 1]], refine = 3 }\ntime = { end = 0.76, slabs = 4 }
+             define.R = '750*u*(1 - v) - 1.1*v'
+             fields.u = { diffusion = 0.15, initial = 0, source = '-R', boundary.xmin.dirichlet = 0.85 }
+             fields.v = { diffusion = 0, initial = 0, source = 'R' }
+             goals.held = { integrand = 'u + v', at = 'end', tolerance = 1e-2 }\ngoals.out = { flux = 'u' }",
+        )
+    };
+    let whole = job();
+    whole.expect(0, &["begins again"]);
+    let loops = whole.summary().loops;
+    let row = loops.last().unwrap();
+    assert_close(row.goals["held"], -row.goals["out"], 1e-8);
+    let finer = job().set("time.slabs=64 goals.held.tolerance=1e-4").last();
+    assert!((row.goals["held"] - finer.goals["held"]).abs() <= row.bars["held"] + finer.bars["held"]);
+
+    let stopped = job().with("--walltime 0.01s");
+    let stops = (0..12).take_while(|_| stopped.run().code == Some(75)).count();
+    assert_eq!(stops, 12);
+    assert_same_run(&Job { arguments: job().arguments, ..stopped }.loops(), &loops);
+}

@@ -157,6 +157,14 @@ impl Course<'_> {
         Some(Blur { slab_start: interval.start, size })
     }
 
+    /// For a slab that starts at a peak: what is left of its blur by the first node, where the course has fallen. Its mesh
+    /// may be much coarser, since the adjoint is zero there, and no shorter slab removes the jump that this makes.
+    pub fn blur_after_peak(&self, slab: usize) -> Option<Blur> {
+        let blur = self.blur(slab)?;
+        let fall = (self.slabs[slab].1.nodes[0].value - self.before(slab)?).abs();
+        Some(Blur { size: (blur.size - fall).max(0.0), ..blur })
+    }
+
     /// Whether the value at an instant is a single reading, whose error the residuals see.
     pub fn is_read(&self, at: Instant) -> bool {
         at.fraction == 1.0 && !self.slabs[at.slab].1.is_impulsive

@@ -86,14 +86,16 @@ fn summed(case: &Case, index: usize, integral: f64, measure: f64) -> (f64, Targe
 fn traced(case: &Case, index: usize, course: &Course, measure: f64) -> (f64, Target) {
     let (goal, times) = (&case.goals[index], case.goals[index].times(case.time));
     let target = |at: Instant, scale: f64, is_searched: bool| {
-        let blurred = match course.is_read(at) {
-            false => at.slab..at.slab + 1,
+        let blurs = match course.is_read(at) {
+            false => [course.blur(at.slab), None],
             // The true instant may lie on either side.
-            true if is_searched && course.instant(times[1]).slab > at.slab => at.slab..at.slab + 2,
-            true => 0..0,
+            true if is_searched && course.instant(times[1]).slab > at.slab => {
+                [course.blur(at.slab), course.blur_after_peak(at.slab + 1)]
+            }
+            true => [None, None],
         };
-        let magnitude = TRACED_ROUNDING * (scale * course.value(at)).abs();
-        let blurs = blurred.filter_map(|slab| course.blur(slab)).collect();
+        let (blurs, magnitude) =
+            (blurs.into_iter().flatten().collect(), TRACED_ROUNDING * (scale * course.value(at)).abs());
         Target { parts: course.parts(at), blurs, magnitude, ..Target::plain(case, index, scale) }
     };
     match (goal.when, goal.kind) {

@@ -377,7 +377,7 @@ pub enum LinearSolver {
 }
 
 /// The section `[solver.newton]`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct NewtonSettings {
     /// The error left in each field, relative to that field's size.
     pub tolerance: f64,

@@ -228,9 +228,10 @@ impl<'a> Run<'a> {
         let step = next::step(self.case, &old, is_free, &loops[index], assessments);
         let next = refine::plan_next(finished, step, &self.survey)?;
         let has_same_mesh = format!("{:016x}", next.checksum(next.slabs().into_iter())) == loops[index].mesh_checksum;
-        if has_same_mesh && *next.layout() == old && self.case.adapt.has_tolerance {
+        let has_same_solver = next::newton_after(self.case, &loops[..=index]) == self.newton();
+        if has_same_mesh && has_same_solver && *next.layout() == old && self.case.adapt.has_tolerance {
             job.discard(&loop_prefix(index + 1))?;
-            return Ok(Some("the strategies in [adapt] mark nothing that would reduce the error further".into()));
+            return Ok(Some(next::why_nothing_is_marked()));
         }
         Ok(self.forecast.shortage(index + 2, Outline::of(&next)))
     }
@@ -248,6 +249,9 @@ impl<'a> Run<'a> {
                 self.job
                     .warn(format!("goals.{name} never reaches {level}, and so has no value; it comes within {margin}"));
             }
+        }
+        if status == Status::NotConverged {
+            next::stalled_extremes(self.case, &self.record.state.loops).for_each(|hint| self.job.warn(hint));
         }
         let (used, ranks) = (self.forecast.ranks(Outline::of(&last.solution.meshes)), self.job.problem.comm.size());
         if used < ranks {
@@ -272,20 +276,8 @@ impl<'a> Run<'a> {
         Some(if adapt.has_tolerance { Status::NotConverged } else { Status::Finished })
     }
 
-    /// No mesh removes the error of stopping Newton's method early, so each loop in which it was a
-    /// tenth of the estimate makes the tolerance of the following ones ten times tighter.
+    /// Of the current loop.
     fn newton(&self) -> NewtonSettings {
-        let state = &self.record.state;
-        let matters = |row: &&Loop| {
-            let of_first = row
-                .estimate
-                .and_then(|estimate| Some((estimate.data?.newton, estimate.time.abs() + estimate.space.abs())));
-            let of_others = row.evidence.values().skip(1).map(|evidence| (evidence.newton, evidence.size.sum()));
-            of_first.into_iter().chain(of_others).any(|(newton, size)| 10.0 * newton.abs() > size)
-        };
-        let settings = self.case.solver.newton;
-        let tightened =
-            settings.tolerance * 0.1f64.powi(state.loops[..state.current].iter().filter(matters).count() as i32);
-        NewtonSettings { tolerance: tightened.max(settings.tolerance.min(1e-13)), ..settings }
+        next::newton_after(self.case, &self.record.state.loops[..self.record.state.current])
     }
 }

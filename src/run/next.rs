@@ -2,7 +2,7 @@
 
 use super::bar::{Assessment, Doubt};
 use crate::adapt::Aim;
-use crate::case::{Case, MOST_CELLS, MOST_SLABS, Strategy};
+use crate::case::{Case, Goal, MOST_CELLS, MOST_SLABS, NewtonSettings, Strategy, When};
 use crate::mesh::MAX_LEVEL;
 use crate::report::Loop;
 use crate::space_time::{Degrees, SpaceTime};
@@ -40,6 +40,18 @@ const MOST_EDGE_CELLS: f64 = 500.0;
 /// A goal whose bar still holds zero after falling this many times, or after so many loops, may well be zero.
 const FALLEN_IN_VAIN: f64 = 1e5;
 const MOST_LOOPS_AT_ZERO: usize = 5;
+
+/// It may also be tiny, so loops of fewer unknowns than this go on for longer.
+const FEW_UNKNOWNS: u64 = 100_000;
+const MOST_CHEAP_LOOPS_AT_ZERO: usize = 11;
+
+/// From these shares of an estimate on, the error of stopping early tightens Newton's tolerance, and ends all loosening of it.
+const NEWTON_MATTERS: f64 = 0.1;
+const NEWTON_RULES: f64 = 0.5;
+const TIGHTEST_NEWTON: f64 = 1e-13;
+
+/// An estimate that has not halved over so many loops has stalled.
+const STALLED_LOOPS: usize = 5;
 
 /// What the next loop is to be.
 pub struct Step {
@@ -138,9 +150,51 @@ fn aim(assessment: &Assessment, gains: SpaceTime<f64>) -> Aim {
     aim
 }
 
+/// How the loop after these solves its slabs. No mesh removes the error of stopping early, so each loop in which that
+/// mattered makes the tolerance ten times tighter.
+pub fn newton_after(case: &Case, loops: &[Loop]) -> NewtonSettings {
+    let exceeds = |row: &Loop, share: f64| {
+        let of_first =
+            row.estimate.and_then(|estimate| Some((estimate.data?.newton, estimate.time.abs() + estimate.space.abs())));
+        let of_others = row.evidence.values().skip(1).map(|evidence| (evidence.newton, evidence.size.sum()));
+        of_first.into_iter().chain(of_others).any(|(newton, size)| newton.abs() > share * size)
+    };
+    let given = case.solver.newton;
+    let tightenings = loops.iter().filter(|row| exceeds(row, NEWTON_MATTERS)).count();
+    NewtonSettings {
+        tolerance: (given.tolerance * 0.1f64.powi(tightenings as i32)).max(given.tolerance.min(TIGHTEST_NEWTON)),
+        may_loosen: given.may_loosen && !loops.iter().any(|row| exceeds(row, NEWTON_RULES)),
+        ..given
+    }
+}
+
 /// Whether the next loop starts again from the case's first mesh, refined until it shows the data.
 pub fn starts_afresh(case: &Case, assessments: &[Assessment]) -> bool {
     case.adapt.has_tolerance && assessments.iter().any(|one| matches!(one.doubt, Some(Doubt::Hidden(_))))
+}
+
+/// For a next loop that would be the same as the latest.
+pub fn why_nothing_is_marked() -> String {
+    format!(
+        "the strategies in [adapt] mark nothing that would reduce the error further. It may lie in a direction whose strategy is \"none\", or in cells that were split {MAX_LEVEL} times: at a layer that needs a graded mesh, or at a jump of Dirichlet data, where a flux is infinite"
+    )
+}
+
+/// For a run that has not converged: a hint for each extreme whose estimate has stopped falling.
+pub fn stalled_extremes(case: &Case, loops: &[Loop]) -> impl Iterator<Item = String> {
+    let is_stalled = |goal: &&Goal| {
+        let size = |row: &Loop| row.evidence.get(&goal.name).map(|evidence| evidence.size.sum());
+        let sizes: Vec<f64> = loops.iter().rev().take(STALLED_LOOPS).filter_map(size).collect();
+        let tolerance = loops.last().and_then(|row| goal.tolerance.at(row.goals[&goal.name]));
+        sizes.len() == STALLED_LOOPS
+            && tolerance.is_some_and(|tolerance| sizes[0] > tolerance.max(0.5 * sizes[STALLED_LOOPS - 1]))
+    };
+    case.driving_goals().filter(|goal| goal.is_searched_for()).filter(is_stalled).map(|goal| {
+        format!(
+            "the estimate of goals.{} does not fall. Beside a jump of the initial value or of Dirichlet data an extreme overshoots on every mesh, and at a sharp corner a gradient is infinite. Leave such a place out with `on` or `during`, or smooth the jump",
+            goal.name
+        )
+    })
 }
 
 /// Why no further loop can reach the tolerances, and what to do about it.
@@ -159,9 +213,14 @@ fn obstacle_to(case: &Case, loops: &[Loop], assessment: &Assessment) -> Option<S
     let holds_zero = |row: &&Loop| row.bars.get(name).is_some_and(|&bar| bar >= row.goals[name].abs());
     let widest = loops.iter().rev().take_while(holds_zero).last().map_or(0.0, |row| row.bars[name]);
     let is_lost_in_rounding = assessment.rounding > tolerance && assessment.sizes.sum() < 1e3 * assessment.rounding;
-    let may_be_zero = widest > FALLEN_IN_VAIN * assessment.width()
-        || loops.iter().rev().take_while(holds_zero).count() > MOST_LOOPS_AT_ZERO;
-    if assessment.goal.tolerance.absolute.is_none() && may_be_zero {
+    let loops_at_zero = loops.iter().rev().take_while(holds_zero).count();
+    let may_be_zero = match loops.last()?.dofs_total < FEW_UNKNOWNS && !is_lost_in_rounding {
+        true => loops_at_zero > MOST_CHEAP_LOOPS_AT_ZERO,
+        false => loops_at_zero > MOST_LOOPS_AT_ZERO || widest > FALLEN_IN_VAIN * assessment.width(),
+    };
+    // A first passage far within the first slab looks like zero for many loops, each of which refines little.
+    let is_passage = matches!(assessment.goal.when, When::Reaches(_));
+    if assessment.goal.tolerance.absolute.is_none() && may_be_zero && !is_passage {
         return Some(format!(
             "goals.{name} may be zero, and then no relative tolerance is ever met; give it a `tolerance` too"
         ));

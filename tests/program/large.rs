@@ -47,3 +47,15 @@ fn coupled_fields_that_stop_early_agree_with_full_solves_and_on_any_ranks() {
     assert!(early[0].linear_iterations < full.linear_iterations);
     assert_same_run(&flame().on(3).loops(), &early);
 }
+
+/// The second loop's error is all from stopping early, and its mesh is fine as it is.
+#[test]
+fn a_tolerance_below_the_error_of_an_early_stop_is_met() {
+    let job = Job::of(
+        "mesh = { lower = [0, 0, 0], upper = [1, 1, 1], cells = [8, 8, 8] }
+         fields.u = { source = '-3*exp(x + y + z)', boundary.all.dirichlet = 'exp(x + y + z)' }
+         goals.g = { integrand = 'u', tolerance = 1e-9, reference = '(exp(1) - 1)^3' }",
+    );
+    let row = job.last();
+    assert!(row.error.unwrap().abs() <= row.bars["g"] && row.bars["g"] <= 1e-9, "{row:?}");
+}

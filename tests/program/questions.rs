@@ -197,6 +197,37 @@ fn a_goal_with_a_loose_tolerance_costs_no_further_loops() {
     check(loops.last().unwrap(), &[("far", truth(17.0))], 50.0);
 }
 
+/// The slab after the peak has no adjoint, and so keeps its coarse mesh.
+#[test]
+fn the_peak_at_the_end_of_a_pulse_converges() {
+    let job = Job::of(
+        "mesh = { lower = [0], upper = [5], cells = [5] }\ntime = { end = 1, slabs = 4 }
+         fields.u = { initial = 0, boundary.xmin.neumann = 'if(t < 0.01, 1, 0)' }
+         goals.peak = { maximum = 'u', tolerance = 1e-6 }",
+    );
+    check(&job.last(), &[("peak", 2.0 * (0.01 / PI).sqrt())], 1e-6);
+}
+
+#[test]
+fn a_tiny_value_and_a_very_early_passage_meet_relative_tolerances() {
+    let rod = "mesh = { lower = [0], upper = [1], cells = [4] }\ntime = { end = 3, slabs = 3 }\nadapt.relative_tolerance = 1e-3\n";
+    let tail =
+        "fields.u = { initial = 'sin(pi*x)', boundary.all.dirichlet = 0 }\ngoals.g = { integrand = 'u', at = 'end' }";
+    let passage = "fields.u = { initial = 1, source = '-1e6*u' }\ngoals.g = { integrand = 'u', reaches = 0.5 }";
+    for (case, truth) in [(tail, 2.0 / PI * (-3.0 * PI * PI).exp()), (passage, 1e-6 * 2f64.ln())] {
+        check(&Job::of(format!("{rod}{case}")).last(), &[("g", truth)], 1.01e-3 * truth);
+    }
+}
+
+#[test]
+fn an_extreme_at_a_jump_of_dirichlet_data_says_why_it_does_not_converge() {
+    let job = Job::of(
+        "mesh = { lower = [0, 0], upper = [1, 1] }\nfields.u.boundary = { xmin.dirichlet = 1, ymin.dirichlet = 0 }
+         goals.low = { minimum = 'u', tolerance = 1e-3 }\nadapt.loops = 8",
+    );
+    job.expect(3, &["goals.low", "overshoots"]);
+}
+
 /// Each trap is in equilibrium to 13 digits, and the flux has to be found among their rounding errors.
 #[test]
 fn a_flux_beside_very_fast_traps_meets_its_reference() {

@@ -4,12 +4,18 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 from runner import ROOT, Loop, Usage, command, measure, phase_seconds, program, solve, table
 
 FIRST_LOOP = ["adapt={loops=1}", "discretization={space_degree=1,time_degree=1}"]
+
+# Short runs take turns this often, and the fastest of each counts.
+ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -91,11 +97,18 @@ def flame_beside_ngsolve(rivals: Rivals, folder: Path) -> None:
     print(f"flame: {result(rows, ours)}{with_ngsolve(rivals, 'flame_ngsolve.py', ['5', '1.2', '6000'], ours)}")
 
 
+def fastest(runs: dict[str, Callable[[], float]]) -> dict[str, float]:
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
+    return {name: min(seconds[name] for seconds in rounds) for name in runs}
+
+
 def small_on_two_ranks(_: Rivals, folder: Path) -> None:
-    for overrides in ([], ["discretization={space_degree=1,time_degree=0}"]):
-        one, two = (solve("hill", folder / "hill", overrides, ranks)[0] for ranks in (1, 2))
-        seconds = [phase_seconds(rows)["total"] for rows in (one, two)]
-        print(f"hill {' '.join(overrides)}: {seconds[0]:.2f} s in its loops, and on two ranks {seconds[1]:.2f} s")
+    def in_loops(overrides: list[str], ranks: int) -> float:
+        return phase_seconds(solve("hill", folder / "hill", overrides, ranks)[0])["total"]
+
+    for overrides in ([], ["discretization={space_degree=1,time_degree=0}", "adapt={loops=2}"]):
+        one, two = fastest({str(ranks): partial(in_loops, overrides, ranks) for ranks in (1, 2)}).values()
+        print(f"hill {' '.join(overrides)}: {one:.2f} s in its loops, and two ranks are {one / two:.2f} times as fast")
 
 
 def goals_and_parameters(_: Rivals, folder: Path) -> None:
@@ -108,13 +121,16 @@ def goals_and_parameters(_: Rivals, folder: Path) -> None:
         "five goals": [],
         "one goal and 20 parameters": ["estimator.goal=mean", f"sensitivity.parameters={names}"],
     }
-    for kind, law in (("linear", []), ("nonlinear", ["define.warming=1 + T/200"])):
-        seconds = {
-            name: min(solve(case, folder / "wall", [*law, *overrides])[1].seconds for _ in range(2))
-            for name, overrides in variants.items()
-        }
+
+    def whole(overrides: list[str]) -> float:
+        return solve(case, folder / "wall", overrides)[1].seconds
+
+    laws = {"linear": "define.warming=1", "nonlinear": "define.warming=1 + T/200"}
+    for (kind, law), refine in product(laws.items(), (3, 4)):
+        common = [law, f"mesh.refine={refine}"]
+        seconds = fastest({name: partial(whole, [*common, *overrides]) for name, overrides in variants.items()})
         ratios = [f"{name} {time:.2f} s ({time / seconds['one goal']:.2f})" for name, time in seconds.items()]
-        print(f"{kind} wall: {', '.join(ratios)}")
+        print(f"{kind} wall of {16 * 4**refine} cells: {', '.join(ratios)}")
 
 
 ROWS = {

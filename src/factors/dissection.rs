@@ -88,16 +88,6 @@ impl Dissection {
                 return None;
             }
         }
-        if std::env::var("FILL").is_ok() {
-            eprintln!(
-                "rows {rows} nnz {} fill {} work {work:.2e} fronts {} tri {} max {}",
-                graph.columns.len(),
-                4 * fronts.iter().map(Front::chunks).sum::<usize>(),
-                fronts.len(),
-                fronts.iter().map(|f| f.border.len().pow(2) / 2).sum::<usize>(),
-                fronts.iter().map(Front::size).max().unwrap()
-            );
-        }
         Some(Self { order, places, fronts, borders })
     }
 }

@@ -102,14 +102,6 @@ impl<'a> Polynomial<'a> {
         Self { points, differences }
     }
 
-    fn value(&self, x: f64) -> f64 {
-        self.points
-            .iter()
-            .zip(&self.differences)
-            .rev()
-            .fold(0.0, |sum, (point, difference)| sum * (x - point) + difference)
-    }
-
     pub fn slope(&self, x: f64) -> f64 {
         self.sample(x).slope
     }
@@ -146,7 +138,7 @@ impl<'a> Polynomial<'a> {
     /// The same as [`Self::crossings`] for a table's levels, or for the `most` prominent of those that it meets.
     pub fn row_crossings(&self, rows: &Levels, most: usize, roots: &mut Vec<f64>) {
         let intervals = 2 * self.points.len();
-        let samples = (0..=intervals).map(|i| Enclosure::point(self.value(i as f64 / intervals as f64)));
+        let samples = (0..=intervals).map(|i| Enclosure::point(self.sample(i as f64 / intervals as f64).value));
         self.crossings(&rows.within(samples.fold(Enclosure::EMPTY, Enclosure::hull), most), roots);
     }
 

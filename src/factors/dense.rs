@@ -1,5 +1,7 @@
 //! The dense kernels on one front, written so that they compile to vector instructions.
 
+use std::ops::Range;
+
 use pulp::{Simd, WithSimd};
 
 use crate::expr::multiply_add;
@@ -10,6 +12,9 @@ pub type Chunk = [f64; CHUNK];
 /// A tile of this many rows and [`CHUNK`] columns stays in registers.
 const TILE: usize = 2 * CHUNK;
 
+/// Pivots are eliminated from the whole front in panels of this many, which stay in the cache.
+const PANEL: usize = 48;
+
 /// LU gives up at a pivot below this, in a matrix whose entries are about 1, or at one that is this
 /// many times smaller than the rest of its row.
 const LEAST_PIVOT: f64 = 1e-12;
@@ -18,6 +23,22 @@ const MOST_GROWTH: f64 = 1e5;
 /// The distance between a front's columns.
 pub fn leading_dimension(size: usize) -> usize {
     size.next_multiple_of(TILE).max(TILE)
+}
+
+/// One step of an elimination: a chunk of columns is updated with earlier ones, and then its own pivots are eliminated.
+struct Sweep {
+    first: usize,
+    earlier: Range<usize>,
+    pivots: Range<usize>,
+}
+
+fn sweeps(columns: usize, pivots: usize) -> impl Iterator<Item = Sweep> {
+    (0..pivots).step_by(PANEL).flat_map(move |start| {
+        let end = pivots.min(start + PANEL);
+        let sweep =
+            move |first: usize| Sweep { first, earlier: start..first.min(end), pivots: first..end.min(first + CHUNK) };
+        (start..columns).step_by(CHUNK).map(sweep)
+    })
 }
 
 /// Eliminates the first columns of a lower triangle, one for each entry of `inverse_diagonal`, and
@@ -35,11 +56,11 @@ impl WithSimd for Eliminate<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> bool {
         let (stride, pivots) = (self.stride, self.inverse_diagonal.len());
-        for first in (0..self.matrix.len() / stride).step_by(CHUNK) {
-            let (earlier, rest) = self.matrix.split_at_mut(first * stride);
-            let (earlier, block) = (&earlier[..first.min(pivots) * stride], &mut rest[..CHUNK * stride]);
+        for Sweep { first, earlier, pivots } in sweeps(self.matrix.len() / stride, pivots) {
+            let (done, rest) = self.matrix.split_at_mut(first * stride);
+            let (earlier, block) = (&done[earlier.start * stride..earlier.end * stride], &mut rest[..CHUNK * stride]);
             subtract_products(simd, [earlier, earlier], block, stride, first);
-            for j in first..pivots.min(first + CHUNK) {
+            for j in pivots {
                 let (column, later) = block[(j - first) * stride..].split_at_mut(stride);
                 if !(column[j] > 0.0 && column[j].is_finite()) {
                     return false;
@@ -75,14 +96,15 @@ impl WithSimd for EliminatePair<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> bool {
         let (stride, pivots) = (self.stride, self.inverse_diagonal.len());
-        for first in (0..self.lower.len() / stride).step_by(CHUNK) {
+        for Sweep { first, earlier, pivots } in sweeps(self.lower.len() / stride, pivots) {
             let ((earlier_lower, lower), (earlier_upper, upper)) =
                 (self.lower.split_at_mut(first * stride), self.upper.split_at_mut(first * stride));
-            let (lower, upper, done) = (&mut lower[..CHUNK * stride], &mut upper[..CHUNK * stride], first.min(pivots));
-            let (earlier_lower, earlier_upper) = (&earlier_lower[..done * stride], &earlier_upper[..done * stride]);
+            let (lower, upper) = (&mut lower[..CHUNK * stride], &mut upper[..CHUNK * stride]);
+            let done = earlier.start * stride..earlier.end * stride;
+            let (earlier_lower, earlier_upper) = (&earlier_lower[done.clone()], &earlier_upper[done]);
             subtract_products(simd, [earlier_lower, earlier_upper], lower, stride, first);
             subtract_products(simd, [earlier_upper, earlier_lower], upper, stride, first);
-            for j in first..pivots.min(first + CHUNK) {
+            for j in pivots {
                 let (column, later_columns) = lower[(j - first) * stride..].split_at_mut(stride);
                 let (row, later_rows) = upper[(j - first) * stride..].split_at_mut(stride);
                 let pivot = column[j];

@@ -8,7 +8,7 @@ use super::{Graph, Kind};
 
 /// The most multiply-adds of a triangle per matrix entry. Beyond it, a general package's order and
 /// its dense kernels are worth their overhead.
-const MOST_WORK: usize = 1500;
+const MOST_WORK: usize = 2000;
 
 /// The lower triangle of the matrix, or that of its transpose, on its way to a factor.
 #[derive(Default)]

@@ -6,7 +6,7 @@ use super::basis::{Lagrange, Table, grid_point};
 use super::symbol::Symbol;
 use super::tensor::{LANES, Tensor, Write};
 use crate::expr::{Expr, Program, Scratch};
-use crate::mesh::{Cell, CoarseMesh, Label, Topology, bisection_places};
+use crate::mesh::{Cell, CoarseMesh, Label, Topology, bisection_places, unstructured_places};
 
 /// The kind of a cell's mapping. Simpler kinds have fewer metric terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -143,7 +143,10 @@ impl Geometry {
 
     /// See [`bisection_places`].
     pub fn tree_places(&self) -> &[u32] {
-        self.tree_places.get_or_init(|| bisection_places(&self.topology.coarse))
+        self.tree_places.get_or_init(|| match self.dimension == 3 && !self.worst_shape().is_affine() {
+            true => unstructured_places(&self.topology),
+            false => bisection_places(&self.topology.coarse),
+        })
     }
 
     /// The least regular shape in the mesh.

@@ -1,6 +1,8 @@
 //! An order of the coarse cells in which halving the list halves the domain along a short cut.
 
 use super::coarse::CoarseMesh;
+use super::partition::bisected_parts;
+use super::topology::Topology;
 
 /// Centers that are closer than this share of a cell's size lie in one layer.
 const SAME_LAYER: f64 = 1e-6;
@@ -10,6 +12,22 @@ struct Extent {
     tree: u32,
     center: [f64; 3],
     size: [f64; 3],
+}
+
+/// METIS stops at parts of this many cells. Larger meshes than this are not factorized in that order.
+const PART_SIZE: usize = 64;
+const MOST_CELLS_FOR_METIS: u32 = 250_000;
+
+/// Each coarse cell's place in the order, for a mesh that is no grid. Planes cut a thin part badly, so METIS cuts.
+pub fn unstructured_places(topology: &Topology) -> Vec<u32> {
+    let mut places = bisection_places(&topology.coarse);
+    let parts = (topology.trees() <= MOST_CELLS_FOR_METIS).then(|| bisected_parts(topology, PART_SIZE)).flatten();
+    if let Some(parts) = parts {
+        let mut trees = Vec::from_iter(0..places.len());
+        trees.sort_by_key(|&tree| (parts[tree], places[tree]));
+        trees.into_iter().zip(0..).for_each(|(tree, place)| places[tree] = place);
+    }
+    places
 }
 
 /// Each coarse cell's place in the order.

@@ -14,6 +14,9 @@ const BLOCKS_PER_RANK: usize = 40;
 /// the Morton curve. That happens on graphs with only a few vertices per rank.
 const WORST_IMBALANCE: f64 = 1.08;
 
+/// In thousandths, how much larger than the mean a part of a bisection may be. Uneven halves have shorter cuts.
+const UNEVEN_HALVES: metis::Idx = 200;
+
 /// Consecutive leaves on one rank.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -153,16 +156,7 @@ fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize
     if weights.len() < 4 * ranks {
         return None;
     }
-    let edges = shared_faces(topology, pieces, &block_of);
-    let mut starts = vec![0; weights.len() + 1];
-    for &(block, _) in edges.keys() {
-        starts[block + 1] += 1;
-    }
-    for block in 0..weights.len() {
-        starts[block + 1] += starts[block];
-    }
-    let neighbors: Vec<_> = edges.keys().map(|&(_, other)| other as metis::Idx).collect();
-    let faces: Vec<_> = edges.into_values().collect();
+    let BlockGraph { starts, neighbors, faces } = BlockGraph::new(topology, pieces, &block_of);
     let graph = metis::Graph::new(1, ranks as metis::Idx, &starts, &neighbors).ok()?;
     let graph = graph.set_vwgt(&weights).set_adjwgt(&faces).set_option(metis::option::UFactor(10));
     let mut parts = vec![0; weights.len()];
@@ -186,6 +180,39 @@ fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize
         rank_of[part] = rank;
     }
     Some(block_of.iter().map(|&block| rank_of[parts[block] as usize]).collect())
+}
+
+/// For each coarse cell, its part of a recursive bisection by METIS, into parts of about `size` cells. Those of one half
+/// have the lower numbers.
+pub(super) fn bisected_parts(topology: &Topology, size: usize) -> Option<Vec<metis::Idx>> {
+    let pieces: Vec<Piece> = (0..topology.trees()).map(|tree| (Cell::root(tree), 1)).collect();
+    let BlockGraph { starts, neighbors, .. } = BlockGraph::new(topology, &pieces, &Vec::from_iter(0..pieces.len()));
+    let (mut parts, count) = (vec![0; pieces.len()], (pieces.len() / size).next_power_of_two());
+    let graph = metis::Graph::new(1, count as metis::Idx, &starts, &neighbors).ok()?;
+    graph.set_option(metis::option::UFactor(UNEVEN_HALVES)).part_recursive(&mut parts).ok()?;
+    Some(parts)
+}
+
+/// The blocks' neighbors in compressed rows, with the faces that they share.
+struct BlockGraph {
+    starts: Vec<metis::Idx>,
+    neighbors: Vec<metis::Idx>,
+    faces: Vec<metis::Idx>,
+}
+
+impl BlockGraph {
+    fn new(topology: &Topology, pieces: &[Piece], block_of: &[usize]) -> Self {
+        let (edges, blocks) = (shared_faces(topology, pieces, block_of), block_of.last().map_or(0, |last| last + 1));
+        let mut starts = vec![0; blocks + 1];
+        for &(block, _) in edges.keys() {
+            starts[block + 1] += 1;
+        }
+        for block in 0..blocks {
+            starts[block + 1] += starts[block];
+        }
+        let neighbors = edges.keys().map(|&(_, other)| other as metis::Idx).collect();
+        Self { starts, neighbors, faces: edges.into_values().collect() }
+    }
 }
 
 /// Roughly how many leaf faces each ordered pair of blocks shares.

@@ -5,6 +5,7 @@
 //! cells by `2^j`. For a given price, each slab and each cell takes the `j` and `l` that minimize
 //! error plus price times cells. The price is the highest whose predicted error meets the target.
 
+use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 
 use crate::space_time::SpaceTime;
@@ -21,6 +22,12 @@ const BINS: RangeInclusive<i32> = -60 * STEPS..=40 * STEPS;
 /// Far from the present mesh the predictions are poor, so one loop goes only so far.
 const MOST_LEVELS: i32 = 2;
 const MOST_HALVINGS: i32 = 3;
+
+/// Towards a corner the predictions are good, and a level is cheap.
+const MOST_GRADED_LEVELS: usize = 6;
+
+/// A corner's indicator counts this many times. It falls short of its error, and has one sign on all slabs where others cancel.
+const CORNER_WEIGHT: f64 = 2.0;
 
 /// Coarsening counts with this much more than its predicted error, so that it is not undone.
 const CAUTION: f64 = 2.0;
@@ -125,6 +132,14 @@ impl Budget {
     pub fn levels(&self, price: i32, halvings: i32) -> impl Fn(Candidate) -> i32 {
         let rule = self.level_rule();
         move |cell| rule(self.step_of(cell.indicator) - (price + STEPS * halvings), cell.may_coarsen)
+    }
+
+    /// How many levels pay towards a corner of the domain with this inner angle. Each takes three more cells, and divides
+    /// the indicator by just `2^(2 pi / angle)`, whatever the degree.
+    pub fn graded_levels(&self, price: i32, halvings: i32, indicator: f64, angle: f64) -> usize {
+        let (gain, cost) = ((-TAU / angle).exp2(), 3.0 * value_of(price + STEPS * halvings));
+        let first_saving = CORNER_WEIGHT * self.weights.space * indicator * (1.0 - gain);
+        (0..MOST_GRADED_LEVELS).take_while(|&level| first_saving * gain.powi(level as i32) > cost).count()
     }
 
     /// A slab's predicted cells and their error, for each price of a cell on the whole slab.

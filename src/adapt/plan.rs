@@ -1,5 +1,6 @@
 //! From one loop's indicators to the next loop's slabs and forests.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -7,7 +8,7 @@ use super::budget::{Budget, Candidate, Choice};
 use super::marking::threshold;
 use crate::case::{Case, EstimatorForm, Goal, PartitionOfUnity, Reconstruction, Strategy};
 use crate::estimate::{HatShares, Scheme};
-use crate::mesh::{Forest, Refinement, Topology};
+use crate::mesh::{Cell, Corners, Forest, MAX_LEVEL, Refinement, Topology};
 use crate::solve::{Span, TICKS, TimeGrid};
 use crate::space_time::{Degrees, SpaceTime};
 use crate::survey::Survey;
@@ -124,6 +125,7 @@ pub struct Plan<'a> {
     price: i32,
     time_threshold: f64,
     cell_max: f64,
+    corners: OnceCell<Corners>,
 }
 
 impl<'a> Plan<'a> {
@@ -188,6 +190,7 @@ impl<'a> Plan<'a> {
             time_threshold: threshold(&time_indicators, strategies.time, largest_in_time),
             cell_max: slabs.iter().map(|slab| slab.cell_max).fold(0.0, f64::max),
             time_indicators,
+            corners: OnceCell::new(),
         }
     }
 
@@ -292,9 +295,24 @@ impl<'a> Plan<'a> {
                     Strategy::FixedNumber(_) | Strategy::Bulk(_) => i32::from(indicators[index] >= threshold),
                 };
                 refinement.resolve(cell, cell.level.saturating_add_signed(levels as i8).max(self.least_level));
+                if strategy == Strategy::Auto {
+                    self.grade(topology, cell, (indicators[index], halvings), &mut refinement);
+                }
             }
         }
         Rc::new(refinement.balance())
+    }
+
+    /// Refines a cell towards those of its vertices that are re-entrant corners.
+    fn grade(&self, topology: &Topology, cell: Cell, (indicator, halvings): (f64, i32), refinement: &mut Refinement) {
+        for (vertex, angle) in self.corners.get_or_init(|| Corners::new(topology)).of(cell) {
+            let levels = self.budget.graded_levels(self.price, halvings, indicator, angle);
+            let mut split = cell;
+            for _ in 0..levels.min(usize::from(MAX_LEVEL - cell.level)) {
+                refinement.resolve(split, split.level + 1);
+                split = split.child(vertex);
+            }
+        }
     }
 }
 

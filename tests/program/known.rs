@@ -157,3 +157,11 @@ fn a_symmetric_solution_does_not_hide_its_error() {
         }
     }
 }
+
+/// Two levels a loop would take eight.
+#[test]
+fn a_reentrant_corner_is_graded_in_few_loops() {
+    let known = Known::read("l-shape");
+    let loops = known.check(&known.job().set("adapt.tolerance=1e-5"));
+    assert!(loops.len() <= 4, "{loops:#?}");
+}

@@ -44,12 +44,19 @@ pub fn repeats(slabs: &[Placed]) -> Vec<usize> {
 const LEAST_UNKNOWNS: usize = 3000;
 const LEAST_LINEAR_UNKNOWNS: usize = 60_000;
 
+/// Two ranks share a factorization with little more work, so the second one pays from this many unknowns in all.
+const LEAST_UNKNOWNS_OF_TWO: usize = 3000;
+
 /// The ranks that share a slab with so many cells.
 pub fn team_for(problem: &Problem, degrees: Degrees, cells: u64) -> usize {
-    let equation = &problem.equation;
-    let unknowns = if equation.is_linear && equation.dimension < 3 { LEAST_LINEAR_UNKNOWNS } else { LEAST_UNKNOWNS };
-    let by_unknowns = || unknowns.div_ceil(problem.unknowns_per_cell(Scheme::new(problem, degrees).adjoint));
-    problem.comm.team_size(cells as usize / problem.case.min_cells_per_rank.unwrap_or_else(by_unknowns))
+    let (equation, cells) = (&problem.equation, cells as usize);
+    if let Some(least) = problem.case.min_cells_per_rank {
+        return problem.comm.team_size(cells / least);
+    }
+    let per_cell = problem.unknowns_per_cell(Scheme::new(problem, degrees).adjoint);
+    let least = if equation.is_linear && equation.dimension < 3 { LEAST_LINEAR_UNKNOWNS } else { LEAST_UNKNOWNS };
+    let few = if cells * per_cell >= LEAST_UNKNOWNS_OF_TWO { cells.min(2) } else { 1 };
+    problem.comm.team_size(few.max(cells / least.div_ceil(per_cell)))
 }
 
 /// The journal of a loop's planning: slabs that follow each other from the start, without gaps.

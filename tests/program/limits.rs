@@ -55,6 +55,6 @@ fn a_slab_that_outlasts_the_request_to_stop_is_given_up() {
 #[test]
 fn a_run_with_idle_ranks_says_how_many_would_do() {
     let job = Job::shipped("plate").set("parallel={}").on(3);
-    job.expect(0, &["1 of the 3 ranks"]);
+    job.expect(0, &["2 of the 3 ranks"]);
     assert_same_run(&job.summary().loops, &Job::shipped("plate").loops());
 }

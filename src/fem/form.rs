@@ -222,8 +222,9 @@ impl Form {
         if outputs.is_empty() {
             return None;
         }
-        let expanded =
-            |expr: &Expr| substitute(expr, |symbol| symbol.expanded(dimension).filter(|_| !shape.is_affine()));
+        // Between the points, a cut cell interpolates the inputs, which therefore have to be polynomials.
+        let is_in_jacobian = !shape.is_affine() && !self.weak.edges[label].is_empty();
+        let expanded = |expr: &Expr| substitute(expr, |symbol| symbol.expanded(dimension).filter(|_| is_in_jacobian));
         let (outputs, factors): (Vec<_>, Vec<_>) =
             outputs.into_iter().map(|(output, factor)| (output, expanded(&factor))).unzip();
         let edges = self.weak.edges[label].iter();

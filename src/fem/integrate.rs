@@ -11,6 +11,7 @@ use super::function::Function;
 use super::geometry::Batch;
 use super::inputs::fill_steady;
 use super::local_mesh::LocalMesh;
+use super::metric::MetricCache;
 use super::quadrature::Quadrature;
 use super::symbol::{Component, Role, Symbol};
 use super::tensor::{Tensor, Write, room};
@@ -118,6 +119,7 @@ impl Integrator {
         let tables = Tables::new(&Vec::from_iter(axes.iter().map(rule)), batch.shape, term.form.degrees);
         let mut values = vec![0.0; tables.points * batch.width];
         if let Some(kernel) = term.form.kernel(batch, Product::Values) {
+            self.evaluator.metric.forget();
             self.evaluator.gather(batch, kernel, arguments, &mut [false; 2]);
             let site = Site { batch, kernel, tables: &tables, dimension: axes.len(), arguments };
             let mut copy = PointValues(|_: &Batch, _, found: &[f64]| values.copy_from_slice(found));
@@ -189,6 +191,7 @@ struct Evaluator {
     recorded_inputs: Vec<f64>,
     recorded_outputs: Vec<f64>,
     point_scratch: PointScratch,
+    metric: MetricCache,
 }
 
 impl Evaluator {
@@ -205,6 +208,7 @@ impl Evaluator {
         let mut hoisted: Vec<(Option<&Kernel>, Vec<Scalars>)> = terms.iter().map(|_| (None, Vec::new())).collect();
         for batch in mesh.batches.iter().filter(|batch| filter(batch)) {
             let mut is_gathered = [false; 2];
+            self.metric.forget();
             for (term, (latest, scalars)) in terms.iter().zip(&mut hoisted) {
                 let is_point = matches!(term.form.weak.domain, Domain::Point { .. });
                 let Some(kernel) = (!is_point).then(|| term.form.kernel(batch, product)).flatten() else {
@@ -226,6 +230,7 @@ impl Evaluator {
             if let Some(kernel) = term.form.kernel(&batch, product) {
                 let rules = mesh.cells[cell].to_local(at).map(Quadrature::single);
                 let tables = Tables::new(&rules[..mesh.dimension], batch.shape, term.form.degrees);
+                self.metric.forget();
                 self.gather(&batch, kernel, arguments, &mut [false; 2]);
                 let site = Site { batch: &batch, kernel, tables: &tables, dimension: mesh.dimension, arguments };
                 self.evaluate(site, term, &hoist(kernel, term), consumer);
@@ -296,6 +301,10 @@ impl Evaluator {
                     (arguments.linear, 1, &time.linear, &tables.linear, component)
                 }
                 _ if !is_first => continue,
+                _ if MetricCache::holds(symbol) && !batch.shape.is_affine() => {
+                    input.copy_from_slice(self.metric.term(symbol, (batch, tables, dimension), tensor));
+                    continue;
+                }
                 _ => {
                     fill_steady(symbol, (batch, tables, dimension), arguments.neighbor, tensor, input);
                     continue;

@@ -13,7 +13,7 @@ const FUNCTIONS: [&str; 8] = [
     "Petsc(Initialize|Finalize|PushErrorHandler|GetVersionNumber|CommDuplicate|CommDestroy)",
     "PetscOptions(SetValue|ClearValue|FindPair|LeftGet|LeftRestore)",
     "Vec(CreateMPIWithArray|CreateSeqWithArray|Destroy|PlaceArray|ResetArray|(Get|Restore)Array(Read)?)",
-    "Mat(CreateSeqAIJWithArrays|CreateMPIAIJWithSplitArrays|CreateShell|Destroy|SetBlockSize|SetOption)",
+    "Mat(CreateSeqAIJWithArrays|CreateMPIAIJWithSplitArrays|CreateShell|Destroy|SetBlockSize|SetOption|Mult)",
     "Mat(Assembly(Begin|End)|MPIAIJGetSeqAIJ|SeqAIJ(Get|Restore)Array|ShellSetOperation|ShellGetContext)",
     "PC(Create|Destroy|SetOperators|SetType|SetFromOptions|SetUp|Apply|SetReusePreconditioner)",
     "PC((Get|Set)FailedReason|Shell(SetApply|SetContext|GetContext))",

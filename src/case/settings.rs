@@ -240,7 +240,7 @@ pub fn solver(section: &Entry, scope: &Scope, has_bar: bool) -> Result<SolverSet
         ])?,
         newton: NewtonSettings {
             tolerance: scope.real(&tolerance, Some(1e-11), "positive", |tolerance| tolerance > 0.0)?,
-            may_loosen: has_bar && !tolerance.is_present(),
+            enough: (has_bar && !tolerance.is_present()).then_some(3e-6),
             max_steps: scope.count(&max_steps, Some(60), 1..=10_000)?,
             rebuild: scope.real(&rebuild, Some(0.1), "from 0 to 1", |rebuild| (0.0..=1.0).contains(&rebuild))?,
             damping: scope.real(&damping, Some(0.6), "between 0 and 1", is_fraction)?,

@@ -95,20 +95,26 @@ impl<'a> DataForms<'a> {
     /// Collective.
     pub fn discrete_residual(&self, window: &Window, integrator: &mut Integrator) -> DiscreteResidual {
         let primal = window.slab.primal.low();
-        let mut evaluate = |residual: &Residual, previous: &Projected| {
-            let mut sum = primal.zeros_like();
-            let arguments = Arguments { neighbor: Some(previous), ..Arguments::of(primal) };
-            integrator.add_to(&mut sum, &residual.all_terms(window.slab.interval), arguments);
+        let mut evaluate = |residual: &Residual, previous: &Projected, filter: &dyn Fn(&Batch) -> bool| {
+            let (mut sum, terms) = (primal.zeros_like(), residual.all_terms(window.slab.interval));
+            let form = (&terms[..], Arguments { neighbor: Some(previous), ..Arguments::of(primal) });
+            integrator
+                .moments(&primal.space.mesh, primal.fields, form, filter, |batch, moments| sum.scatter(batch, moments));
             sum
         };
-        let projected = window.previous(&self.accurate_in_space);
-        let accurate = evaluate(&self.accurate_in_space, &projected);
-        let unsolved = match &self.of_solver {
-            Some(own) if own.jump_points == self.accurate_in_space.jump_points => evaluate(own, &projected),
-            Some(own) => evaluate(own, &window.previous(own)),
-            None => primal.zeros_like(),
+        let (accurate, projected) = (&self.accurate_in_space, &window.previous(&self.accurate_in_space));
+        let Some(own) = &self.of_solver else {
+            return DiscreteResidual {
+                from_quadrature: evaluate(accurate, projected, &|_| true),
+                unsolved: primal.zeros_like(),
+            };
         };
-        DiscreteResidual { from_quadrature: accurate.minus(&unsolved), unsolved }
+        let own_projected = (own.jump_points != accurate.jump_points).then(|| window.previous(own));
+        let differs = |batch: &Batch| !own.has_points_of(accurate, batch);
+        let mut unsolved = evaluate(own, own_projected.as_ref().unwrap_or(projected), &differs);
+        let from_quadrature = evaluate(accurate, projected, &differs).minus(&unsolved);
+        unsolved.add(1.0, &evaluate(own, projected, &|batch| !differs(batch)));
+        DiscreteResidual { from_quadrature, unsolved }
     }
 
     /// `sums` holds all of `rho(z_kh)` as quadrature in time. This takes out of it the part from quadrature in

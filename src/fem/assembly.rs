@@ -155,8 +155,17 @@ impl Assembly {
         }
     }
 
-    /// Copies the sums into the matrix, with one factor for each pair of fields.
+    /// Copies the sums into a matrix that is to be solved with. `factors` has one for each pair of fields.
     pub fn fill(&self, matrix: &mut Matrix, factors: &[f64]) -> Result<()> {
+        self.fill_with(matrix, factors, |diagonal| self.fill_hollow_rows(diagonal))
+    }
+
+    /// The same for one that merely multiplies, and so may have rows of zeros.
+    pub fn fill_as_it_is(&self, matrix: &mut Matrix, factors: &[f64]) -> Result<()> {
+        self.fill_with(matrix, factors, |_| {})
+    }
+
+    fn fill_with(&self, matrix: &mut Matrix, factors: &[f64], amend: impl FnOnce(&mut [f64])) -> Result<()> {
         let fields = self.fields;
         let expand = |rows: &Rows, values: &[f64], target: &mut [f64]| {
             if let [factor] = factors {
@@ -177,7 +186,7 @@ impl Assembly {
         matrix.fill(|diagonal, off_diagonal| {
             expand(&self.sparsity.diagonal, inside, diagonal);
             expand(&self.sparsity.off_diagonal, outside, off_diagonal);
-            self.fill_hollow_rows(diagonal);
+            amend(diagonal);
         })
     }
 }

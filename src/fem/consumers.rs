@@ -114,17 +114,32 @@ impl<Sink: FnMut(&Batch, usize, &[f64])> Consumer for PointValues<Sink> {
     fn finish(&mut self, _: &Batch) {}
 }
 
-/// Hands on what multiplies each pair of a test component and a component in [`Role::Linear`], `[point][lane]`,
-/// with the sum of the weights in time.
+/// What multiplies a test component and a component in [`Role::Linear`].
+pub struct Coefficient<'a> {
+    pub test: Component,
+    pub trial: Component,
+    /// The sum of the weights in time.
+    pub weight: f64,
+    /// `[point][lane]`
+    pub values: &'a [f64],
+    /// Whether its expression has one value on each cell. That does not depend on the batch's other cells.
+    pub is_uniform: bool,
+}
+
+/// Hands on each [`Coefficient`].
 pub struct Coefficients<Sink>(pub Sink);
 
-impl<Sink: FnMut(&Batch, [Component; 2], f64, &[f64])> Consumer for Coefficients<Sink> {
+impl<Sink: FnMut(&Batch, Coefficient)> Consumer for Coefficients<Sink> {
     fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], _: &mut Tensor) {
+        let varies =
+            |input: &Symbol| matches!(input, Symbol::Function(..) | Symbol::Coordinate(_) | Symbol::Jacobian(..));
+        let is_uniform = call.batch.shape.is_affine() && !call.kernel.inputs.iter().any(varies);
+        let weight = call.time.test.iter().sum();
         let outputs = call.kernel.outputs.iter().zip(outputs.chunks(call.tables.points * call.batch.width));
-        for (&(test, linear), values) in outputs {
-            linear
-                .into_iter()
-                .for_each(|linear| (self.0)(call.batch, [test, linear], call.time.test.iter().sum(), values));
+        for (&(test, trial), values) in outputs {
+            if let Some(trial) = trial {
+                (self.0)(call.batch, Coefficient { test, trial, weight, values, is_uniform });
+            }
         }
     }
 

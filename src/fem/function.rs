@@ -82,6 +82,15 @@ impl Function {
         if own == 1 && theirs == 1 {
             return self.add(table.at(0, 0), other);
         }
+        match (fields, table.rows(), table.columns()) {
+            (1, 1, 2) => return add_mixed_modes::<1, 2>(&mut self.values, table, &other.values),
+            (1, 1, 3) => return add_mixed_modes::<1, 3>(&mut self.values, table, &other.values),
+            (1, 2, 1) => return add_mixed_modes::<2, 1>(&mut self.values, table, &other.values),
+            (1, 2, 2) => return add_mixed_modes::<2, 2>(&mut self.values, table, &other.values),
+            (1, 2, 3) => return add_mixed_modes::<2, 3>(&mut self.values, table, &other.values),
+            (1, 3, 1) => return add_mixed_modes::<3, 1>(&mut self.values, table, &other.values),
+            _ => {}
+        }
         // Each block of nodes stays in the cache for all entries of the table.
         for (targets, sources) in self.values.chunks_mut(BLOCK * own).zip(other.values.chunks(BLOCK * theirs)) {
             for (entry, &factor) in table.entries().iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
@@ -121,6 +130,11 @@ impl Function {
         self.mixed(&self.time_basis().values(&[time]))
     }
 
+    /// One mode, as a function constant in time.
+    pub fn mode(&self, index: usize) -> Self {
+        self.mixed(&Table::from_fn(1, self.modes, |_, other| if other == index { 1.0 } else { 0.0 }))
+    }
+
     /// The interpolant of another degree in time.
     pub fn with_time_degree(&self, degree: usize) -> Self {
         self.mixed(&self.time_basis().values(&Lagrange::in_time(degree).nodes))
@@ -136,12 +150,9 @@ impl Function {
     pub fn gather<'a>(&self, batch: &Batch, buffer: &'a mut Vec<f64>) -> &'a mut [f64] {
         let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
         let values = room(buffer, components * nodes.len());
-        for component in 0..components {
-            let target = &mut values[component * nodes.len()..][..nodes.len()];
-            pick(&self.values[component..], components, &nodes, target);
-            for (lane, constraint) in self.space.constrained_lanes(batch) {
-                constraint.interpolate(&mut target[lane..], batch.width);
-            }
+        pick(&self.values, components, &nodes, values);
+        for (lane, constraint) in self.space.constrained_lanes(batch) {
+            constraint.interpolate_lane(values, lane, batch.width);
         }
         values
     }
@@ -172,28 +183,20 @@ impl Function {
 
     /// The transpose of [`Self::gather`]: adds a batch's moments, which it overwrites.
     pub fn scatter(&mut self, batch: &Batch, moments: &mut [f64]) {
-        let block = self.space.nodes_per_cell * batch.width;
+        let moments = &mut moments[..self.components() * self.space.nodes_per_cell * batch.width];
         for (lane, constraint) in self.space.constrained_lanes(batch) {
-            for component in 0..self.components() {
-                constraint.distribute(&mut moments[component * block + lane..], batch.width);
-            }
+            constraint.distribute_lane(moments, lane, batch.width);
         }
         self.add_lanes(batch, moments);
     }
 
-    /// Adds `[component][node][lane]` to the nodes that the cells gather, as if none hung.
-    pub fn add_lanes(&mut self, batch: &Batch, values: &[f64]) {
+    /// Adds `[component][node][lane]` to the nodes that the cells gather, as if none hung. It clears the lanes without a cell.
+    fn add_lanes(&mut self, batch: &Batch, values: &mut [f64]) {
         let (nodes, components) = (self.space.nodes_of_batch(batch), self.components());
-        for component in 0..components {
-            let (sums, values) = (&mut self.values[component..], &values[component * nodes.len()..]);
-            if batch.cells.len() == batch.width {
-                add_at(sums, components, &nodes, values);
-                continue;
-            }
-            for (nodes, values) in nodes.chunks(batch.width).zip(values.chunks(batch.width)) {
-                add_at(sums, components, &nodes[..batch.cells.len()], values);
-            }
+        for lane in batch.cells.len()..batch.width {
+            values[lane..].iter_mut().step_by(batch.width).for_each(|value| *value = 0.0);
         }
+        add_at(&mut self.values, components, &nodes, values);
     }
 
     /// Adds one cell's opinion of its nodal values, `value(component, node)`. Once all cells have
@@ -224,13 +227,18 @@ impl Function {
     /// Collective.
     pub fn average(mut self) -> Self {
         self.collect_ghosts();
-        let components = self.components();
-        for component in 0..components {
-            let nodes = self.values.chunks_exact_mut(components).zip(self.space.inverse_multiplicity());
-            nodes.for_each(|(values, share)| values[component] *= share);
-        }
+        self.divide_by_multiplicity();
         self.update_ghosts();
         self
+    }
+
+    /// Collective on first use.
+    fn divide_by_multiplicity(&mut self) {
+        let (components, shares) = (self.components(), self.space.inverse_multiplicity());
+        for (values, share) in self.values.chunks_exact_mut(components).zip(shares).filter(|(_, share)| **share != 1.0)
+        {
+            values.iter_mut().for_each(|value| *value *= share);
+        }
     }
 
     /// Hands `visit` each batch of cells with the values on the tensor grid of `points`,
@@ -253,9 +261,7 @@ impl Function {
     /// space. It reads the ghosts, and completes the owned entries. Collective.
     pub fn restricted_to(mut self, space: &Rc<Space>) -> Self {
         let (own, components) = (Rc::clone(&self.space), self.components());
-        for (values, share) in self.values.chunks_exact_mut(components).zip(own.inverse_multiplicity()) {
-            values.iter_mut().for_each(|value| *value *= share);
-        }
+        self.divide_by_multiplicity();
         let (mesh, table) = (&own.mesh, space.basis().values(&own.basis().nodes).transposed());
         let mut result = Self::zeros(space, self.modes, self.fields);
         let (mut tensor, mut gathered, mut restricted) = (Tensor::default(), Vec::new(), Vec::new());
@@ -282,5 +288,15 @@ impl Function {
         let mut result = Self::zeros(space, self.modes, self.fields);
         self.evaluate(&space.basis().nodes, |batch, values| result.propose_batch(batch, values));
         result.average()
+    }
+}
+
+/// [`Function::add_mixed`] for one field.
+fn add_mixed_modes<const ROWS: usize, const COLUMNS: usize>(sums: &mut [f64], table: &Table, values: &[f64]) {
+    let table: [[f64; COLUMNS]; ROWS] = std::array::from_fn(|i| std::array::from_fn(|j| table.at(i, j)));
+    for (sums, values) in sums.as_chunks_mut::<ROWS>().0.iter_mut().zip(values.as_chunks::<COLUMNS>().0) {
+        for (sum, row) in sums.iter_mut().zip(&table) {
+            row.iter().zip(values).for_each(|(factor, value)| *sum += factor * value);
+        }
     }
 }

@@ -65,36 +65,67 @@ impl Constraint {
 
     /// `x <- C x`, where entry `i` of `x` is `values[i * stride]`.
     pub fn interpolate(&self, values: &mut [f64], stride: usize) {
-        self.apply::<false>(self.lines.iter(), values, stride);
+        self.apply::<false>(values, Layout { stride, grids: 1, gap: 0 });
     }
 
     /// `x <- C^T x`, with the same layout.
     pub fn distribute(&self, values: &mut [f64], stride: usize) {
-        self.apply::<true>(self.lines.iter().rev(), values, stride);
+        self.apply::<true>(values, Layout { stride, grids: 1, gap: 0 });
     }
 
-    fn apply<'a, const TRANSPOSED: bool>(
-        &self,
-        lines: impl Iterator<Item = &'a Line>,
-        values: &mut [f64],
-        stride: usize,
-    ) {
+    /// [`Self::interpolate`] for one lane of `[component][node][lane]`.
+    pub fn interpolate_lane(&self, values: &mut [f64], lane: usize, width: usize) {
+        let layout = self.layout_of(values, width);
+        self.apply::<false>(&mut values[lane..], layout);
+    }
+
+    /// Likewise [`Self::distribute`].
+    pub fn distribute_lane(&self, values: &mut [f64], lane: usize, width: usize) {
+        let layout = self.layout_of(values, width);
+        self.apply::<true>(&mut values[lane..], layout);
+    }
+
+    fn layout_of(&self, values: &[f64], width: usize) -> Layout {
+        let gap = self.is_hanging.len() * width;
+        Layout { stride: width, grids: values.len() / gap, gap }
+    }
+
+    fn apply<const TRANSPOSED: bool>(&self, values: &mut [f64], layout: Layout) {
         match self.length {
-            2 => lines.for_each(|line| self.along::<2, TRANSPOSED>(line, values, stride)),
-            3 => lines.for_each(|line| self.along::<3, TRANSPOSED>(line, values, stride)),
-            4 => lines.for_each(|line| self.along::<4, TRANSPOSED>(line, values, stride)),
-            5 => lines.for_each(|line| self.along::<5, TRANSPOSED>(line, values, stride)),
-            _ => lines.for_each(|line| self.along::<LONGEST, TRANSPOSED>(line, values, stride)),
+            2 => self.along_lines::<2, TRANSPOSED>(values, layout),
+            3 => self.along_lines::<3, TRANSPOSED>(values, layout),
+            4 => self.along_lines::<4, TRANSPOSED>(values, layout),
+            5 => self.along_lines::<5, TRANSPOSED>(values, layout),
+            _ => self.along_lines::<LONGEST, TRANSPOSED>(values, layout),
         }
     }
 
     #[inline(always)]
-    fn along<const LENGTH: usize, const TRANSPOSED: bool>(&self, line: &Line, values: &mut [f64], stride: usize) {
-        let (place, weights) = (|i: usize| (line.first + i * line.step) * stride, &self.weights[line.half]);
-        let old: [f64; LENGTH] = from_fn(|i| values[place(i)]);
-        for i in 0..LENGTH {
-            let term = |j: usize| old[j] * if TRANSPOSED { weights[j][i] } else { weights[i][j] };
-            values[place(i)] = (0..LENGTH).map(term).sum();
+    fn along_lines<const LENGTH: usize, const TRANSPOSED: bool>(&self, values: &mut [f64], layout: Layout) {
+        for index in 0..self.lines.len() {
+            let line = &self.lines[if TRANSPOSED { self.lines.len() - 1 - index } else { index }];
+            let (weights, step) = (&self.weights[line.half], line.step * layout.stride);
+            for grid in 0..layout.grids {
+                let values = &mut values[grid * layout.gap + line.first * layout.stride..];
+                let mut new = [0.0; LENGTH];
+                for j in 0..LENGTH {
+                    for (i, new) in new.iter_mut().enumerate() {
+                        *new += values[j * step] * if TRANSPOSED { weights[j][i] } else { weights[i][j] };
+                    }
+                }
+                for (i, new) in new.into_iter().enumerate() {
+                    values[i * step] = new;
+                }
+            }
         }
     }
+}
+
+/// Where the entries of several grids lie.
+#[derive(Clone, Copy)]
+struct Layout {
+    stride: usize,
+    grids: usize,
+    /// From one grid to the next.
+    gap: usize,
 }

@@ -1,39 +1,102 @@
-//! Reads and adds at lists of nodes. Entry `node * stride` of an array belongs to a node.
+//! Reads and adds at lists of nodes, whose components lie together.
 //!
-//! These loops take a fifth of a product without a matrix, so they are unrolled, and the stride 1 has its own copy.
+//! These loops take a fifth of a product without a matrix, so the usual numbers of components have copies of their own.
 
-use super::tensor::LANES;
-
-/// The nodes are a multiple of [`LANES`].
-pub fn pick(source: &[f64], stride: usize, nodes: &[u32], picked: &mut [f64]) {
-    debug_assert!(nodes.len().is_multiple_of(LANES));
-    if stride == 1 { pick_by(source, 1, nodes, picked) } else { pick_by(source, stride, nodes, picked) }
-}
-
-#[inline(always)]
-fn pick_by(source: &[f64], stride: usize, nodes: &[u32], picked: &mut [f64]) {
-    for (picked, nodes) in picked.as_chunks_mut::<LANES>().0.iter_mut().zip(nodes.as_chunks::<LANES>().0) {
-        for lane in 0..LANES {
-            picked[lane] = source[nodes[lane] as usize * stride];
+/// From `[node][component]` to `[component][place in the list]`.
+pub fn pick(source: &[f64], components: usize, nodes: &[u32], picked: &mut [f64]) {
+    match components {
+        1 => pick_all::<1>(source, nodes, picked),
+        2 => pick_all::<2>(source, nodes, picked),
+        3 => pick_all::<3>(source, nodes, picked),
+        4 => pick_all::<4>(source, nodes, picked),
+        6 => pick_all::<6>(source, nodes, picked),
+        _ => {
+            for (component, picked) in picked.chunks_exact_mut(nodes.len()).enumerate() {
+                picked
+                    .iter_mut()
+                    .zip(nodes)
+                    .for_each(|(value, &node)| *value = source[node as usize * components + component]);
+            }
         }
     }
 }
 
-/// The transpose of [`pick`], for any number of nodes.
-pub fn add_at(sums: &mut [f64], stride: usize, nodes: &[u32], values: &[f64]) {
-    if stride == 1 { add_by(sums, 1, nodes, values) } else { add_by(sums, stride, nodes, values) }
-}
-
-#[inline(always)]
-fn add_by(sums: &mut [f64], stride: usize, nodes: &[u32], values: &[f64]) {
-    let (values, last_values) = values[..nodes.len()].as_chunks::<LANES>();
-    let (nodes, last_nodes) = nodes.as_chunks::<LANES>();
-    for (nodes, values) in nodes.iter().zip(values) {
-        for lane in 0..LANES {
-            sums[nodes[lane] as usize * stride] += values[lane];
+/// The nodes are an even number.
+fn pick_all<const COMPONENTS: usize>(source: &[f64], nodes: &[u32], picked: &mut [f64]) {
+    debug_assert!(nodes.len().is_multiple_of(2));
+    let (source, pairs) = (source.as_chunks::<COMPONENTS>().0, nodes.as_chunks::<2>().0);
+    let picked = &mut picked.as_chunks_mut::<2>().0[..COMPONENTS * pairs.len()];
+    let mut rows: [&mut [[f64; 2]]; COMPONENTS] = std::array::from_fn(|_| &mut [][..]);
+    rows.iter_mut().zip(picked.chunks_exact_mut(pairs.len())).for_each(|(row, own)| *row = own);
+    assert!(rows.iter().all(|row| row.len() == pairs.len()));
+    for (place, &[first, second]) in pairs.iter().enumerate() {
+        let (first, second) = (source[first as usize], source[second as usize]);
+        for component in 0..COMPONENTS {
+            rows[component][place] = [first[component], second[component]];
         }
     }
-    for (&node, value) in last_nodes.iter().zip(last_values) {
-        sums[node as usize * stride] += value;
+}
+
+/// The transpose of [`pick`].
+pub fn add_at(sums: &mut [f64], components: usize, nodes: &[u32], values: &[f64]) {
+    match components {
+        1 => add_all::<1>(sums, nodes, values),
+        2 => add_all::<2>(sums, nodes, values),
+        3 => add_all::<3>(sums, nodes, values),
+        4 => add_all::<4>(sums, nodes, values),
+        6 => add_all::<6>(sums, nodes, values),
+        _ => {
+            for (component, values) in values.chunks_exact(nodes.len()).take(components).enumerate() {
+                add_one(&mut sums[component..], components, nodes, values);
+            }
+        }
+    }
+}
+
+/// Adds to one component, where `stride` numbers belong to a node.
+pub fn add_one(sums: &mut [f64], stride: usize, nodes: &[u32], values: &[f64]) {
+    nodes.iter().zip(values).for_each(|(&node, value)| sums[node as usize * stride] += value);
+}
+
+fn add_all<const COMPONENTS: usize>(sums: &mut [f64], nodes: &[u32], values: &[f64]) {
+    debug_assert!(nodes.len().is_multiple_of(2));
+    let (sums, pairs, values) =
+        (sums.as_chunks_mut::<COMPONENTS>().0, nodes.as_chunks::<2>().0, values.as_chunks::<2>().0);
+    let mut rows: [&[[f64; 2]]; COMPONENTS] = [&[]; COMPONENTS];
+    for (component, row) in rows.iter_mut().enumerate() {
+        *row = &values[component * pairs.len()..][..pairs.len()];
+    }
+    for (place, pair) in pairs.iter().enumerate() {
+        for lane in 0..2 {
+            let sum = &mut sums[pair[lane] as usize];
+            for component in 0..COMPONENTS {
+                sum[component] += rows[component][place][lane];
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::samples::Random;
+
+    #[test]
+    fn any_number_of_components_is_picked_and_added() {
+        let mut random = Random::new(1);
+        for components in 1..=8 {
+            let source: Vec<f64> = (0..10 * components).map(|_| random.fraction()).collect();
+            let nodes: Vec<u32> = (0..16).map(|_| random.below(10) as u32).collect();
+            let (mut picked, mut sums) = (vec![0.0; 16 * components], vec![0.0; source.len()]);
+            pick(&source, components, &nodes, &mut picked);
+            add_at(&mut sums, components, &nodes, &picked);
+            let mut expected = vec![0.0; source.len()];
+            for (entry, value) in picked.iter().enumerate() {
+                let place = nodes[entry % 16] as usize * components + entry / 16;
+                assert_eq!(*value, source[place]);
+                expected[place] += value;
+            }
+            assert_eq!(sums, expected);
+        }
     }
 }

@@ -2,7 +2,8 @@
 //! points, run a form's program, and integrate against the test functions.
 
 use super::consumers::{
-    Call, Coefficients, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, PointValues, Search,
+    Call, Coefficient, Coefficients, Consumer, CutIntegrals, Matrices, MatrixRows, Moments, NotFinite, PointValues,
+    Search,
 };
 use super::cut_rule::{Samples, follow_edges};
 use super::cuts::PointScratch;
@@ -13,7 +14,7 @@ use super::inputs::fill_steady;
 use super::local_mesh::LocalMesh;
 use super::metric::MetricCache;
 use super::quadrature::Quadrature;
-use super::symbol::{Component, Role, Symbol};
+use super::symbol::{Role, Symbol};
 use super::tensor::{Tensor, Write, room};
 use super::term::{Arguments, Term, TimePoint};
 use super::weak::Domain;
@@ -147,7 +148,7 @@ impl Integrator {
         &mut self,
         mesh: &LocalMesh,
         (terms, arguments): (&[Term], Arguments),
-        sink: impl FnMut(&Batch, [Component; 2], f64, &[f64]),
+        sink: impl FnMut(&Batch, Coefficient),
     ) {
         self.evaluator.run(mesh, terms, arguments, Product::Matrix, &|_| true, &mut Coefficients(sink));
     }

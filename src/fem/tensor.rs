@@ -27,14 +27,6 @@ pub enum Write {
     Add,
 }
 
-/// `factor * coefficient * input`, entry by entry.
-#[derive(Clone, Copy, Default)]
-pub struct Summand<'a> {
-    pub factor: f64,
-    pub coefficient: &'a [f32],
-    pub input: &'a [f64],
-}
-
 /// The instruction set, chosen at run time, and the intermediate arrays of a tensor product.
 #[derive(Default)]
 pub struct Tensor {
@@ -47,21 +39,6 @@ impl Tensor {
     pub fn apply(&mut self, tables: &[&Table], width: usize, input: &[f64], output: &mut [f64], write: Write) {
         let stages = &mut self.stages;
         self.arch.dispatch(Apply { tables, width, input, output, write, stages });
-    }
-
-    /// Applies a square table along one axis of a grid that has as many entries along each.
-    pub fn apply_along(
-        &self,
-        table: &Table,
-        axis: usize,
-        width: usize,
-        input: &[f64],
-        output: &mut [f64],
-        write: Write,
-    ) {
-        let inner = width * table.rows().pow(axis as u32);
-        let shape = Shape { outer: input.len() / (inner * table.columns()), inner, write };
-        self.arch.dispatch(ApplyAlong { table, shape, input, output });
     }
 
     /// Applies the same table along each axis.
@@ -94,9 +71,24 @@ impl Tensor {
         );
     }
 
-    /// Writes the sum of the summands in one pass.
-    pub fn sum_products<const N: usize>(&self, summands: [Summand; N], output: &mut [f64], write: Write) {
-        self.arch.dispatch(SumProducts { summands, output, write });
+    /// The scalar product, over the length of `left`.
+    pub fn dot(&self, left: &[f64], right: &[f64]) -> f64 {
+        const SUMS: usize = 2 * LANES;
+        let ((left, last_left), (right, last_right)) =
+            (left.as_chunks::<SUMS>(), right[..left.len()].as_chunks::<SUMS>());
+        let sums = self.arch.dispatch(
+            #[inline(always)]
+            || {
+                let mut sums = [0.0; SUMS];
+                for (left, right) in left.iter().zip(right) {
+                    for lane in 0..SUMS {
+                        sums[lane] += left[lane] * right[lane];
+                    }
+                }
+                sums
+            },
+        );
+        sums.into_iter().chain(last_left.iter().zip(last_right).map(|(a, b)| a * b)).sum()
     }
 
     /// Fills every entry of `output` with `entry`.
@@ -110,33 +102,6 @@ impl Tensor {
                 }
             },
         );
-    }
-}
-
-struct SumProducts<'a, const N: usize> {
-    summands: [Summand<'a>; N],
-    output: &'a mut [f64],
-    write: Write,
-}
-
-impl<const N: usize> WithSimd for SumProducts<'_, N> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let output = self.output.as_chunks_mut::<LANES>().0;
-        for (entry, output) in output.iter_mut().enumerate() {
-            let mut sums = if self.write == Write::Add { *output } else { [0.0; LANES] };
-            for Summand { factor, coefficient, input } in self.summands {
-                let (coefficient, input) = (&coefficient[entry * LANES..][..LANES], &input[entry * LANES..][..LANES]);
-                let scales: [f64; LANES] = std::array::from_fn(|lane| factor * f64::from(coefficient[lane]));
-                let factors = S::as_simd_f64s(&scales).0.iter().zip(S::as_simd_f64s(input).0);
-                for (sum, (&scale, &input)) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(factors) {
-                    *sum = simd.mul_add_e_f64s(scale, input, *sum);
-                }
-            }
-            *output = sums;
-        }
     }
 }
 
@@ -192,22 +157,6 @@ impl WithSimd for Apply<'_> {
             inner *= table.rows();
             input = output;
         }
-    }
-}
-
-struct ApplyAlong<'a> {
-    table: &'a Table,
-    shape: Shape,
-    input: &'a [f64],
-    output: &'a mut [f64],
-}
-
-impl WithSimd for ApplyAlong<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        contract_any(simd, self.table, self.shape, self.input, self.output);
     }
 }
 

@@ -1,12 +1,13 @@
 //! Distributed sparse matrices on arrays that Rust owns.
 
+use std::cell::OnceCell;
 use std::ptr::null_mut;
 use std::rc::Rc;
 
 use super::environment::communicator;
 use super::ffi;
 use super::object::{Object, check};
-use super::vector::Length;
+use super::vector::{Length, Views};
 use crate::error::{Error, Result};
 use crate::factors::{Graph, Rows};
 use crate::parallel::Comm;
@@ -100,6 +101,7 @@ impl Shared {
 /// A square matrix with a fixed pattern, of which each rank holds consecutive rows.
 pub struct Matrix {
     pub(super) shared: Rc<Shared>,
+    views: OnceCell<Views>,
 }
 
 impl Matrix {
@@ -148,7 +150,19 @@ impl Matrix {
                 comm: comm.clone(),
                 rows: Length { local: local_rows, global: global_rows[0] },
             }),
+            views: OnceCell::new(),
         })
+    }
+
+    /// With this rank's rows of both vectors. Collective.
+    pub fn multiply(&self, input: &[f64], output: &mut [f64]) -> Result<()> {
+        let Shared { object, comm, rows, .. } = &*self.shared;
+        let views = match self.views.get() {
+            Some(views) => views,
+            None => Views::new(comm, *rows).map(|views| self.views.get_or_init(|| views))?,
+        };
+        // SAFETY: the vectors have the matrix's layout, and only the second is written.
+        views.with(input, output, |input, output| unsafe { ffi::MatMult(object.raw(), input, output) })
     }
 
     /// Lets `write` change the diagonal and the off-diagonal block's values, which are in the order

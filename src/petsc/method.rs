@@ -14,6 +14,8 @@ pub enum Method {
     Incomplete,
     /// One cycle of algebraic multigrid.
     Multigrid,
+    /// Two, which come close enough to a complete factorization for the foot of another multigrid.
+    DoubleMultigrid,
     /// Additive Schwarz: LU of each rank's rows, with one layer of overlap.
     Schwarz,
 }
@@ -52,12 +54,12 @@ impl Recipe {
             Method::Direct => "lu",
             Method::Incomplete if is_alone => incomplete,
             Method::Incomplete => "bjacobi",
-            Method::Multigrid if PUDWR_HAS_HYPRE => "hypre",
-            Method::Multigrid => "gamg",
+            Method::Multigrid | Method::DoubleMultigrid if PUDWR_HAS_HYPRE => "hypre",
+            Method::Multigrid | Method::DoubleMultigrid => "gamg",
             Method::Schwarz => "asm",
         };
         let kind = options::value(c"-pc_type")?.unwrap_or_else(|| preferred.to_owned());
-        let defaults = match kind.as_str() {
+        let mut defaults = match kind.as_str() {
             "lu" | "cholesky" => {
                 let entries = matrix.entries()[0];
                 let has_long_rows = dimension == 2 && entries >= LONG_ROW * matrix.rows.local && PUDWR_HAS_SUITESPARSE;
@@ -93,7 +95,10 @@ impl Recipe {
                 (c"-pc_hypre_boomeramg_coarsen_type", "HMIS"),
                 (c"-pc_hypre_boomeramg_interp_type", "ext+i"),
                 (c"-pc_hypre_boomeramg_P_max", "4"),
-                (c"-pc_hypre_boomeramg_strong_threshold", if dimension > 2 { "0.5" } else { "0.25" }),
+                (
+                    c"-pc_hypre_boomeramg_strong_threshold",
+                    if dimension > 2 && method == Method::Multigrid { "0.5" } else { "0.25" },
+                ),
                 (c"-pc_hypre_boomeramg_no_CF", "true"),
                 // A forward sweep down and a backward sweep up make a symmetric cycle.
                 (c"-pc_hypre_boomeramg_relax_type_down", "l1-Gauss-Seidel"),
@@ -101,6 +106,11 @@ impl Recipe {
             ],
             _ => Vec::new(),
         };
+        match (method, kind.as_str()) {
+            (Method::DoubleMultigrid, "hypre") => defaults.push((c"-pc_hypre_boomeramg_max_iter", "2")),
+            (Method::DoubleMultigrid, "gamg") => defaults.push((c"-pc_mg_multiplicative_cycles", "2")),
+            _ => {}
+        }
         Ok(Self { kind, defaults })
     }
 

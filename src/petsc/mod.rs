@@ -25,4 +25,4 @@ pub use matrix::{Index, Matrix, Pattern, check_index_range};
 pub use method::Method;
 pub use options::unused_petsc_options;
 pub use preconditioner::Preconditioner;
-pub use session::is_preconditioner_given;
+pub use session::{is_iteration_given, is_preconditioner_given};

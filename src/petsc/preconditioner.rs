@@ -39,10 +39,10 @@ impl Preconditioner {
         Ok(Self { object: None, factors: None, views: None, matrix, recipe })
     }
 
-    /// Lets the program's own factorization stand in for a complete one of PETSc's, where the matrix
+    /// Lets the program's own factorization stand in, where the matrix
     /// is small enough and no PETSc option speaks of preconditioners. Collective.
     pub fn preferring_own(mut self, is_symmetric: bool, sequence: impl FnOnce() -> Sequence) -> Self {
-        if self.recipe.is_exact() && !session::is_preconditioner_given() {
+        if !session::is_preconditioner_given() {
             let kind = if is_symmetric { Kind::Cholesky } else { Kind::Lu };
             let factors = Factors::analyze(&self.matrix.comm, self.matrix.own_rows(), &sequence(), kind);
             self.factors = factors.map(|factors| Rc::new(RefCell::new(factors)));

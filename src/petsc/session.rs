@@ -32,3 +32,8 @@ pub(super) fn has_given_options() -> bool {
 pub fn is_preconditioner_given() -> bool {
     GIVEN.with_borrow(|words| words.iter().any(|word| word.starts_with("-pc_") || word.starts_with("-mat_")))
 }
+
+/// Whether any of them speaks of Krylov methods.
+pub fn is_iteration_given() -> bool {
+    GIVEN.with_borrow(|words| words.iter().any(|word| word.starts_with("-ksp_")))
+}

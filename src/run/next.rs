@@ -50,6 +50,10 @@ const NEWTON_MATTERS: f64 = 0.1;
 const NEWTON_RULES: f64 = 0.5;
 const TIGHTEST_NEWTON: f64 = 1e-13;
 
+/// A large slab may keep this share of the goals' relative tolerances, within this factor below the loosest error.
+const NEWTON_SHARE: f64 = 3e-3;
+const EARLY_STOP_RANGE: f64 = 1e-2;
+
 /// An estimate that has not halved over so many loops has stalled.
 const STALLED_LOOPS: usize = 5;
 
@@ -160,10 +164,19 @@ pub fn newton_after(case: &Case, loops: &[Loop]) -> NewtonSettings {
         of_first.into_iter().chain(of_others).any(|(newton, size)| newton.abs() > share * size)
     };
     let given = case.solver.newton;
-    let tightenings = loops.iter().filter(|row| exceeds(row, NEWTON_MATTERS)).count();
+    let tightening = 0.1f64.powi(loops.iter().filter(|row| exceeds(row, NEWTON_MATTERS)).count() as i32);
+    let relative = |goal: &Goal| {
+        let value = loops.last()?.goals[&goal.name];
+        Some(goal.tolerance.at(value)? / value.abs())
+    };
+    let wanted = NEWTON_SHARE * case.driving_goals().filter_map(relative).fold(f64::INFINITY, f64::min);
+    let may_stop_early = !loops.iter().any(|row| exceeds(row, NEWTON_RULES));
     NewtonSettings {
-        tolerance: (given.tolerance * 0.1f64.powi(tightenings as i32)).max(given.tolerance.min(TIGHTEST_NEWTON)),
-        may_loosen: given.may_loosen && !loops.iter().any(|row| exceeds(row, NEWTON_RULES)),
+        tolerance: (given.tolerance * tightening).max(given.tolerance.min(TIGHTEST_NEWTON)),
+        enough: given
+            .enough
+            .filter(|_| may_stop_early)
+            .map(|loosest| tightening * wanted.clamp(EARLY_STOP_RANGE * loosest, loosest)),
         ..given
     }
 }

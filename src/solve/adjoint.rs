@@ -1,6 +1,5 @@
 //! The adjoint problem, one slab before the other.
 
-use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::divergence::SolveResult;
@@ -16,21 +15,13 @@ use super::residual::Residual;
 use super::rules::{Rule, Rules};
 use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
-use super::stiffness::StiffnessGauge;
+use super::stiffness::{Stiffness, StiffnessGauge};
 use super::system::System;
 use super::timed::{Bases, Direction, Timed};
-use crate::case::{LinearSolver, When};
+use crate::case::When;
 use crate::error::Result;
-use crate::fem::{Arguments, Function, Space, Transfer};
-use crate::petsc::is_preconditioner_given;
+use crate::fem::{Arguments, Function, Transfer};
 use crate::space_time::Degrees;
-
-/// The unknowns in space for which a slab of coupled fields is factorized, so that its solve may stop early.
-const FACTORIZED_UNKNOWNS: RangeInclusive<u64> = 4000..=40_000;
-
-/// By its [stiffness](StiffnessGauge), the slabs whose solve may stop early, and those that are solved to rounding.
-const MILD: f64 = 50.0;
-const STIFF: f64 = 1e6;
 
 /// The adjoint at the start of the next slab, and the way from that slab's mesh to this one's.
 pub struct Later<'a> {
@@ -61,8 +52,7 @@ pub struct Adjoint<'a> {
     rule: Rule,
     residual: Residual,
     magnitude: Timed,
-    /// For nonlinear or varying reactions between fields.
-    stiffness: Option<StiffnessGauge>,
+    stiffness: StiffnessGauge,
     newton: NewtonSolver<'a>,
 }
 
@@ -78,8 +68,7 @@ impl<'a> Adjoint<'a> {
             rule,
             residual: Residual::adjoint(&problem.equation, Bases::new(about, degrees, degrees), rule),
             magnitude: Timed::integral(adjoint_magnitude(case), case.mesh.dimension, untested, rough),
-            stiffness: (problem.equation.fields > 1 && !problem.equation.has_constant_jacobian)
-                .then(|| StiffnessGauge::new(case, about, rule)),
+            stiffness: StiffnessGauge::new(case, about, rule),
             newton: problem.solver(problem.tight(), degrees.time, Direction::Backward, ladder),
         }
     }
@@ -98,20 +87,7 @@ impl<'a> Adjoint<'a> {
 
     /// Whether a slab on this mesh is solved by a method that heeds [`Setting::enough`]. Collective.
     pub fn may_stop_early(&self, mesh: &SlabMesh) -> bool {
-        let space = mesh.space(self.degrees.space);
-        match self.newton.takes_ladder(space) {
-            true => LadderRule::repeats_itself(&self.problem.equation),
-            false => self.is_worth_factors(space),
-        }
-    }
-
-    /// Whether coupled fields gain more from stopping early than new factors on each slab cost.
-    fn is_worth_factors(&self, space: &Space) -> bool {
-        let equation = &self.problem.equation;
-        let is_allowed = self.problem.case.solver.linear == LinearSolver::Auto && !is_preconditioner_given();
-        let is_suited = equation.dimension == 2 && equation.fields > 1 && self.degrees.time > 0;
-        let is_varying = !equation.has_constant_jacobian && !equation.is_rough;
-        is_allowed && is_suited && is_varying && FACTORIZED_UNKNOWNS.contains(&(space.global * equation.fields as u64))
+        self.newton.has_ladder_for(mesh.space(self.degrees.space)) && LadderRule::repeats_itself(&self.problem.equation)
     }
 
     /// The relative error that later solves may leave, or else the least.
@@ -134,11 +110,11 @@ impl<'a> Adjoint<'a> {
         debug_assert_eq!(at.primal.degrees(), self.about);
         let (space, dirichlet) = (at.mesh.space(self.degrees.space), at.mesh.dirichlet(self.degrees.space));
         let load = self.load(goal, at, later)?;
-        let read = |gauge: &StiffnessGauge| gauge.read(at.primal, at.interval, &mut self.newton.integrator);
-        let stiffness = self.stiffness.as_ref().map_or(0.0, read);
-        let at = Setting { enough: at.enough.filter(|_| stiffness < MILD), ..at };
-        let is_factorized = at.enough.is_some() && !self.newton.takes_ladder(space);
-        let system = System { is_factorized, ..system(self.problem, &self.residual, load, at) };
+        let stiffness = match self.problem.equation.has_constant_jacobian && !self.newton.has_ladder_for(space) {
+            true => Stiffness::Mild,
+            false => self.stiffness.read(at.primal, at.interval, &mut self.newton.integrator),
+        };
+        let system = system(self.problem, &self.residual, load, at).with_stiffness(stiffness, &self.problem.equation);
         let mut start = match (guess, later) {
             _ if !self.newton.wants_start(&system) => system.load.zeros_like(),
             (Some(guess), _) => guess,
@@ -152,7 +128,7 @@ impl<'a> Adjoint<'a> {
         let shapes = later.and_then(|later| self.newton.shapes(&system, later.whole?, later.transfer));
         let system = System { shapes: shapes.as_ref(), ..system };
         let solution = self.newton.solve(&system, start)?.solution;
-        if stiffness > STIFF { self.newton.polish(&system, solution) } else { Ok(solution) }
+        if stiffness == Stiffness::Extreme { self.newton.polish(&system, solution) } else { Ok(solution) }
     }
 
     /// `J'(u)(v) - A'(u)(v, z)` for the `v` of Dirichlet nodes, summed over this rank's cells. Collective.

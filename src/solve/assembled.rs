@@ -129,7 +129,7 @@ impl Assembled {
     pub fn patience(&self, method: Method, accuracy: Accuracy, is_on_trial: bool, is_free: bool) -> usize {
         let digits = -accuracy.of_step.log10();
         match method {
-            _ if self.ladder.is_some() => (MOST_LADDER_RATES[self.work.dimension - 2] * digits) as usize,
+            _ if self.ladder.is_some() => (MOST_LADDER_RATES[self.work.dimension - 2] * digits).max(30.0) as usize,
             Method::Incomplete if is_free => self.work.incomplete_patience(),
             Method::Direct if is_on_trial => (MOST_DIRECT_RATE * digits).max(10.0) as usize,
             _ => MOST_ITERATIONS,
@@ -150,7 +150,15 @@ impl Assembled {
         let tolerances = Tolerances { relative: accuracy.of_step, absolute, max_iterations };
         let (scaling, ladder, selection) =
             (&self.scaling, self.ladder.as_ref(), self.selection.expect("a method is selected"));
-        let shell = Shell { system, unknown: &from.unknown, coupling, scaling, ladder, integrator: integrator.into() };
+        let shell = Shell {
+            system,
+            unknown: &from.unknown,
+            coupling,
+            scaling,
+            ladder,
+            sparse: None,
+            integrator: integrator.into(),
+        };
         let mut step = from.unknown.zeros_like();
         let request = Request { shell, residual: &from.residual, selection, reuse, tolerances };
         let outcome = solve_on_team(self.team.as_mut(), request, &mut step)?;

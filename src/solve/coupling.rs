@@ -9,7 +9,8 @@
 use nalgebra::{Complex, DMatrix, DVector};
 
 use super::timed::{Direction, rate};
-use crate::fem::{Lagrange, Mixture, Table, integral};
+use crate::error::Result;
+use crate::fem::{Function, Lagrange, Mixture, Table, integral};
 
 /// The change of basis in time, and the blocks that stand in for `T^-1 D` there.
 pub struct Coupling {
@@ -52,6 +53,26 @@ impl Coupling {
                 stiffness: (0..n).map(weight).collect(),
             },
         }
+    }
+
+    /// The preconditioner: one solve with `m M + k K` for each mode of the eigenbasis.
+    pub fn solve(
+        &self,
+        residual: &Function,
+        mass_times: impl Fn(Function) -> Result<Function>,
+        mut solve_in_space: impl FnMut(Function) -> Result<Function>,
+    ) -> Result<Function> {
+        let (mut result, mut previous) = (residual.zeros_like(), None);
+        for (mode, tie) in self.ties.iter().enumerate() {
+            let mut right_side = residual.mixed(&Table::from_fn(1, residual.modes, |_, j| self.inward.at(mode, j)));
+            if let (Some(tie), Some(previous)) = (*tie, previous.take()) {
+                right_side.add(tie, &mass_times(previous)?);
+            }
+            let solution = solve_in_space(right_side)?;
+            result.add_mixed(&Table::from_fn(residual.modes, 1, |i, _| self.outward.at(i, mode)), &solution);
+            previous = Some(solution);
+        }
+        Ok(result)
     }
 }
 

@@ -6,7 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::ladder::Ladder;
-use crate::fem::{Function, Mixture, Table};
+use crate::fem::{Function, Mixture, Table, Tensor};
 
 /// A shape is dropped if less than this share of it is new.
 const LEAST_NEWS: f64 = 1e-7;
@@ -22,9 +22,10 @@ impl HeadStart {
     pub fn new(ladder: &Ladder, jacobian: &Mixture, shapes: &Function, residual: &Function) -> Option<Self> {
         let mut basis = orthonormal(shapes);
         let [masses, stiffnesses] = [Mixture::single(1.0, 0.0), Mixture::single(0.0, 1.0)]
+            .map(|part| ladder.prepare(&part))
             .map(|part| Vec::from_iter(basis.iter_mut().map(|shape| ladder.multiply(shape, &part))));
         let (count, modes) = (basis.len(), residual.modes);
-        let loads: Vec<Function> = (0..modes).map(|index| mode(residual, index)).collect();
+        let loads: Vec<Function> = (0..modes).map(|index| residual.mode(index)).collect();
         let products = inner_products(&basis, masses.iter().chain(&stiffnesses).chain(&loads));
         let entry = |row: usize, column: usize| {
             let ((i, a), (j, b)) = ((row / count, row % count), (column / count, column % count));
@@ -47,15 +48,11 @@ impl HeadStart {
     }
 }
 
-fn mode(function: &Function, index: usize) -> Function {
-    function.mixed(&Table::from_fn(1, function.modes, |_, other| if other == index { 1.0 } else { 0.0 }))
-}
-
 /// By Gram and Schmidt. Collective.
 fn orthonormal(shapes: &Function) -> Vec<Function> {
     let norm = |shape: &Function| inner_products(std::slice::from_ref(shape), [shape].into_iter())[0].sqrt();
     let mut basis = Vec::new();
-    for mut shape in (0..shapes.modes).map(|index| mode(shapes, index)) {
+    for mut shape in (0..shapes.modes).map(|index| shapes.mode(index)) {
         let whole = norm(&shape);
         let shares = inner_products(&basis, [&shape].into_iter());
         basis.iter().zip(shares.iter()).for_each(|(known, share)| shape.add(-share, known));
@@ -71,7 +68,7 @@ fn orthonormal(shapes: &Function) -> Vec<Function> {
 /// Of the owned entries; one row for each of `rows`. Collective.
 fn inner_products<'a>(rows: &[Function], columns: impl Iterator<Item = &'a Function>) -> DMatrix<f64> {
     let columns: Vec<&Function> = columns.collect();
-    let product = |i: usize, j: usize| rows[i].owned().iter().zip(columns[j].owned()).map(|(a, b)| a * b).sum();
+    let product = |i: usize, j: usize| Tensor::default().dot(rows[i].owned(), columns[j].owned());
     let mut products = DMatrix::from_fn(rows.len(), columns.len(), product);
     rows.first().into_iter().for_each(|row| row.space.mesh.comm.sum(products.as_mut_slice()));
     products

@@ -27,6 +27,9 @@ const SAME_LENGTH: f64 = 1e-13;
 /// A field whose mean is this uncertain has no solution worth the name.
 const MOST_ROUNDING: f64 = 1e-2;
 
+/// A ladder that fails on so many slabs in a row is given up. Until then, no slab's method depends on earlier ones.
+const MOST_LADDER_FAILURES: usize = 3;
+
 /// What the linear solves have cost, in work and in accuracy.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
@@ -54,8 +57,10 @@ pub struct Jacobian {
     policy: Policy,
     coupling: Coupling,
     is_symmetric: bool,
-    /// It turns to never once a ladder has failed.
     ladder: LadderRule,
+    /// The slabs in a row on which a ladder has failed, and whether the present one is among them.
+    ladder_failures: usize,
+    has_ladder_failed: bool,
     /// How many modes in time the matrix has: one, or all.
     modes: usize,
     assembled: Option<Assembled>,
@@ -73,6 +78,8 @@ impl Jacobian {
             coupling,
             is_symmetric,
             ladder: LadderRule::NEVER,
+            ladder_failures: 0,
+            has_ladder_failed: false,
             modes: 1,
             assembled: None,
             is_fresh: false,
@@ -85,15 +92,21 @@ impl Jacobian {
         Self { ladder, ..self }
     }
 
-    /// Whether a system in this space is solved by multigrid over the degree.
-    pub fn takes_ladder(&self, space: &Space) -> bool {
-        self.ladder.applies(space.degree, space.global)
+    /// Whether a system in this space is solved by multigrid over the degree, unless it is stiff.
+    pub fn has_ladder_for(&self, space: &Space) -> bool {
+        self.modes == 1
+            && self.ladder_failures < MOST_LADDER_FAILURES
+            && self.ladder.applies(space.degree, space.global)
+    }
+
+    pub fn takes_ladder(&self, system: &System) -> bool {
+        self.has_ladder_for(&system.load.space) && !system.is_stiff && !self.has_ladder_failed
     }
 
     /// Whether its products are those of the system's true Jacobian. A ladder's have too few points for the mass of distorted cells.
     pub fn is_exact(&self, system: &System) -> bool {
         let space = &system.load.space;
-        !(self.takes_ladder(space) && system.has_stored_product()) || space.mesh.geometry.worst_shape().is_affine()
+        !(self.takes_ladder(system) && system.has_stored_product()) || space.mesh.geometry.worst_shape().is_affine()
     }
 
     /// Whether the matrix at hand was assembled for this space and slab length.
@@ -101,8 +114,12 @@ impl Jacobian {
         self.assembled.as_ref().is_some_and(|assembled| {
             let has_length =
                 (assembled.work.step - system.interval.length).abs() <= SAME_LENGTH * system.interval.length;
-            has_length && Rc::ptr_eq(&assembled.space, &system.load.space)
+            has_length && self.has_pattern_of(assembled, system)
         })
+    }
+
+    fn has_pattern_of(&self, assembled: &Assembled, system: &System) -> bool {
+        Rc::ptr_eq(&assembled.space, &system.load.space) && assembled.ladder.is_some() == self.takes_ladder(system)
     }
 
     /// Whether a matrix that [fits](Self::fits) has the system's own values: they never change, or
@@ -134,9 +151,9 @@ impl Jacobian {
         self.assembled.as_ref().is_none_or(|assembled| assembled.scaling.suits(sizes))
     }
 
-    pub fn begin_slab(&mut self, system: &System) {
-        if system.is_factorized && self.modes > 1 {
-            (self.modes, self.assembled) = (1, None);
+    pub fn begin_slab(&mut self) {
+        if !std::mem::take(&mut self.has_ladder_failed) && self.ladder_failures < MOST_LADDER_FAILURES {
+            self.ladder_failures = 0;
         }
         self.policy.observe_slab(std::mem::take(&mut self.effort));
     }
@@ -145,7 +162,7 @@ impl Jacobian {
     pub fn assemble(&mut self, system: &System, at: &Iterate, integrator: &mut Integrator) -> Result<bool> {
         let (space, fields) = (&at.unknown.space, at.unknown.fields);
         let comm = &space.mesh.comm;
-        let ladder_mesh = system.mesh.filter(|_| self.takes_ladder(space));
+        let ladder_mesh = system.mesh.filter(|_| self.takes_ladder(system));
         // Multigrid is dear to set up, and tolerates a matrix that has changed a little.
         let may_lag = self.method() == Some(Method::Multigrid)
             && ladder_mesh.is_none()
@@ -154,7 +171,7 @@ impl Jacobian {
             && !self.is_worn();
         let work = Workload::of(system, self.is_symmetric);
         // The old matrix goes before the new one comes.
-        let kept = self.assembled.take().filter(|assembled| Rc::ptr_eq(&assembled.space, space));
+        let kept = self.assembled.take().filter(|assembled| self.has_pattern_of(assembled, system));
         let modes = self.modes;
         let mut assembled = match kept {
             Some(assembled) => assembled.for_slab(work),
@@ -164,8 +181,7 @@ impl Jacobian {
         let (shift, arguments) = (self.coupling.shift, system.arguments(&at.unknown));
         let (terms, fixed) = match (ladder_mesh, modes) {
             (Some(mesh), _) => {
-                let terms = system.linearized.frozen(1).terms(system.interval, shift).into_iter().flatten().collect();
-                (terms, Cow::from(&mesh.dirichlet(1).is_fixed))
+                (system.linearized.frozen(1).terms(system.interval, shift), Cow::from(&mesh.dirichlet(1).is_fixed))
             }
             (None, 1) => (system.linearized.spatial_terms(system.interval, shift), system.fixed_unknowns(1)),
             (None, _) => (system.linearized.unknown_terms(system.interval), system.fixed_unknowns(modes)),
@@ -190,7 +206,17 @@ impl Jacobian {
         }
         let factors = assembled.scaling.block_factors(modes);
         comm.agree(assembled.team.as_mut().map_or(Ok(()), |team| assembled.assembly.fill(&mut team.matrix, &factors)))?;
-        assembled.ladder = ladder_mesh.map(|mesh| Ladder::new(system, mesh, arguments, (shift, &factors), integrator));
+        if work.is_distorted && system.has_constant_jacobian && system.is_matrix_free() {
+            assembled.assembly.assemble(
+                integrator,
+                &[system.linearized.mass_term(system.interval, -1.0)],
+                arguments,
+                &fixed,
+            );
+            comm.agree(assembled.team.as_mut().map_or(Ok(()), |team| team.fill_mass(&assembled.assembly, &factors)))?;
+        }
+        assembled.ladder = ladder_mesh
+            .map(|mesh| Ladder::new(system, mesh, arguments, (&self.coupling.jacobian, &factors), integrator));
         self.assembled = Some(assembled);
         self.is_fresh = true;
         Ok(true)
@@ -258,8 +284,9 @@ impl Jacobian {
                 outcome => return outcome,
             };
             if !is_stale && has_ladder {
-                log::debug!("{reason}; from here on the matrix has the full degree");
-                (self.ladder, self.assembled) = (LadderRule::NEVER, None);
+                log::debug!("{reason}; the matrix gets the full degree");
+                (self.has_ladder_failed, self.assembled) = (true, None);
+                self.ladder_failures += 1;
             } else if !is_stale {
                 log::debug!("{reason}; from here on the matrix has all modes in time");
                 (self.modes, self.is_symmetric, self.assembled) = (from.unknown.modes, false, None);
@@ -280,12 +307,12 @@ impl Jacobian {
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
         let assembled = self.assembled.as_mut().expect("a matrix is assembled before the first solve");
-        let work = assembled.work;
+        let (work, rows) = (assembled.work, assembled.assembly.space.global * from.unknown.fields as u64);
         let mut method = match assembled.standing_method() {
-            _ if assembled.ladder.is_some() => {
-                self.policy.lowest_method(assembled.assembly.space.global * from.unknown.fields as u64)
-            }
-            _ if system.is_factorized => Method::Direct,
+            _ if assembled.ladder.is_some() => match self.policy.lowest_method(rows) {
+                Method::Multigrid => Method::DoubleMultigrid,
+                exact => exact,
+            },
             Some(method) => method,
             // An incomplete factorization is no match for a jump's or a root's entries.
             None if (system.is_rough || self.modes > 1) && self.policy.favors_direct(&work) => Method::Direct,
@@ -295,7 +322,9 @@ impl Jacobian {
             let selection = Selection {
                 method,
                 is_symmetric: self.is_symmetric,
-                may_be_own: self.policy.is_free(),
+                may_be_own: self
+                    .policy
+                    .may_be_own(method, (assembled.ladder.is_some() || work.is_distorted).then_some(rows)),
                 has_all_modes: self.modes > 1,
             };
             let reuse = assembled.select(selection);

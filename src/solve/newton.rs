@@ -24,6 +24,9 @@ const STRICT_FORCING: f64 = 1e-9;
 /// The relative accuracy of a step that follows a complete solve.
 const POLISHING: f64 = 1e-5;
 
+/// A nonlinear slab that stops early is left at most this share of its first step, so that a small disturbance grows as it should.
+const LEAST_GAIN: f64 = 1e-3;
+
 /// After more steps than this, the next slab starts with a new Jacobian.
 const FEW_STEPS: usize = 4;
 
@@ -67,7 +70,7 @@ impl<'a> NewtonSolver<'a> {
     /// A neighboring slab's solution as [`System::shapes`], if they would be used. Collective.
     pub fn shapes(&self, system: &System, neighbor: &Function, transfer: &Transfer) -> Option<Function> {
         let space = &system.load.space;
-        if !(self.takes_ladder(space) && system.is_linear) {
+        if !(self.jacobian.takes_ladder(system) && system.is_linear && system.load.fields == 1) {
             return None;
         }
         let mut shapes = transfer.interpolate(neighbor, space);
@@ -75,9 +78,9 @@ impl<'a> NewtonSolver<'a> {
         Some(shapes)
     }
 
-    /// See [`Jacobian::takes_ladder`].
-    pub fn takes_ladder(&self, space: &Space) -> bool {
-        self.jacobian.takes_ladder(space)
+    /// See [`Jacobian::has_ladder_for`].
+    pub fn has_ladder_for(&self, space: &Space) -> bool {
+        self.jacobian.has_ladder_for(space)
     }
 
     pub fn take_counts(&mut self) -> Counts {
@@ -86,21 +89,25 @@ impl<'a> NewtonSolver<'a> {
 
     /// `start` has its Dirichlet values. Collective.
     pub fn solve(&mut self, system: &System, start: Function) -> SolveResult<Root> {
-        let NewtonSettings { tolerance, max_steps, rebuild, damping, .. } = self.settings;
+        let NewtonSettings { mut tolerance, max_steps, rebuild, damping, .. } = self.settings;
         let mut current = system.evaluate(start, &mut self.integrator);
         if !current.is_finite() {
             return Err(self.explain(system, &current, Product::Moments));
         }
-        let mut acceptance = Acceptance::new(system, &current, tolerance);
+        let enough = self.enough(system).unwrap_or(0.0);
+        let mut acceptance = Acceptance::new(system, &current, tolerance.max(enough));
         let mut rebuilds = self.begin_slab(system, &current);
         let mut forcing = Forcing::Relative(LOOSEST_FORCING);
         for steps in 1..=max_steps {
             if current.is_exact() {
                 return Ok(Root { solution: current.unknown, steps: steps - 1 });
             }
-            let mut step = self.step(system, &current, rebuilds, forcing)?;
+            let mut step = self.step(system, &current, rebuilds, (forcing, tolerance))?;
             step.may_level_off = system.is_rough && !system.is_linear && !acceptance.is_small(&current);
             let change = step.change;
+            if steps == 1 && !system.is_linear {
+                tolerance = tolerance.max(enough.min(LEAST_GAIN * change));
+            }
             let is_solved = if system.is_linear {
                 let is_final = self.jacobian.is_exact(system) || system.enough.is_some();
                 change <= tolerance || (is_final && self.jacobian.is_scaled_for(&step.sizes))
@@ -137,7 +144,7 @@ impl<'a> NewtonSolver<'a> {
             acceptance.observe(&current);
             rebuilds = progress.contraction > rebuild || !self.jacobian.is_scaled_for(&current.sizes);
             self.needed_rebuild |= rebuilds || steps > FEW_STEPS;
-            if system.is_matrix_free() && forcing != Forcing::Strict {
+            if self.has_true_products(system) && forcing != Forcing::Strict {
                 forcing = Forcing::Relative(progress.contraction.powi(2).clamp(TIGHTEST_FORCING, LOOSEST_FORCING));
             }
         }
@@ -171,17 +178,24 @@ impl<'a> NewtonSolver<'a> {
         SolveError::Diverged(reason)
     }
 
+    /// Whether each step has the Jacobian of its own start, and the matrix merely preconditions.
+    fn has_true_products(&self, system: &System) -> bool {
+        system.is_matrix_free() || self.jacobian.takes_ladder(system)
+    }
+
     /// [`System::enough`], where the method heeds it.
     fn enough(&self, system: &System) -> Option<f64> {
-        system.enough.filter(|_| system.is_factorized || self.takes_ladder(&system.load.space))
+        system.enough.filter(|_| self.jacobian.takes_ladder(system))
     }
 
     /// Returns whether the first step needs a new matrix.
     fn begin_slab(&mut self, system: &System, start: &Iterate) -> bool {
-        self.jacobian.begin_slab(system);
-        let is_outdated = if system.is_matrix_free() {
-            // Where a solve stops early, it must not depend on the slabs that this job has seen.
-            self.jacobian.is_worn() || self.enough(system).is_some()
+        self.jacobian.begin_slab();
+        // A ladder is cheap to renew, and a solve that stops early must not depend on the slabs that this job has seen.
+        let is_outdated = if self.jacobian.takes_ladder(system) {
+            true
+        } else if system.is_matrix_free() {
+            self.jacobian.is_worn()
         } else {
             system.is_linear || std::mem::take(&mut self.needed_rebuild)
         };
@@ -191,12 +205,18 @@ impl<'a> NewtonSolver<'a> {
     }
 
     /// Solves `A'(u) step = residual(u)`, for a nonlinear system just as far as the `forcing` asks.
-    fn step(&mut self, system: &System, from: &Iterate, rebuilds: bool, forcing: Forcing) -> SolveResult<Step> {
+    fn step(
+        &mut self,
+        system: &System,
+        from: &Iterate,
+        rebuilds: bool,
+        (forcing, tolerance): (Forcing, f64),
+    ) -> SolveResult<Step> {
         if rebuilds && !self.jacobian.assemble(system, from, &mut self.integrator)? {
             return Err(self.explain(system, from, Product::Matrix));
         }
-        let enough = self.enough(system);
-        let finest = (0.1 * self.settings.tolerance).max(enough.unwrap_or(0.0));
+        let enough = self.enough(system).filter(|_| system.is_linear);
+        let finest = (0.1 * tolerance).max(enough.unwrap_or(0.0));
         let accuracy = Accuracy {
             of_step: match forcing {
                 _ if system.is_linear && (self.jacobian.is_exact(system) || enough.is_some()) => finest,
@@ -208,7 +228,7 @@ impl<'a> NewtonSolver<'a> {
             of_unknown: if system.is_rough || forcing == Forcing::Strict { 0.0 } else { finest },
         };
         let direction = self.jacobian.solve(system, from, accuracy, &mut self.integrator)?;
-        let has_true_jacobian = rebuilds || system.is_matrix_free() || system.is_linear;
+        let has_true_jacobian = rebuilds || self.has_true_products(system) || system.is_linear;
         Step::new(from, direction, self.jacobian.compliances(), has_true_jacobian)
             .ok_or_else(|| SolveError::diverged(UNBOUNDED))
     }

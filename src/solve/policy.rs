@@ -106,6 +106,9 @@ impl Workload {
 /// Up to this size, a matrix of cG(1) in 3D that incomplete factors do not suit is factorized.
 const MOST_DIRECT_VERTICES: u64 = 60_000;
 
+/// Up to this size, the program's own factorization is asked before multigrid.
+const MOST_OWN_VERTICES: u64 = 300_000;
+
 /// On more ranks, the seam between them is likely to be too long for the program's own factorization.
 const MOST_OWN_RANKS: usize = 8;
 
@@ -172,6 +175,12 @@ impl Policy {
         if self.is_free() && unknowns <= MOST_DIRECT_VERTICES { Method::Direct } else { Method::Multigrid }
     }
 
+    /// Whether the program's own factorization stands in for a method, if it finds the work small. `lowest` has the
+    /// unknowns of a matrix that [`Self::lowest_method`] was asked about: a thin part has small fronts at any size.
+    pub fn may_be_own(&self, method: Method, lowest: Option<u64>) -> bool {
+        self.is_free() && (method == Method::Direct || lowest.is_some_and(|unknowns| unknowns <= MOST_OWN_VERTICES))
+    }
+
     /// Whether any method may be chosen.
     pub fn is_free(&self) -> bool {
         self.choice == LinearSolver::Auto
@@ -198,7 +207,7 @@ impl Policy {
     pub fn fallback(&mut self, failed: Method, work: &Workload) -> Option<Method> {
         match failed {
             Method::Direct | Method::Schwarz => None,
-            Method::Multigrid => {
+            Method::Multigrid | Method::DoubleMultigrid => {
                 self.is_multigrid_unfit = !work.is_symmetric;
                 Some(self.last_resort())
             }

@@ -18,15 +18,13 @@ use super::residual::Residual;
 use super::rules::Rules;
 use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
+use super::stiffness::StiffnessGauge;
 use super::system::System;
 use super::timed::{Bases, Direction};
 use crate::case::NewtonSettings;
 use crate::error::Result;
 use crate::fem::{Arguments, Function, Space, Table, Transfer};
 use crate::space_time::Degrees;
-
-/// How much more error than Newton's tolerance a large linear slab may keep. The estimate accounts for it.
-const LOOSENING: f64 = 1e4;
 
 /// Finds `u` with `A(u)(v) = F(v)` for all `v`, and the Dirichlet data.
 pub struct Primal<'a> {
@@ -38,6 +36,7 @@ pub struct Primal<'a> {
     newton: NewtonSolver<'a>,
     /// See [`System::enough`].
     enough: Option<f64>,
+    stiffness: StiffnessGauge,
     softer: OnceCell<Vec<Stage>>,
     /// The rate of change over the latest slab, which extrapolates the start of Newton's method.
     trend: Option<Function>,
@@ -53,10 +52,11 @@ impl<'a> Primal<'a> {
             residual: Residual::primal(&problem.equation, bases, rule),
             tangent: Residual::tangent(&problem.equation, bases, rule),
             newton: problem.solver(settings, degrees.time, Direction::Forward, LadderRule::new(problem, false)),
-            enough: (settings.may_loosen
-                && problem.equation.is_linear
-                && LadderRule::repeats_itself(&problem.equation))
-            .then_some(LOOSENING * settings.tolerance),
+            // The start of a nonlinear dG(0) slab depends on where the job began.
+            enough: settings.enough.filter(|_| {
+                (problem.equation.is_linear || degrees.time > 0) && LadderRule::repeats_itself(&problem.equation)
+            }),
+            stiffness: StiffnessGauge::new(problem.case, degrees.at_instant(), rule),
             softer: OnceCell::new(),
             trend: None,
         }
@@ -86,12 +86,16 @@ impl<'a> Primal<'a> {
         let load = self.load(previous, &transfer, space, interval)?;
         let system = System::primal(equation, (&self.residual, &self.tangent), load, mesh, interval, repeats);
         let shapes = self.newton.shapes(&system, earlier, &transfer);
-        let system = System { shapes: shapes.as_ref(), enough: self.enough, ..system };
+        let mut system = System { shapes: shapes.as_ref(), enough: self.enough, ..system };
         let value = if self.newton.wants_start(&system) {
             transfer.interpolate(previous, space)
         } else {
             Function::zeros(space, 1, equation.fields)
         };
+        if self.newton.has_ladder_for(space) {
+            let stiffness = self.stiffness.read(&value, interval, &mut self.newton.integrator);
+            system = system.with_stiffness(stiffness, equation);
+        }
         let trend = self.trend.take().map(|trend| transfer.interpolate(&trend, space));
         let start_from = |trend: Option<&Function>| {
             let mut start = value.with_time_degree(self.degrees.time);
@@ -114,11 +118,20 @@ impl<'a> Primal<'a> {
             outcome = relaxation::solve(self.problem, &mut self.newton, rule, &system, start_from(None)?);
         }
         let root = outcome?;
-        if !equation.is_linear {
-            let change = root.solution.at(1.0).minus(&value);
-            self.trend = Some(change.mixed(&Table::from_fn(1, 1, |_, _| 1.0 / interval.length)));
-        }
+        self.note_trend(&root.solution, interval, Some(&value));
         Ok(root)
+    }
+
+    /// Takes the trend from the latest slab. Only dG(0) needs the value `before` it, so a resumed job starts higher degrees as they would have started.
+    pub fn note_trend(&mut self, solution: &Function, interval: Interval, before: Option<&Function>) {
+        if self.problem.equation.is_linear {
+            return;
+        }
+        let change = match self.degrees.time {
+            0 => before.map(|before| solution.at(1.0).minus(before)),
+            _ => Some(solution.at(1.0).minus(&solution.at(0.0))),
+        };
+        self.trend = change.map(|change| change.mixed(&Table::from_fn(1, 1, |_, _| 1.0 / interval.length)));
     }
 
     /// Of a slab that followed the value `previous`. Collective.

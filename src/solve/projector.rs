@@ -66,7 +66,7 @@ impl<'a> Projector<'a> {
             about: None,
             mesh: None,
             enough: None,
-            is_factorized: false,
+            is_stiff: false,
             shapes: None,
             dirichlet,
             is_linear: true,

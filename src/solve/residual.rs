@@ -4,14 +4,15 @@
 use std::cell::OnceCell;
 
 use super::equation::Equation;
+use super::frozen::Frozen;
 use super::rules::Rule;
 use super::slab::Interval;
 use super::slab_mesh::DEGREES;
 use super::timed::{Bases, Direction, Timed};
 use crate::expr::Variable;
 use crate::fem::{
-    Arguments, CellValues, Form, Function, Integrator, Lagrange, Points, Projected, Role, RoleDegrees, Term, TimePoint,
-    Transfer, Weak,
+    Arguments, Batch, CellValues, Form, Function, Integrator, Lagrange, Points, Product, Projected, Role, RoleDegrees,
+    Term, TimePoint, Transfer, Weak,
 };
 
 /// With the slab `I`, the value `u-` that the slab before left, and test functions `v`:
@@ -38,20 +39,6 @@ pub struct Residual {
     dimension: usize,
     /// By degree, made on first use.
     frozen: [OnceCell<Frozen>; DEGREES],
-}
-
-/// A linearized residual at a slab's midpoint, in a space of any degree and with one Gauss point for each node.
-pub struct Frozen {
-    mass: Timed,
-    operator: Vec<Timed>,
-}
-
-impl Frozen {
-    /// The terms of `-shift M`, and those of `-k K`.
-    pub fn terms(&self, interval: Interval, shift: f64) -> [Vec<Term<'_>>; 2] {
-        let operator = self.operator.iter().map(|timed| timed.at(interval, 0.5, interval.length));
-        [vec![self.mass.at(interval, 0.5, shift)], operator.collect()]
-    }
 }
 
 impl Residual {
@@ -117,18 +104,20 @@ impl Residual {
         }
     }
 
+    /// Of a linearized residual.
     pub fn frozen(&self, degree: usize) -> &Frozen {
-        let frozen = |timed: &Timed| {
-            let (space, time) = (self.bases.space, self.bases.time);
-            let (weak, degrees) =
-                (timed.form.weak.clone().without_edges(), RoleDegrees { linear: degree, test: degree, ..space });
-            let form = Form::new(weak, self.dimension, degrees, Points::Exactly(degree + 1));
-            Timed::instants(form, RoleDegrees { linear: 0, test: 0, ..time })
-        };
-        self.frozen[degree].get_or_init(|| Frozen {
-            mass: frozen(&self.mass[0]),
-            operator: self.operator.iter().map(frozen).collect(),
-        })
+        self.frozen[degree]
+            .get_or_init(|| Frozen::new(&self.mass[0], &self.operator, self.bases, self.dimension, degree))
+    }
+
+    /// Whether the same residual under another rule in space comes to the same points on a batch, as polynomials do.
+    pub fn has_points_of(&self, other: &Self, batch: &Batch) -> bool {
+        let counts = |timed: &Timed| Some(timed.form.kernel(batch, Product::Moments)?.tables.counts);
+        self.jump_points == other.jump_points && self.forms().map(counts).eq(other.forms().map(counts))
+    }
+
+    fn forms(&self) -> impl Iterator<Item = &Timed> {
+        self.mass.iter().chain(&self.operator).chain(&self.data)
     }
 
     /// Whether the coefficients are the same all over each region and boundary.

@@ -67,8 +67,10 @@ fn multiply(values: &mut [f64], factors: &[f64]) {
         [factor] if *factor == 1.0 => {}
         [factor] => values.iter_mut().for_each(|value| *value *= factor),
         _ => {
-            for node in values.chunks_exact_mut(factors.len()) {
-                node.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+            // Pieces of many nodes are long enough for vector instructions.
+            let factors = factors.repeat(32);
+            for piece in values.chunks_mut(factors.len()) {
+                piece.iter_mut().zip(&factors).for_each(|(value, factor)| *value *= factor);
             }
         }
     }

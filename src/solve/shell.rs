@@ -5,9 +5,10 @@ use std::cell::RefCell;
 use super::coupling::Coupling;
 use super::ladder::Ladder;
 use super::scaling::Scaling;
+use super::sparse::SparseJacobian;
 use super::system::System;
 use crate::error::Result;
-use crate::fem::{Arguments, Function, Integrator, Mixture, Table, Term};
+use crate::fem::{Arguments, Function, Integrator, Term};
 use crate::petsc::Preconditioner;
 
 /// Both act on the owned entries of scaled vectors.
@@ -19,56 +20,54 @@ pub struct Shell<'a> {
     pub scaling: &'a Scaling,
     /// With it, the preconditioner in space is that of its cG(1) matrix.
     pub ladder: Option<&'a Ladder>,
+    pub sparse: Option<SparseJacobian<'a>>,
     pub integrator: RefCell<&'a mut Integrator>,
 }
 
-impl Shell<'_> {
-    pub fn multiply(&self, input: &[f64], output: &mut [f64]) {
-        if let Some(ladder) = self.ladder.filter(|_| self.system.has_stored_product()) {
-            return output.copy_from_slice(ladder.multiply(&mut self.function(input), &self.coupling.jacobian).owned());
-        }
-        let terms = self.system.linearized.unknown_terms(self.system.interval);
-        let product = self.moments(&terms, self.function(input));
-        output.iter_mut().zip(product.owned()).for_each(|(output, value)| *output = -value);
+impl<'a> Shell<'a> {
+    pub fn with_matrices<'b>(self, sparse: Option<SparseJacobian<'b>>) -> Shell<'b>
+    where
+        'a: 'b,
+    {
+        let Self { system, unknown, coupling, scaling, ladder, integrator, .. } = self;
+        Shell { system, unknown, coupling, scaling, ladder, sparse, integrator: integrator.into_inner().into() }
     }
 
-    /// One solve in space for each mode of the eigenbasis; see [`Coupling`].
-    pub fn precondition(&self, in_space: &mut Preconditioner, input: &[f64], output: &mut [f64]) -> Result<()> {
-        let (coupling, modes) = (self.coupling, self.unknown.modes);
-        let input = self.function(input);
-        let mut result = input.zeros_like();
-        let mut previous = None;
-        for (mode, tie) in coupling.ties.iter().enumerate() {
-            let mut right_side = input.mixed(&Table::from_fn(1, modes, |_, j| coupling.inward.at(mode, j)));
-            if let (Some(tie), Some(previous)) = (*tie, previous.take()) {
-                right_side.add(1.0, &self.mass_times(tie, previous));
-            }
-            let solution = self.solve_in_space(in_space, right_side)?;
-            result.add_mixed(&Table::from_fn(modes, 1, |i, _| coupling.outward.at(i, mode)), &solution);
-            previous = Some(solution);
+    /// Minus the Jacobian times a direction, whose ghosts it may change.
+    pub fn negated_product(&self, direction: &mut Function) -> Result<Function> {
+        if let Some(sparse) = self.sparse {
+            return sparse.negated_product(self.coupling, direction).map(|product| self.cleared(product));
         }
-        output.copy_from_slice(result.owned());
-        Ok(())
+        Ok(match self.ladder.filter(|_| self.system.has_stored_product()) {
+            Some(ladder) => ladder.negated_product(direction),
+            None => self.moments(&self.system.linearized.unknown_terms(self.system.interval), direction.clone()),
+        })
     }
 
-    fn mass_times(&self, factor: f64, mut direction: Function) -> Function {
-        match self.ladder {
-            Some(ladder) => ladder.multiply(&mut direction, &Mixture::single(factor, 0.0)),
-            None => self.moments(&[self.system.linearized.mass_term(self.system.interval, factor)], direction),
-        }
-    }
-
-    fn solve_in_space(&self, in_space: &mut Preconditioner, right_side: Function) -> Result<Function> {
+    /// `in_space` solves for one mode.
+    pub fn precondition(&self, in_space: &mut Preconditioner, residual: Function) -> Result<Function> {
         if let Some(ladder) = self.ladder {
-            return ladder.cycle(right_side, in_space);
+            return ladder.cycle(residual, self.coupling, in_space);
         }
-        let mut solution = right_side.zeros_like();
-        in_space.apply(right_side.owned(), solution.owned_mut())?;
-        self.system.clear_fixed(&mut solution);
-        Ok(solution)
+        let mass = [self.system.linearized.mass_term(self.system.interval, 1.0)];
+        let solve_in_space = |right_side: Function| {
+            let mut solution = right_side.zeros_like();
+            in_space.apply(right_side.owned(), solution.owned_mut())?;
+            Ok(self.cleared(solution))
+        };
+        let mass_times = |direction: Function| match self.sparse {
+            Some(sparse) => sparse.mass_times(&direction).map(|product| self.cleared(product)),
+            None => Ok(self.moments(&mass, direction)),
+        };
+        self.coupling.solve(&residual, mass_times, solve_in_space)
     }
 
-    fn function(&self, owned: &[f64]) -> Function {
+    fn cleared(&self, mut function: Function) -> Function {
+        self.system.clear_fixed(&mut function);
+        function
+    }
+
+    pub fn function(&self, owned: &[f64]) -> Function {
         let mut function = self.unknown.zeros_like();
         function.owned_mut().copy_from_slice(owned);
         function

@@ -8,6 +8,7 @@ use super::equation::Equation;
 use super::residual::Residual;
 use super::slab::Interval;
 use super::slab_mesh::SlabMesh;
+use super::stiffness::Stiffness;
 use crate::fem::{Arguments, Function, Integrator};
 
 /// `load + residual(unknown) = 0` for all test functions that vanish where there are Dirichlet data.
@@ -25,8 +26,8 @@ pub struct System<'a> {
     pub mesh: Option<&'a Rc<SlabMesh>>,
     /// A relative error that would do, if the method leaves the same one on any number of ranks.
     pub enough: Option<f64>,
-    /// Whether the matrix has this slab's values and is factorized, whatever that costs. That method leaves the same error too.
-    pub is_factorized: bool,
+    /// Whether reactions between fields are too fast for a [`Ladder`](super::ladder::Ladder).
+    pub is_stiff: bool,
     /// A neighboring slab's solution in this space, zero at fixed unknowns, for a [`HeadStart`](super::head_start::HeadStart).
     pub shapes: Option<&'a Function>,
     pub is_linear: bool,
@@ -77,13 +78,21 @@ impl<'s> System<'s> {
             about: None,
             mesh,
             enough: None,
-            is_factorized: false,
+            is_stiff: false,
             shapes: None,
             dirichlet,
             is_linear,
             has_constant_jacobian,
             is_rough,
             repeats,
+        }
+    }
+
+    /// A stiff slab never stops early. Fields that are coupled symmetrically keep their ladder.
+    pub fn with_stiffness(self, stiffness: Stiffness, equation: &Equation) -> Self {
+        match stiffness {
+            Stiffness::Mild => self,
+            _ => Self { enough: None, is_stiff: !equation.is_symmetric, ..self },
         }
     }
 
@@ -161,12 +170,12 @@ impl<'s> System<'s> {
 pub fn sizes<const N: usize>(functions: [&Function; N]) -> [Vec<f64>; N] {
     let (first, mut sums) = (functions[0], Vec::new());
     for function in functions {
-        for field in 0..function.fields {
-            let mut lanes = [0.0; 4];
-            let nodes = function.owned().chunks_exact(function.fields).enumerate();
-            nodes.for_each(|(i, values)| lanes[i % 4] += values[field] * values[field]);
-            sums.push(lanes.iter().sum());
+        // A whole number of nodes, and enough sums for vector instructions.
+        let mut lanes = vec![0.0; 16 * function.fields];
+        for piece in function.owned().chunks(lanes.len()) {
+            lanes.iter_mut().zip(piece).for_each(|(sum, value)| *sum += value * value);
         }
+        sums.extend((0..function.fields).map(|field| lanes[field..].iter().step_by(function.fields).sum::<f64>()));
     }
     first.space.mesh.comm.sum(&mut sums);
     let count = first.space.global as f64 * first.modes as f64;

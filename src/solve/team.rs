@@ -2,11 +2,13 @@
 
 use std::rc::Rc;
 
+use super::ladder::gmres;
 use super::shell::Shell;
+use super::sparse::SparseJacobian;
 use crate::error::Result;
 use crate::fem::{Assembly, Function, Space, sequence};
 use crate::parallel::Comm;
-use crate::petsc::{Iteration, Krylov, Matrix, Method, Outcome, Preconditioner, Tolerances};
+use crate::petsc::{Iteration, Krylov, Matrix, Method, Outcome, Preconditioner, Tolerances, is_iteration_given};
 
 /// Which preconditioner a matrix has.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,9 +43,12 @@ pub struct Request<'a> {
 
 /// Every method is collective on the team.
 pub struct Team {
+    comm: Comm,
     krylov: Krylov,
     preconditioner: Option<(Selection, Preconditioner)>,
     pub matrix: Matrix,
+    /// For a [`SparseJacobian`].
+    mass: Option<Matrix>,
     /// The matrix's space, and its rows for each node.
     space: Rc<Space>,
     block: usize,
@@ -53,7 +58,13 @@ impl Team {
     pub fn new(comm: &Comm, assembly: &Assembly, unknown: &Function) -> Result<Self> {
         let krylov = Krylov::new(comm, unknown.owned().len())?;
         let (matrix, space) = (assembly.create_matrix(comm)?, Rc::clone(&assembly.space));
-        Ok(Self { krylov, preconditioner: None, matrix, space, block: assembly.fields })
+        Ok(Self { comm: comm.clone(), krylov, preconditioner: None, matrix, mass: None, space, block: assembly.fields })
+    }
+
+    /// From an assembly of the mass terms. The Jacobian is then applied with matrices.
+    pub fn fill_mass(&mut self, assembly: &Assembly, factors: &[f64]) -> Result<()> {
+        let mass = self.mass.take().map_or_else(|| assembly.create_matrix(&self.comm), Ok)?;
+        assembly.fill_as_it_is(self.mass.insert(mass), factors)
     }
 
     /// Sets the owned part of `step`.
@@ -70,26 +81,39 @@ impl Team {
         if reuse == Reuse::Due && !preconditioner.set_up()? {
             return Ok(Outcome { converged: false, iterations: 0, reason: "a zero pivot".into() });
         }
-        let mut right_side = residual.owned().to_vec();
-        shell.scaling.scale_residual(&mut right_side);
-        let outcome = if step.modes == 1 && shell.ladder.is_none() {
+        let sparse = self.mass.as_ref().map(|mass| SparseJacobian { shifted: &self.matrix, mass });
+        let shell = shell.with_matrices(sparse);
+        let mut right_side = residual.clone();
+        shell.scaling.scale_residual(right_side.owned_mut());
+        let outcome = if shell.ladder.is_some() && !is_iteration_given() {
+            let first = shell.precondition(preconditioner, right_side)?;
+            let apply =
+                |direction: &mut Function| shell.precondition(preconditioner, shell.negated_product(direction)?);
+            let (solution, outcome) = gmres(&self.comm, first, apply, &tolerances)?;
+            *step = solution;
+            outcome
+        } else if step.modes == 1 && shell.ladder.is_none() {
             let iteration = match selection.method {
                 Method::Direct if reuse != Reuse::Lagging => Iteration::Once,
                 _ if selection.is_symmetric => Iteration::ConjugateGradients,
                 _ => Iteration::Gmres,
             };
-            self.krylov.solve(iteration, preconditioner, &right_side, step.owned_mut(), &tolerances)?
+            self.krylov.solve(iteration, preconditioner, right_side.owned(), step.owned_mut(), &tolerances)?
         } else {
             self.krylov.solve_with(
                 &mut |input, output| {
-                    shell.multiply(input, output);
+                    let negated = shell.negated_product(&mut shell.function(input))?;
+                    output.iter_mut().zip(negated.owned()).for_each(|(output, value)| *output = -value);
                     Ok(())
                 },
-                &mut |input, output| match selection.has_all_modes {
-                    true => preconditioner.apply(input, output),
-                    false => shell.precondition(preconditioner, input, output),
+                &mut |input, output| {
+                    if selection.has_all_modes {
+                        return preconditioner.apply(input, output);
+                    }
+                    output.copy_from_slice(shell.precondition(preconditioner, shell.function(input))?.owned());
+                    Ok(())
                 },
-                &right_side,
+                right_side.owned(),
                 step.owned_mut(),
                 &tolerances,
             )?

@@ -51,7 +51,10 @@ fn sweep(journal: &mut PrimalJournal, newton: NewtonSettings) -> Attempt<Option<
     let mut peclet = PecletWatch::new(job.problem.case, scheme.nominal);
     let mut signs = SignWatch::new(job.problem.case, scheme.nominal);
     let mut earlier = match journal.latest()? {
-        Some(value) => value,
+        Some(latest) => {
+            march.primal.note_trend(&latest, journal.interval(journal.len() - 1), None);
+            latest
+        }
         None => march.primal.initial(&*journal.meshes.load(0)?)?,
     };
     let planned = journal.planned();

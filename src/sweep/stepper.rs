@@ -30,6 +30,9 @@ const FIRST_ACCURACY: f64 = 1e-5;
 /// What all slabs together may leave of the plain adjoint's error, until the indicators are made from it.
 const PLAIN_ACCURACY: f64 = 2e-6;
 
+/// The same for a large one that gives no sensitivities; its method leaves the same error on any ranks.
+const PLAIN_DRIFT: f64 = 1e-2;
+
 const PROJECTION_TOLERANCE: f64 = 1e-8;
 
 /// The state that a sweep carries from slab to slab, besides the adjoint itself.
@@ -195,7 +198,18 @@ impl<'a> Stepper<'a> {
         });
         let later = later.as_ref();
         solver.allow_error(if goal.carried.is_anchored { 0.0 } else { PLAIN_ACCURACY / self.repeats.len() as f64 });
-        let value = &solver.step(load, at, later, Some(window.adjoint().low().clone()))?;
+        let mut guess = window.adjoint().low().clone();
+        let mut enough = None;
+        if self.sensitivities.is_none() && solver.may_stop_early(at.mesh) {
+            let of_sweep = PLAIN_DRIFT / self.repeats.len() as f64;
+            enough = accuracy_for(window.adjoint()).map(|of_rich| of_rich.min(of_sweep));
+            // The two adjoints differ by about as much as where the later slab left them.
+            if let Some(Anchor { plain, rich }) = window.later.as_ref().and_then(|later| later.anchor.as_ref()) {
+                let drift = plain.clone().minus(&rich.in_space(&plain.space));
+                guess.add(1.0, &window.transfer(Side::Later).interpolate(&drift, &guess.space));
+            }
+        }
+        let value = &solver.step(load, Setting { enough, ..at }, later, Some(guess))?;
         if let (Some(sensitivities), Some(own)) = (&mut self.sensitivities, &goal.sensitivity) {
             let leftover =
                 sensitivities.needs_leftover().then(|| solver.leftover(load, at, later, value)).transpose()?;

@@ -52,7 +52,7 @@ pub fn consult(
         estimates.iter().map(|one| 0.01 * relative(one) / solution.len() as f64).fold(LOOSEST_TOLERANCE, f64::min);
     let is_rough = solution.job.problem.equation.is_rough;
     let tolerance = if is_rough { newton.tolerance } else { newton.tolerance.max(enough) };
-    primal::solve(&mut richer, NewtonSettings { tolerance, may_loosen: false, ..newton })?;
+    primal::solve(&mut richer, NewtonSettings { tolerance, ..newton })?;
 
     let (case, theirs, distance) = (solution.case(), richer.goals(), distance(solution, &mut richer)?);
     let mut testimonies = Vec::new();

@@ -1,5 +1,6 @@
 //! What holds by construction, on random meshes with hanging nodes in cells of any orientation.
 
+mod ladder;
 mod shortcuts;
 mod stored;
 

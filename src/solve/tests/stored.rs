@@ -12,6 +12,15 @@ const UNIFORM: [&str; 5] = [
     "fields.u.boundary.xmax.neumann=-u",
 ];
 
+/// The Radau rule is exact for these against a test function that is constant in time.
+const CHANGING: [&str; 5] = [
+    "fields.u.capacity=2",
+    "fields.u.diffusion=3 + t",
+    "fields.u.source=t*v + dy(v)",
+    "fields.v.source=(1 - t)*u",
+    "fields.u.boundary.xmax.neumann=-t*u",
+];
+
 const VARYING: [&str; 5] = [
     "fields.u.capacity=2 + y",
     "fields.u.diffusion=3 + x - y",
@@ -30,34 +39,32 @@ fn a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpo
     on_ranks(&[1, 3], name, |comm| {
         check_products(comm, &UNIFORM, 1e-10);
         check_products(comm, &VARYING, 1e-6);
+        check_products(comm, &CHANGING, 1e-5);
     });
 }
 
 fn check_products(comm: &Comm, coefficients: &[&str], tolerance: f64) {
     each_setting(|dimension, degrees, seed| {
+        let is_changing = coefficients == CHANGING;
+        let degrees = Degrees { time: degrees.time.max(is_changing.into()), ..degrees };
         let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..dimension]);
         let overrides = [coefficients, &[&velocity]].concat();
         let case = Case { mesh: Arc::new(scrambled(dimension, 2, 0.0, seed)), ..case(dimension, seed, &overrides) };
         let problem = Problem::new(&case, comm);
         let mesh = random_mesh(&problem, seed);
         let [u, direction, test] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
+        let test = if is_changing { test.at(0.5).with_time_degree(degrees.time) } else { test };
         let applied = |residual: &Function, test: &Function| {
             comm.sum_of(residual.owned().iter().zip(test.owned()).map(|(a, b)| a * b).sum())
         };
 
         let rule = Rules::new(&case, degrees).of_solver(degrees.space);
         let tangent = Residual::tangent(&problem.equation, Bases::all(degrees), rule);
-        let [mass, stiffness] = tangent.frozen(degrees.space).terms(INTERVAL, 1.0);
-        let operator = StoredOperator::new(
-            &u.space,
-            [&mass, &stiffness],
-            Arguments::of(&u),
-            &[1.0; 4],
-            &mut Integrator::default(),
-        );
         let jacobian = Coupling::new(degrees.time, Direction::Forward).jacobian;
+        let parts = tangent.frozen(degrees.space).parts(INTERVAL, &jacobian.stiffness);
+        let operator = StoredOperator::new(&u.space, &parts, Arguments::of(&u), &[1.0; 4], &mut Integrator::default());
         let mut product = direction.zeros_like();
-        operator.add_product(&direction, &jacobian, &mut product, &mut Workspace::default());
+        operator.add_product(&direction, &operator.prepare(&jacobian), &mut product, &mut Workspace::default());
         let plain = tested(&tangent.unknown_terms(INTERVAL), Arguments::of(&u).and(&direction), &test);
         assert_close(applied(&product, &test), plain, tolerance);
 
@@ -66,4 +73,17 @@ fn check_products(comm: &Comm, coefficients: &[&str], tolerance: f64) {
         product.update_ghosts();
         assert_close(applied(&product.restricted_to(&poorer.space), &poorer), expected, 1e-10);
     });
+}
+
+#[test]
+fn one_field_mixes_its_modes_as_several_do() {
+    let case = case(2, 0, &[]);
+    let mesh = random_mesh(&Problem::new(&case, &Comm::solo()), 0);
+    for (rows, columns) in (1..=4).flat_map(|rows| (1..=4).map(move |columns| (rows, columns))) {
+        let both = rough(&mesh, Degrees { space: 1, time: columns - 1 }, 0.0);
+        let first = |both: &Function| Vec::from_iter(both.values.iter().step_by(2).copied());
+        let alone = Function { fields: 1, values: first(&both), ..both.clone() };
+        let table = crate::fem::Table::from_fn(rows, columns, |i, j| ((7 * i + j) as f64).cos());
+        assert_eq!(alone.mixed(&table).values, first(&both.mixed(&table)));
+    }
 }

@@ -1,0 +1,160 @@
+//! Diagonals that bound a stored operator's parts from above, cell by cell. So a distorted cell is damped alone.
+
+use super::ahead::Ahead;
+use super::coefficients::{Entry, Slot};
+use super::kernel::{Kernel, Workspace};
+use super::mixture::{Mixture, Part};
+use super::recipe::Recipe;
+use super::{Block, StoredOperator};
+use crate::fem::function::Function;
+use crate::fem::indexed::add_one;
+use crate::fem::quad::Quad;
+use crate::fem::symbol::Component;
+
+/// The steps of the power method for a cell's largest eigenvalue. It finds that from below, and within `SAFETY`.
+const POWER_STEPS: usize = 8;
+const SAFETY: f64 = 1.3;
+
+/// The entries of one part that couple one pair of fields through their values, or through their slopes.
+#[derive(Clone, Copy, PartialEq)]
+struct Kind {
+    part: Part,
+    fields: [usize; 2],
+    has_slopes: bool,
+}
+
+impl Kind {
+    /// Nothing for transport, whose diagonal is about zero.
+    fn of(entry: &Entry) -> Option<Self> {
+        let has_slopes = entry.test.derivative.is_some();
+        let kind = Self { part: entry.part, fields: [entry.test.field, entry.trial.field], has_slopes };
+        (has_slopes == entry.trial.derivative.is_some()).then_some(kind)
+    }
+}
+
+impl StoredOperator {
+    /// `[node][part][test field][other field]`: the sum of each cell's own diagonal times its own largest eigenvalue
+    /// relative to that. The parts are [`Self::parts`]. Collective.
+    pub fn dominant_diagonals(&self, workspace: &mut Workspace) -> Function {
+        let pairs = self.fields * self.fields;
+        let mut sums = Function::zeros(&self.space, self.parts.len(), pairs);
+        let (stride, mut diagonal) = (sums.components(), Vec::new());
+        for block in &self.blocks {
+            let mut kinds = Vec::new();
+            for kind in block.coefficients.entries.iter().filter_map(Kind::of) {
+                if kinds.contains(&kind) {
+                    continue;
+                }
+                kinds.push(kind);
+                let part = self.parts.iter().position(|&part| part == kind.part).expect("it has an entry");
+                let component = part * pairs + kind.fields[0] * self.fields + kind.fields[1];
+                let alone = Alone::new(self, block, kind);
+                for (quad, nodes) in block.nodes.iter().enumerate() {
+                    alone.dominant_diagonal(quad, &mut diagonal, workspace);
+                    add_one(&mut sums.values[component..], stride, nodes.numbers(), bytemuck::cast_slice(&diagonal));
+                }
+            }
+        }
+        sums.collect_ghosts();
+        sums
+    }
+}
+
+/// One kind of entries on one batch, as an operator on a single field.
+struct Alone<'a> {
+    operator: &'a StoredOperator,
+    block: &'a Block,
+    entries: Vec<Entry>,
+    bound: Bound,
+}
+
+/// How the largest eigenvalue is found.
+enum Bound {
+    Known(f64),
+    ByPowers(Recipe),
+}
+
+impl<'a> Alone<'a> {
+    fn new(operator: &'a StoredOperator, block: &'a Block, kind: Kind) -> Self {
+        let single = |component: Component| Component { field: 0, ..component };
+        let entries = block.coefficients.entries.iter().filter(|entry| Kind::of(entry) == Some(kind));
+        let entries: Vec<Entry> = entries
+            .map(|&entry| Entry {
+                part: Part::Stiffness,
+                test: single(entry.test),
+                trial: single(entry.trial),
+                ..entry
+            })
+            .collect();
+        let is_plain = entries.iter().all(|entry| matches!(entry.slot, Slot::Uniform(_)) && entry.test == entry.trial);
+        let (tables, axes) = (&operator.tables, block.axes as i32);
+        let bound = match (kind.has_slopes, is_plain) {
+            (false, true) => Bound::Known(tables.mass_excess.powi(axes)),
+            (false, false) => Bound::Known(SAFETY * tables.mass_excess.powi(axes)),
+            (true, true) => Bound::Known(tables.stiffness_excess * tables.mass_excess.powi(axes - 1)),
+            (true, false) => Bound::ByPowers(Recipe::new(&entries, &Mixture::single(0.0, 1.0), 1)),
+        };
+        Self { operator, block, entries, bound }
+    }
+
+    fn dominant_diagonal(&self, quad: usize, diagonal: &mut Vec<Quad>, workspace: &mut Workspace) {
+        self.diagonal(quad, diagonal, workspace);
+        let largest = match &self.bound {
+            Bound::Known(bound) => Quad::splat(*bound),
+            Bound::ByPowers(recipe) => {
+                let kernel = self.operator.kernel(self.block, quad, recipe);
+                Quad(largest_eigenvalues(kernel, diagonal, workspace).0.map(|value| SAFETY * value))
+            }
+        };
+        diagonal.iter_mut().for_each(|entry| *entry = entry.zip_with(largest, |entry, largest| entry * largest));
+    }
+
+    /// Without the products of slopes along different axes, which add little.
+    fn diagonal(&self, quad: usize, diagonal: &mut Vec<Quad>, workspace: &Workspace) {
+        let (tables, coefficients) = (&self.operator.tables, &self.block.coefficients.quads[quad]);
+        let points = self.block.nodes[quad].len();
+        diagonal.clear();
+        diagonal.resize(2 * points, Quad::ZERO);
+        let (sums, values) = diagonal.split_at_mut(points);
+        for entry in self.entries.iter().filter(|entry| entry.test == entry.trial) {
+            match entry.slot {
+                Slot::Uniform(slot) => values.fill(coefficients.uniform[slot]),
+                Slot::Varying(slot) => {
+                    let narrow = &coefficients.varying[slot * points..];
+                    values.iter_mut().zip(narrow).for_each(|(value, narrow)| *value = Quad::widened(*narrow));
+                }
+            }
+            let is_along = |axis| entry.test.derivative == Some(axis);
+            let squares =
+                [0, 1, 2].map(|axis| if is_along(axis) { &tables.slope_squares } else { &tables.value_squares });
+            workspace.transform(&squares[..self.block.axes], tables.length, values);
+            for (sum, value) in sums.iter_mut().zip(&*values) {
+                *sum = sum.zip_with(*value, |sum, value| sum + entry.factor * value);
+            }
+        }
+        diagonal.truncate(points);
+    }
+}
+
+/// Of each cell's matrix relative to its diagonal, by the power method.
+fn largest_eigenvalues(kernel: Kernel, diagonal: &[Quad], workspace: &mut Workspace) -> Quad {
+    let norm = |vector: &[Quad]| {
+        let squares =
+            vector.iter().zip(diagonal).map(|(x, weight)| x.zip_with(*weight, |x, weight| weight.abs() * x * x));
+        Quad(squares.fold(Quad::ZERO, |sum, square| sum.zip_with(square, |a, b| a + b)).0.map(f64::sqrt))
+    };
+    let inverse = |entry: &Quad| Quad(entry.0.map(|entry| if entry == 0.0 { 0.0 } else { entry.recip() }));
+    let inverses: Vec<Quad> = diagonal.iter().map(inverse).collect();
+    // Any start will do that depends on the cell alone.
+    let mut vector: Vec<Quad> = (0..diagonal.len()).map(|i| Quad::splat((i * i * 37 % 101) as f64 - 50.3)).collect();
+    let mut before = vector.clone();
+    for _ in 0..POWER_STEPS {
+        std::mem::swap(&mut before, &mut vector);
+        kernel.input(workspace).0.copy_from_slice(&before);
+        let product = kernel.apply(workspace, Ahead::default()).0;
+        for (value, (product, inverse)) in vector.iter_mut().zip(product.iter().zip(&inverses)) {
+            *value = product.zip_with(*inverse, |product, inverse| product * inverse);
+        }
+    }
+    norm(&vector).zip_with(norm(&before), |after, before| after / before.max(f64::MIN_POSITIVE))
+}

@@ -1,0 +1,104 @@
+//! The iteration of multigrid over the degree, and what it rests on.
+
+use nalgebra::DMatrix;
+
+use super::*;
+use crate::fem::{Mixture, StoredOperator, Workspace};
+use crate::petsc::Tolerances;
+use crate::solve::ladder::gmres;
+
+/// A smoother that underestimates an eigenvalue amplifies its error.
+#[test]
+fn dominant_diagonals_bound_their_matrices_closely() {
+    for distortion in [0.0, 0.15] {
+        each_setting(|dimension, degrees, seed| {
+            let plain = ["fields.u={initial=0, capacity='1+x', diffusion='2+y'}", "fields.v={initial=0, diffusion=5}"];
+            let case =
+                Case { mesh: Arc::new(scrambled(dimension, 2, distortion, seed)), ..case(dimension, seed, &plain) };
+            let (problem, degrees) = (Problem::new(&case, &Comm::solo()), degrees.at_instant());
+            let mesh = random_mesh(&problem, seed);
+            let rule = Rules::new(&case, degrees).of_solver(degrees.space);
+            let tangent = Residual::tangent(&problem.equation, Bases::all(degrees), rule);
+            let (parts, mut vector) =
+                (tangent.frozen(degrees.space).parts(INTERVAL, &[1.0]), rough(&mesh, degrees, 0.0));
+            let operator = StoredOperator::new(
+                &vector.space,
+                &parts,
+                Arguments::of(&vector),
+                &[-1.0; 4],
+                &mut Integrator::default(),
+            );
+            let mut workspace = Workspace::default();
+            let diagonals = operator.dominant_diagonals(&mut workspace);
+            for (part, mixture) in [Mixture::single(1.0, 0.0), Mixture::single(0.0, 1.0)].iter().enumerate() {
+                let (prepared, mut largest) = (operator.prepare(mixture), 0.0);
+                for _ in 0..30 {
+                    let mut image = vector.zeros_like();
+                    operator.add_product(&vector, &prepared, &mut image, &mut workspace);
+                    let diagonal = |entry: usize| diagonals.values[entry / 2 * 8 + part * 4 + entry % 2 * 3];
+                    let norm: f64 = vector.values.iter().enumerate().map(|(entry, x)| diagonal(entry) * x * x).sum();
+                    largest = image.applied_to(&vector) / norm;
+                    image
+                        .values
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(entry, value)| *value /= diagonal(entry) * norm.sqrt());
+                    vector = image;
+                }
+                assert!((0.5..1.12).contains(&largest), "{largest} for part {part} of {degrees:?} in {dimension}D");
+            }
+        });
+    }
+}
+
+#[test]
+fn gmres_solves_a_random_system_across_restarts_and_admits_failure() {
+    let case = case(2, 0, &[]);
+    let problem = Problem::new(&case, &Comm::solo());
+    let exact = rough(&random_mesh(&problem, 0), Degrees { space: 1, time: 0 }, 0.0);
+    let (size, mut random) = (exact.values.len(), Random::new(5));
+    for spread in [0.0, 0.2, 0.8] {
+        let noise = DMatrix::from_fn(size, size, |_, _| (random.fraction() - 0.5) * (12.0 / size as f64).sqrt());
+        let negated = spread * noise - DMatrix::identity(size, size);
+        let apply = |vector: &mut Function| {
+            let image = &negated * DMatrix::from_column_slice(size, 1, &vector.values);
+            Ok(Function { values: image.as_slice().to_vec(), ..vector.clone() })
+        };
+        let solve = |max_iterations: usize| {
+            let first = exact.zeros_like().minus(&apply(&mut exact.clone()).unwrap());
+            gmres(&problem.comm, first, apply, &Tolerances { relative: 1e-9, absolute: 0.0, max_iterations }).unwrap()
+        };
+        let (solution, outcome) = solve(500);
+        let [errors, sizes] = sizes([&solution.minus(&exact), &exact]);
+        assert!(outcome.converged && errors[0] < 1e-8 * sizes[0], "{outcome:?} leaves {errors:?}");
+        assert_eq!(outcome.iterations > 30, spread > 0.5);
+        assert_eq!(solve(3).1.converged, spread == 0.0);
+    }
+}
+
+/// The sparse matrices leave no residual under the plain integration loop, also with a field that has no capacity.
+#[test]
+fn sparse_matrices_are_the_jacobian_of_distorted_cells() {
+    on_ranks(&[1, 3], concat!(module_path!(), "::sparse_matrices_are_the_jacobian_of_distorted_cells"), |comm| {
+        let linear = [
+            "fields.u={initial=0, capacity='1+x', source='3*v', velocity=[1, 0, 2], boundary.xmax.neumann='-u'}",
+            "fields.v={initial=0, capacity=0, source='u + y*t', boundary.xmin.dirichlet='y*t'}",
+        ];
+        let case = case(3, 3, &linear);
+        let problem = Problem::new(&case, comm);
+        for degrees in [1, 2].map(|time| Degrees { space: 1, time }) {
+            let (mesh, rules) = (random_mesh(&problem, 3), Rules::new(&case, degrees));
+            let previous = rough(&mesh, degrees.at_instant(), 0.0);
+            let root =
+                Primal::new(&problem, degrees, rules, case.solver.newton).step(&previous, &mesh, INTERVAL, 1).unwrap();
+
+            let residual = Residual::primal(&problem.equation, Bases::all(degrees), rules.of_solver(1));
+            let before = residual.previous(&previous, &Transfer::new(&mesh.mesh, &mesh.mesh), INTERVAL);
+            let mut test = rough(&mesh, degrees, 1.0);
+            mesh.dirichlet(1).clear(&mut test);
+            let arguments = Arguments { neighbor: Some(&before), ..Arguments::of(&root.solution) };
+            let left = tested(&residual.all_terms(INTERVAL), arguments, &test);
+            assert!(root.steps == 1 && left.abs() < 1e-11, "{} steps leave {left}", root.steps);
+        }
+    });
+}

@@ -41,6 +41,8 @@ pub struct Aim {
     pub reduction: f64,
     /// Whether the solution has kinks in time, at which no degree converges faster than at second order.
     pub is_rough: bool,
+    /// Whether refinement in space has just gained far less than it was to, as it does before a layer is resolved.
+    pub lags: bool,
     /// In the units of the parts.
     pub tolerance: Option<f64>,
 }
@@ -65,6 +67,7 @@ impl Aim {
             gains: first.gains,
             reduction: (sum(&|aim| aim.reduction * remaining(aim)) / sum(&remaining)).min(1.0),
             is_rough: aims.iter().any(|aim| aim.is_rough),
+            lags: aims.iter().any(|aim| aim.lags),
             tolerance: Some(sum(&|aim| aim.tolerance.unwrap_or(0.0))).filter(|&sum| sum > 0.0),
         })
     }
@@ -145,12 +148,13 @@ impl<'a> Plan<'a> {
             }
         };
         let ones = SpaceTime::both(1.0);
-        let Aim { sizes, gains, mut reduction, is_rough, .. } = aim.unwrap_or(Aim {
+        let Aim { sizes, gains, mut reduction, is_rough, lags, .. } = aim.unwrap_or(Aim {
             parts: ones,
             sizes: ones,
             gains: ones,
             reduction: 1.0,
             is_rough: false,
+            lags: false,
             tolerance: None,
         });
         let time_indicators = time_indicators(scheme, slabs);
@@ -173,6 +177,9 @@ impl<'a> Plan<'a> {
         }
         if is_rough {
             orders.time = orders.time.min(2);
+        }
+        if lags {
+            orders.space = (2 * orders.space).div_ceil(3);
         }
         let largest_in_time = time_indicators.iter().copied().fold(0.0, f64::max);
         let raised =
@@ -394,7 +401,15 @@ mod tests {
         let slabs = [slab(0, TICKS, 1.0), slab(TICKS, TICKS / 2 * 3, 1e-12), slab(TICKS / 2 * 3, 2 * TICKS, 1e-12)];
         let scheme = Scheme::new(&Problem::new(&case, &Comm::solo()), SpaceTime { space: 1, time: 0 });
         let ones = SpaceTime::both(1.0);
-        let aim = Aim { parts: ones, sizes: ones, gains: ones, reduction: 0.25, is_rough: false, tolerance: None };
+        let aim = Aim {
+            parts: ones,
+            sizes: ones,
+            gains: ones,
+            reduction: 0.25,
+            is_rough: false,
+            lags: false,
+            tolerance: None,
+        };
         let mut plan =
             Plan::new(&case, &scheme, &slabs, Some(aim), scheme.nominal, Floor { refinements: 0, survey: None });
         let mut errors = Plan::no_errors();

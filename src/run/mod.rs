@@ -225,7 +225,7 @@ impl<'a> Run<'a> {
         }
         let (old, is_free) =
             (finished.solution.meshes.layout().clone(), job.fixed_degrees().map(|fixed| fixed.is_none()));
-        let step = next::step(self.case, &old, is_free, &loops[index], assessments);
+        let step = next::step(self.case, &old, is_free, &loops[..=index], assessments);
         let next = refine::plan_next(finished, step, &self.survey)?;
         let has_same_mesh = format!("{:016x}", next.checksum(next.slabs().into_iter())) == loops[index].mesh_checksum;
         let has_same_solver = next::newton_after(self.case, &loops[..=index]) == self.newton();

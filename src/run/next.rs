@@ -13,8 +13,14 @@ use crate::words::{place, short};
 const BOLDEST_REDUCTION: f64 = 1.0 / 16.0;
 const USUAL_REDUCTION: f64 = 1.0 / 4.0;
 
+/// It goes this far if that may end the run, since a further loop would cost more than all before it.
+const FINAL_REDUCTION: f64 = 1.0 / 64.0;
+
 /// `auto` aims this far below the tolerance, since a near miss costs a whole loop.
 const MARGIN: f64 = 0.6;
+
+/// A size of this many times what was aimed at shows that the orders of a smooth solution do not hold yet.
+const LAG: f64 = 3.0;
 
 /// A safety factor above this shows that the error does not fall at the order of a smooth solution.
 const ROUGH_SAFETY: f64 = 5.0;
@@ -67,7 +73,14 @@ pub struct Step {
 }
 
 /// `is_free` says which degrees may change.
-pub fn step(case: &Case, layout: &Layout, is_free: SpaceTime<bool>, row: &Loop, assessments: &[Assessment]) -> Step {
+pub fn step(
+    case: &Case,
+    layout: &Layout,
+    is_free: SpaceTime<bool>,
+    loops: &[Loop],
+    assessments: &[Assessment],
+) -> Step {
+    let row = loops.last().expect("a loop has been finished");
     let mut next = layout.clone();
     let mut gains = SpaceTime::both(1.0);
     if case.adapt.has_tolerance {
@@ -83,7 +96,7 @@ pub fn step(case: &Case, layout: &Layout, is_free: SpaceTime<bool>, row: &Loop, 
         next.degrees += rises.map(usize::from);
         gains = rises.map(|rises| if rises { DEGREE_GAIN } else { 1.0 });
     }
-    let aims: Vec<Aim> = assessments.iter().map(|one| aim(one, gains)).collect();
+    let aims: Vec<Aim> = assessments.iter().map(|one| aim(one, gains, lags(loops, one))).collect();
     // Each goal counts in units of the bar that this loop aims at; if none has a tolerance, in units of its own error.
     let weight = |one: &Assessment| match (one.tolerance, case.adapt.has_tolerance) {
         _ if assessments.len() == 1 => 1.0,
@@ -97,9 +110,23 @@ pub fn step(case: &Case, layout: &Layout, is_free: SpaceTime<bool>, row: &Loop, 
 
 /// The bar that the next loop is to give a goal. One whose estimate has to be seen falling needs that, however loose its tolerance.
 fn aimed_bar(assessment: &Assessment, tolerance: f64, gains: SpaceTime<f64>) -> f64 {
-    let usual = (MARGIN * tolerance).max(BOLDEST_REDUCTION * assessment.width());
+    let needed = MARGIN * tolerance / assessment.width();
+    let usual = if attempted(needed) > needed { attempted(needed) * assessment.width() } else { MARGIN * tolerance };
     let is_due = due_directions(assessment, gains) != SpaceTime::both(false);
     if is_due { usual.min(USUAL_REDUCTION * assessment.width()) } else { usual }
+}
+
+/// Whether the latest loop was to gain much at equal degrees, and its size in space has hardly fallen.
+fn lags(loops: &[Loop], assessment: &Assessment) -> bool {
+    let ([.., before, latest], Some(tolerance)) = (loops, assessment.tolerance) else { return false };
+    let Some(then) = before.evidence.get(&assessment.goal.name) else { return false };
+    let aimed = attempted(MARGIN * tolerance / then.width()) * then.size.sum();
+    before.degrees == latest.degrees && assessment.sizes.space > LAG * aimed
+}
+
+/// The reduction that one loop aims at, of that which is `needed`.
+fn attempted(needed: f64) -> f64 {
+    if needed < FINAL_REDUCTION { BOLDEST_REDUCTION } else { needed }
 }
 
 /// Those whose estimate has yet to be seen falling, and in which no higher degree will show that.
@@ -126,21 +153,20 @@ fn wants_degrees(case: &Case, degrees: Degrees, row: &Loop, assessment: &Assessm
 }
 
 /// What one goal asks of the next mesh, besides the `gains` of higher degrees.
-fn aim(assessment: &Assessment, gains: SpaceTime<f64>) -> Aim {
+fn aim(assessment: &Assessment, gains: SpaceTime<f64>, lags: bool) -> Aim {
     let Assessment { estimate, tolerance, .. } = *assessment;
     // An anchored estimate's parts are too uncertain for a small one to switch its direction off.
     let parts = match estimate.remainder {
         None if !assessment.goal.is_traced() => SpaceTime { space: estimate.space.abs(), time: estimate.time.abs() },
         _ => assessment.sizes,
     };
-    let usual = Aim { parts, sizes: parts, gains, reduction: USUAL_REDUCTION, is_rough: false, tolerance };
+    let usual = Aim { parts, sizes: parts, gains, reduction: USUAL_REDUCTION, is_rough: false, lags: false, tolerance };
     let Some(tolerance) = tolerance else { return usual };
     let sizes = assessment.sizes + SpaceTime { space: assessment.edges.error / assessment.safety, time: 0.0 };
     let remaining = sizes.zip_with(gains, |size, gain| size / gain).sum();
     let after_rise = remaining / sizes.sum().max(f64::MIN_POSITIVE);
-    let reduction = MARGIN * tolerance / (after_rise * assessment.width());
-    let reduction = if reduction.is_nan() { 1.0 } else { reduction.clamp(BOLDEST_REDUCTION, 1.0) };
-    let mut aim = Aim { sizes, reduction, is_rough: assessment.safety > ROUGH_SAFETY, ..usual };
+    let reduction = attempted(MARGIN * tolerance / (after_rise * assessment.width())).min(1.0);
+    let mut aim = Aim { sizes, reduction, is_rough: assessment.safety > ROUGH_SAFETY, lags, ..usual };
     // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
     let is_due = due_directions(assessment, gains);
     if is_due != SpaceTime::both(false) && assessment.width() < NEAR * tolerance {

@@ -320,8 +320,7 @@ impl Evaluator {
             } else {
                 let at_time = room(&mut self.at_time, block);
                 if combined.replace((gathered, component.field)) != Some((gathered, component.field)) {
-                    at_time.fill(0.0);
-                    modes.iter().enumerate().for_each(|(index, &factor)| tensor.add(factor, mode(index), at_time));
+                    tensor.combine(modes, mode, at_time);
                 }
                 at_time
             };

@@ -54,6 +54,17 @@ impl Tensor {
         );
     }
 
+    /// `output = sum_i factors[i] * input(i)`, with the first two in one pass.
+    pub fn combine<'a>(&self, factors: &[f64], input: impl Fn(usize) -> &'a [f64], output: &mut [f64]) {
+        let (a, b) = (factors[0], factors.get(1).copied().unwrap_or(0.0));
+        let pairs = input(0).iter().zip(input(1.min(factors.len() - 1)));
+        self.arch.dispatch(
+            #[inline(always)]
+            || output.iter_mut().zip(pairs).for_each(|(sum, (x, y))| *sum = a * x + b * y),
+        );
+        factors.iter().enumerate().skip(2).for_each(|(index, &factor)| self.add(factor, input(index), output));
+    }
+
     /// `output += factor * scales * input`, with one of the `scales` for each lane.
     pub fn add_scaled(&self, factor: f64, scales: &[f64], input: &[f64], output: &mut [f64]) {
         self.arch.dispatch(AddScaled { factor, scales, input, output });

@@ -73,6 +73,8 @@ pub struct Assessment<'a> {
     pub sizes: SpaceTime<f64>,
     /// Whether the estimate has yet to show that it falls under refinement.
     pub is_unconfirmed: SpaceTime<bool>,
+    /// The share of the sizes below which the next loop's will not be believed, at equal degrees.
+    pub steepest_fall: f64,
     pub safety: f64,
     pub edges: EdgeBound,
     pub rounding: f64,
@@ -125,9 +127,12 @@ impl<'a> Assessment<'a> {
             edges: journal.edges(),
             rounding: ROUNDING * target.magnitude + solution.rounding() * size,
             is_unconfirmed: SpaceTime::both(false),
+            steepest_fall: 0.0,
             testimony: finished.remainder_from(driver),
             doubt: None,
         };
+        let before = earlier.last().and_then(|row| sizes_of(row, &goal.name));
+        assessment.steepest_fall = before.map_or(0.0, |before| steepest_fall(before, assessment.sizes));
         assessment.is_unconfirmed = assessment.unconfirmed(case, earlier);
         let hidden = survey.findings.iter().find(|finding| finding.is_hidden && !is_guarded);
         if let Some(finding) = survey.beyond.as_ref().or(hidden) {
@@ -222,9 +227,13 @@ fn least_sizes(earlier: &[Loop], goal: &str, value: f64, degrees: Degrees) -> Sp
     let (Some(older), Some(sizes), Some(then)) = (comparable(before), comparable(latest), latest.degrees) else {
         return SpaceTime::both(0.0);
     };
-    let share = (sizes.sum() / older.sum().max(f64::MIN_POSITIVE)).min(1.0) / FASTEST_GAIN;
+    let share = steepest_fall(older, sizes);
     let is_same = SpaceTime { space: then.space == degrees.space, time: then.time == degrees.time };
     sizes.zip_with(is_same, |size, is_same| if is_same { share * size } else { 0.0 })
+}
+
+fn steepest_fall(older: SpaceTime<f64>, sizes: SpaceTime<f64>) -> f64 {
+    (sizes.sum() / older.sum().max(f64::MIN_POSITIVE)).min(1.0) / FASTEST_GAIN
 }
 
 /// A row that was stored without evidence has the magnitudes of its one estimate.

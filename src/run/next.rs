@@ -110,8 +110,8 @@ pub fn step(
 
 /// The bar that the next loop is to give a goal. One whose estimate has to be seen falling needs that, however loose its tolerance.
 fn aimed_bar(assessment: &Assessment, tolerance: f64, gains: SpaceTime<f64>) -> f64 {
-    let needed = MARGIN * tolerance / assessment.width();
-    let usual = if attempted(needed) > needed { attempted(needed) * assessment.width() } else { MARGIN * tolerance };
+    let (wanted, width) = (MARGIN * tolerance, assessment.width());
+    let usual = wanted.max(attempted(wanted / width, assessment) * width);
     let is_due = due_directions(assessment, gains) != SpaceTime::both(false);
     if is_due { usual.min(USUAL_REDUCTION * assessment.width()) } else { usual }
 }
@@ -120,13 +120,14 @@ fn aimed_bar(assessment: &Assessment, tolerance: f64, gains: SpaceTime<f64>) -> 
 fn lags(loops: &[Loop], assessment: &Assessment) -> bool {
     let ([.., before, latest], Some(tolerance)) = (loops, assessment.tolerance) else { return false };
     let Some(then) = before.evidence.get(&assessment.goal.name) else { return false };
-    let aimed = attempted(MARGIN * tolerance / then.width()) * then.size.sum();
+    let aimed = (MARGIN * tolerance / then.width()).max(BOLDEST_REDUCTION) * then.size.sum();
     before.degrees == latest.degrees && assessment.sizes.space > LAG * aimed
 }
 
 /// The reduction that one loop aims at, of that which is `needed`.
-fn attempted(needed: f64) -> f64 {
-    if needed < FINAL_REDUCTION { BOLDEST_REDUCTION } else { needed }
+fn attempted(needed: f64, assessment: &Assessment) -> f64 {
+    let may_end = needed >= FINAL_REDUCTION && needed / MARGIN >= assessment.steepest_fall;
+    if may_end { needed } else { needed.max(BOLDEST_REDUCTION) }
 }
 
 /// Those whose estimate has yet to be seen falling, and in which no higher degree will show that.
@@ -165,7 +166,8 @@ fn aim(assessment: &Assessment, gains: SpaceTime<f64>, lags: bool) -> Aim {
     let sizes = assessment.sizes + SpaceTime { space: assessment.edges.error / assessment.safety, time: 0.0 };
     let remaining = sizes.zip_with(gains, |size, gain| size / gain).sum();
     let after_rise = remaining / sizes.sum().max(f64::MIN_POSITIVE);
-    let reduction = attempted(MARGIN * tolerance / (after_rise * assessment.width())).min(1.0);
+    let needed = MARGIN * tolerance / (after_rise * assessment.width());
+    let reduction = if needed.is_nan() { 1.0 } else { attempted(needed, assessment).min(1.0) };
     let mut aim = Aim { sizes, reduction, is_rough: assessment.safety > ROUGH_SAFETY, lags, ..usual };
     // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
     let is_due = due_directions(assessment, gains);

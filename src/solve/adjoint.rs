@@ -20,15 +20,28 @@ use super::system::System;
 use super::timed::{Bases, Direction, Timed};
 use crate::case::When;
 use crate::error::Result;
-use crate::fem::{Arguments, Function, Transfer};
+use crate::fem::{Arguments, Function, Space, Table, Transfer};
 use crate::space_time::Degrees;
 
 /// The adjoint at the start of the next slab, and the way from that slab's mesh to this one's.
 pub struct Later<'a> {
     pub value: Function,
-    /// On all of that slab, where it is at hand.
-    pub whole: Option<&'a Function>,
+    /// On all of that slab, with the slab's length, where it is at hand.
+    pub whole: Option<(&'a Function, f64)>,
     pub transfer: &'a Transfer,
+}
+
+impl Later<'_> {
+    /// The value, continued back over a slab at its mean rate on the later one. Collective.
+    fn extrapolated(&self, space: &Rc<Space>, interval: Interval, time_degree: usize) -> Function {
+        let mut line = self.value.with_time_degree(1);
+        if let Some((whole, length)) = self.whole {
+            let times = &line.time_basis().nodes;
+            let steps = Table::from_fn(2, 1, |mode, _| (1.0 - times[mode]) * interval.length / length);
+            line.add_mixed(&steps, &whole.at(0.0).minus(&whole.at(1.0)));
+        }
+        self.transfer.interpolate(&line, space).with_time_degree(time_degree)
+    }
 }
 
 /// What all goals' adjoints on one slab are solved about.
@@ -118,6 +131,9 @@ impl<'a> Adjoint<'a> {
         let mut start = match (guess, later) {
             _ if !self.newton.wants_start(&system) => system.load.zeros_like(),
             (Some(guess), _) => guess,
+            (None, Some(later)) if at.enough.is_some() && system.load.fields > 1 => {
+                later.extrapolated(space, at.interval, self.degrees.time)
+            }
             (None, Some(later)) => later.transfer.interpolate(&later.value, space).with_time_degree(self.degrees.time),
             (None, None) => system.load.zeros_like(),
         };
@@ -125,7 +141,7 @@ impl<'a> Adjoint<'a> {
         if let Some(lift) = goal.lift(at.mesh, at.interval, self.degrees.time) {
             start.add(1.0, &dirichlet.boundary_part(lift.in_space(space)));
         }
-        let shapes = later.and_then(|later| self.newton.shapes(&system, later.whole?, later.transfer));
+        let shapes = later.and_then(|later| self.newton.shapes(&system, later.whole?.0, later.transfer));
         let system = System { shapes: shapes.as_ref(), ..system };
         let solution = self.newton.solve(&system, start)?.solution;
         if stiffness == Stiffness::Extreme { self.newton.polish(&system, solution) } else { Ok(solution) }

@@ -171,7 +171,7 @@ pub fn sizes<const N: usize>(functions: [&Function; N]) -> [Vec<f64>; N] {
     let (first, mut sums) = (functions[0], Vec::new());
     for function in functions {
         // A whole number of nodes, and enough sums for vector instructions.
-        let mut lanes = vec![0.0; 16 * function.fields];
+        let mut lanes = vec![0.0; 64 * function.fields];
         for piece in function.owned().chunks(lanes.len()) {
             lanes.iter_mut().zip(piece).for_each(|(sum, value)| *sum += value * value);
         }

@@ -159,7 +159,8 @@ impl<'a> Stepper<'a> {
     /// without such a guide goes on until its own surplus allows it. Collective.
     fn solve_rich(&mut self, goal: &Pursuit, at: Setting, window: &Window) -> SolveResult<Versions> {
         let later = window.later.as_ref().and_then(|later| later.handed_back());
-        let whole = window.later_adjoint().map(|later| &later.solved);
+        let whole =
+            window.later.as_ref().and_then(|later| Some((&later.adjoint.as_ref()?.solved, later.interval.length)));
         let later = later.map(|value| Later { value, whole, transfer: window.transfer(Side::Later) });
         let may_stop_early = self.scheme.is_enriched() && self.solver.may_stop_early(at.mesh);
         let mut solve = |enough: Option<f64>, guess: Option<Function>| -> SolveResult<Versions> {

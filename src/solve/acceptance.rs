@@ -34,6 +34,11 @@ impl Acceptance {
         acceptance
     }
 
+    /// For a larger tolerance than the first.
+    pub fn loosen(&mut self, tolerance: f64) {
+        self.share = self.share.max(SLACK * tolerance);
+    }
+
     pub fn observe(&mut self, iterate: &Iterate) {
         self.scales.iter_mut().zip(&iterate.defects).for_each(|(scale, defect)| *scale = scale.max(*defect));
     }

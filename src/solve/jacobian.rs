@@ -215,11 +215,28 @@ impl Jacobian {
             );
             comm.agree(assembled.team.as_mut().map_or(Ok(()), |team| team.fill_mass(&assembled.assembly, &factors)))?;
         }
-        assembled.ladder = ladder_mesh
-            .map(|mesh| Ladder::new(system, mesh, arguments, (&self.coupling.jacobian, &factors), integrator));
+        assembled.ladder =
+            ladder_mesh.map(|mesh| Ladder::new(system, mesh, arguments, (&self.coupling, &factors), integrator));
+        if assembled.ladder.as_ref().is_some_and(Ladder::is_too_blind) {
+            drop(assembled);
+            self.leave_ladder("the cells are too stretched for multigrid over the degree");
+            return self.assemble(system, at, integrator);
+        }
         self.assembled = Some(assembled);
         self.is_fresh = true;
         Ok(true)
+    }
+
+    /// For the rest of this slab.
+    fn leave_ladder(&mut self, reason: &str) {
+        log::debug!("{reason}; the matrix gets the full degree");
+        (self.has_ladder_failed, self.assembled) = (true, None);
+        self.ladder_failures += 1;
+    }
+
+    /// See [`Ladder::blindness`]; 1 without a ladder.
+    pub fn blindness(&self) -> f64 {
+        self.assembled.as_ref().and_then(|assembled| assembled.ladder.as_ref()).map_or(1.0, Ladder::blindness)
     }
 
     /// A field without Dirichlet data has its mean from the sum of its block's entries, in which the
@@ -284,9 +301,7 @@ impl Jacobian {
                 outcome => return outcome,
             };
             if !is_stale && has_ladder {
-                log::debug!("{reason}; the matrix gets the full degree");
-                (self.has_ladder_failed, self.assembled) = (true, None);
-                self.ladder_failures += 1;
+                self.leave_ladder(&reason);
             } else if !is_stale {
                 log::debug!("{reason}; from here on the matrix has all modes in time");
                 (self.modes, self.is_symmetric, self.assembled) = (from.unknown.modes, false, None);
@@ -314,8 +329,12 @@ impl Jacobian {
                 exact => exact,
             },
             Some(method) => method,
-            // An incomplete factorization is no match for a jump's or a root's entries.
-            None if (system.is_rough || self.modes > 1) && self.policy.favors_direct(&work) => Method::Direct,
+            // An incomplete factorization is no match for a jump's or a root's entries, nor for what a ladder fails on.
+            None if (system.is_rough || self.modes > 1 || self.ladder_failures > 0)
+                && self.policy.favors_direct(&work) =>
+            {
+                Method::Direct
+            }
             None => self.policy.choose(&Workload { slabs: work.slabs.min(system.repeats), ..work }),
         };
         loop {

@@ -24,6 +24,9 @@ const STRICT_FORCING: f64 = 1e-9;
 /// The relative accuracy of a step that follows a complete solve.
 const POLISHING: f64 = 1e-5;
 
+/// No solve that stops early leaves more than this relative error.
+const LOOSEST_EARLY_STOP: f64 = 1e-4;
+
 /// A nonlinear slab that stops early is left at most this share of its first step, so that a small disturbance grows as it should.
 const LEAST_GAIN: f64 = 1e-3;
 
@@ -94,9 +97,8 @@ impl<'a> NewtonSolver<'a> {
         if !current.is_finite() {
             return Err(self.explain(system, &current, Product::Moments));
         }
-        let enough = self.enough(system).unwrap_or(0.0);
-        let mut acceptance = Acceptance::new(system, &current, tolerance.max(enough));
         let mut rebuilds = self.begin_slab(system, &current);
+        let mut acceptance = Acceptance::new(system, &current, tolerance);
         let mut forcing = Forcing::Relative(LOOSEST_FORCING);
         for steps in 1..=max_steps {
             if current.is_exact() {
@@ -105,8 +107,9 @@ impl<'a> NewtonSolver<'a> {
             let mut step = self.step(system, &current, rebuilds, (forcing, tolerance))?;
             step.may_level_off = system.is_rough && !system.is_linear && !acceptance.is_small(&current);
             let change = step.change;
-            if steps == 1 && !system.is_linear {
+            if let Some(enough) = self.enough(system).filter(|_| steps == 1 && !system.is_linear) {
                 tolerance = tolerance.max(enough.min(LEAST_GAIN * change));
+                acceptance.loosen(tolerance);
             }
             let is_solved = if system.is_linear {
                 let is_final = self.jacobian.is_exact(system) || system.enough.is_some();
@@ -183,9 +186,10 @@ impl<'a> NewtonSolver<'a> {
         system.is_matrix_free() || self.jacobian.takes_ladder(system)
     }
 
-    /// [`System::enough`], where the method heeds it.
+    /// [`System::enough`], where the method heeds it, as a size of that method's corrections.
     fn enough(&self, system: &System) -> Option<f64> {
-        system.enough.filter(|_| self.jacobian.takes_ladder(system))
+        let enough = system.enough.filter(|_| self.jacobian.takes_ladder(system))?;
+        Some((enough / self.jacobian.blindness()).min(LOOSEST_EARLY_STOP))
     }
 
     /// Returns whether the first step needs a new matrix.

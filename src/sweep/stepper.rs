@@ -21,9 +21,8 @@ use crate::solve::{
 /// Anchoring costs accuracy where nothing grows, so it begins once a field is this many times the plain one.
 const OUTGROWN: f64 = 1.2;
 
-/// The relative error of a large richer adjoint: as a share of its surplus, at most, at least, and where no surplus is known.
+/// The relative error of a large richer adjoint: as a share of its surplus, at least, and where no surplus is known.
 const SURPLUS_SHARE: f64 = 1.0 / 16.0;
-const LOOSEST_ACCURACY: f64 = 1e-4;
 const TIGHTEST_ACCURACY: f64 = 1e-11;
 const FIRST_ACCURACY: f64 = 1e-5;
 
@@ -250,7 +249,7 @@ fn accuracy_for(adjoint: &Versions) -> Option<f64> {
     let shares = surpluses.iter().zip(wholes).filter(|(_, whole)| *whole > 0.0).map(|(part, whole)| part / whole);
     // A power of two, so that rounding errors do not change it.
     let wanted = (SURPLUS_SHARE * shares.reduce(f64::min)?).log2().floor().exp2();
-    Some(wanted.clamp(TIGHTEST_ACCURACY, LOOSEST_ACCURACY))
+    Some(wanted.max(TIGHTEST_ACCURACY))
 }
 
 /// Collective.

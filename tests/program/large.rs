@@ -48,6 +48,24 @@ fn coupled_fields_that_stop_early_agree_with_full_solves_and_on_any_ranks() {
     assert_same_run(&flame().on(3).loops(), &early);
 }
 
+/// Along such cells the smoother sees little of an error. Taken at face value, its corrections left estimates twice too large.
+#[test]
+fn stretched_cells_get_the_estimate_of_a_factorization() {
+    for (upper, cells) in [("1,0.5", "8,64"), ("1,0.01", "8,64"), ("1,0.2,0.2", "8,8,8"), ("1,0.05,0.05", "8,8,8")] {
+        let lower = vec!["0"; cells.split(',').count()].join(",");
+        let [ladder, direct] = ["auto", "direct"].map(|solver| {
+            let job = Job::of(format!(
+                "mesh = {{ lower = [{lower}], upper = [{upper}], cells = [{cells}] }}
+                 fields.u = {{ source = 'sin(9*x)*exp(x)', boundary = {{ xmin.dirichlet = 0, xmax.dirichlet = 0 }} }}
+                 goals.g = {{ integrand = 'u*exp(-((x - 0.37)/0.2)^2)', mean = true }}
+                 discretization.space_degree = 2\nadapt.loops = 1\nsolver.linear = '{solver}'"
+            ));
+            job.last().estimates["g"]
+        });
+        assert_close(ladder, direct, 0.05);
+    }
+}
+
 /// With a tolerance, Newton's method stops early too.
 #[test]
 fn a_nonlinear_early_stop_is_measured_and_the_same_on_any_ranks_and_after_a_stop() {

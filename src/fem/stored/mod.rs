@@ -1,6 +1,7 @@
 //! A linear operator whose coefficients are kept at the Gauss points, so that a product evaluates no expression.
 
 mod ahead;
+mod anisotropy;
 mod coefficients;
 mod diagonal;
 mod folded;

@@ -24,6 +24,12 @@ use crate::petsc::Preconditioner;
 const FIRST_STEPS: usize = 3;
 const LOWER_STEPS: usize = 2;
 
+/// Up to this [anisotropy](StoredOperator::anisotropy), a cycle's correction is about the error.
+const SEEN_ANISOTROPY: f64 = 2.0;
+
+/// In 2D, and in 3D, where the other way is dearer.
+const MOST_BLINDNESS: [f64; 2] = [4.0, 512.0];
+
 /// One space above cG(1).
 struct Rung {
     operator: StoredOperator,
@@ -39,6 +45,7 @@ pub struct Ladder {
     rungs: Vec<Rung>,
     /// The mass matrix of cG(1), which ties its modes.
     lowest_mass: (StoredOperator, Prepared),
+    anisotropy: f64,
     workspace: RefCell<Workspace>,
 }
 
@@ -48,10 +55,11 @@ impl Ladder {
         system: &System,
         mesh: &Rc<SlabMesh>,
         at: Arguments,
-        (jacobian, factors): (&Mixture, &[f64]),
+        (coupling, factors): (&Coupling, &[f64]),
         integrator: &mut Integrator,
     ) -> Self {
         let (mut rungs, mut workspace) = (Vec::new(), Workspace::default());
+        let jacobian = &coupling.jacobian;
         let mut degree = system.load.space.degree;
         while degree > 1 {
             let parts = system.linearized.frozen(degree).parts(system.interval, &jacobian.stiffness);
@@ -63,7 +71,21 @@ impl Ladder {
         let mass = [system.linearized.frozen(1).mass_part(system.interval)];
         let mass = StoredOperator::new(mesh.space(1), &mass, at, factors, integrator);
         let prepared = mass.prepare(&Mixture::single(1.0, 0.0));
-        Self { mesh: Rc::clone(mesh), rungs, lowest_mass: (mass, prepared), workspace: workspace.into() }
+        let anisotropy = rungs[0].operator.anisotropy(&Mixture::single(coupling.shift, 1.0));
+        Self { mesh: Rc::clone(mesh), rungs, lowest_mass: (mass, prepared), anisotropy, workspace: workspace.into() }
+    }
+
+    /// How many times larger than a cycle's correction the error may be.
+    ///
+    /// An error that is smooth across stretched cells and wiggles along them is lost on the smoother, and cG(1) does
+    /// not have it. The adjoint's surplus is of just that kind. A power of two, so that rounding does not change it.
+    pub fn blindness(&self) -> f64 {
+        (self.anisotropy / SEEN_ANISOTROPY).log2().round().exp2().max(1.0)
+    }
+
+    /// Whether a matrix of the full degree would be faster.
+    pub fn is_too_blind(&self) -> bool {
+        self.blindness() > MOST_BLINDNESS[self.mesh.mesh.dimension - 2]
     }
 
     fn clear_fixed(&self, function: &mut Function) {

@@ -1,0 +1,84 @@
+//! How much stiffer a stored operator's cells are in one direction than in another.
+
+use nalgebra::Matrix3;
+
+use super::coefficients::{OnQuad, Slot};
+use super::mixture::{Mixture, Part};
+use super::{Block, StoredOperator};
+use crate::fem::quad::{QUAD, Quad};
+
+/// The stiffness of the quadratic Legendre polynomial on the unit interval, over its mass.
+const BUBBLE_STIFFNESS: f64 = 60.0;
+
+/// For a cell that does not conduct in some direction.
+const UNBOUNDED: f64 = 1e12;
+
+impl StoredOperator {
+    /// The root mean square of that ratio over the cells, for the worst field of a matrix in space. A stretched or
+    /// skewed cell raises it, as does a diffusion tensor, and the mass of a short slab lowers it. Collective.
+    pub fn anisotropy(&self, matrix: &Mixture) -> f64 {
+        let mesh = &self.space.mesh;
+        let mut squares = vec![0.0; self.fields];
+        for block in self.blocks.iter().filter(|block| block.axes == mesh.dimension) {
+            for (field, sum) in squares.iter_mut().enumerate() {
+                for quad in 0..block.nodes.len() {
+                    let ratios = responses(block, quad, field, matrix).map(|response| condition(response, block.axes));
+                    *sum += ratios.iter().map(|ratio| ratio * ratio).sum::<f64>();
+                }
+            }
+        }
+        mesh.comm.sum(&mut squares);
+        (squares.into_iter().fold(0.0, f64::max) / mesh.partition.leaves() as f64).sqrt()
+    }
+}
+
+/// For each of four cells, what resists a bubble along each direction of the reference cell.
+fn responses(block: &Block, quad: usize, field: usize, matrix: &Mixture) -> [Matrix3<f64>; QUAD] {
+    let mut responses = [Matrix3::zeros(); QUAD];
+    let own = block.coefficients.entries.iter().filter(|entry| [entry.test.field, entry.trial.field] == [field; 2]);
+    for entry in own {
+        let factor = entry.factor * matrix.weight(entry.part, 0, 0);
+        let mean = || mean(&block.coefficients.quads[quad], entry.slot, block.nodes[quad].len()).0;
+        match (entry.test.derivative, entry.trial.derivative) {
+            (Some(row), Some(column)) => {
+                for (response, mean) in responses.iter_mut().zip(mean()) {
+                    response[(row, column)] += BUBBLE_STIFFNESS * factor * mean;
+                }
+            }
+            (None, None) if entry.part == Part::Mass => {
+                for (response, mean) in responses.iter_mut().zip(mean()) {
+                    (0..block.axes).for_each(|axis| response[(axis, axis)] += factor * mean);
+                }
+            }
+            _ => {}
+        }
+    }
+    responses
+}
+
+fn mean(coefficients: &OnQuad, slot: Slot, points: usize) -> Quad {
+    match slot {
+        Slot::Uniform(slot) => coefficients.uniform[slot],
+        Slot::Varying(slot) => {
+            let values = coefficients.varying[slot * points..][..points].iter().map(|&value| Quad::widened(value));
+            Quad(
+                values
+                    .fold(Quad::ZERO, |sum, value| sum.zip_with(value, |a, b| a + b))
+                    .0
+                    .map(|sum| sum / points as f64),
+            )
+        }
+    }
+}
+
+/// About the largest eigenvalue over the smallest, from the traces of the matrix and its inverse. Zero for no matrix.
+fn condition(response: Matrix3<f64>, axes: usize) -> f64 {
+    let (trace, count) = (response.trace(), axes as f64);
+    if trace == 0.0 {
+        return 0.0;
+    }
+    let mut scaled = response / trace;
+    (axes..3).for_each(|axis| scaled[(axis, axis)] = 1.0);
+    let of_inverse = scaled.try_inverse().map_or(UNBOUNDED, |inverse| inverse.trace() - (3.0 - count));
+    (1.0 + (of_inverse - count * count).abs() / (count - 1.0)).min(UNBOUNDED)
+}

@@ -52,6 +52,11 @@ def with_ngsolve(rivals: Rivals, script: str, arguments: list[str], ours: Usage)
     return f"; NGSolve {seconds:.1f} s, and ours {ours.seconds / seconds:.1f} times that"
 
 
+def on_two_ranks(case: str, folder: Path, one: Usage) -> str:
+    seconds = solve(case, folder / "two", [], 2)[1].seconds
+    return f"{seconds:.1f} s on two ranks, {one.seconds / seconds:.2f} times faster"
+
+
 def result(rows: list[Loop], ours: Usage) -> str:
     phases, bars = phase_seconds(rows), rows[-1]["bars"]
     share = (phases["adjoint"] + phases["estimate"]) / phases["primal"]
@@ -66,8 +71,7 @@ def sink(rivals: Rivals, folder: Path) -> None:
     rows, ours = solve(case, folder / "sink", [])
     mesh = str(Path(case).with_suffix(".msh"))
     print(f"sink: {result(rows, ours)}{with_ngsolve(rivals, 'sink_ngsolve.py', [mesh, '5', '20'], ours)}")
-    two = solve(case, folder / "sink", [], 2)[1].seconds
-    print(f"sink: {two:.1f} s on two ranks, {ours.seconds / two:.2f} times faster")
+    print(f"sink: {on_two_ranks(case, folder, ours)}")
 
 
 def sink_first_loop(rivals: Rivals, folder: Path) -> None:
@@ -95,6 +99,7 @@ def moving_source(rivals: Rivals, folder: Path) -> None:
 def flame_beside_ngsolve(rivals: Rivals, folder: Path) -> None:
     rows, ours = solve("flame-accurate", folder / "flame", [])
     print(f"flame: {result(rows, ours)}{with_ngsolve(rivals, 'flame_ngsolve.py', ['5', '1.2', '6000'], ours)}")
+    print(f"flame: {on_two_ranks('flame-accurate', folder, ours)}")
 
 
 def fastest(runs: dict[str, Callable[[], float]]) -> dict[str, float]:

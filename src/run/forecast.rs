@@ -154,7 +154,8 @@ impl<'a> Forecast<'a> {
         if LadderRule::new(self.problem, stops_early).applies(degrees.space, nodes as u64) {
             let is_stored = !self.problem.geometry.worst_shape().is_affine() || !equation.has_constant_jacobian;
             let stored = cells * (degree + 1.0).powi(dimension) * if is_stored { 52.0 * fields } else { 16.0 };
-            return vectors + stored + self.solver_bytes(Degrees { space: 1, time: 0 }, cells, false);
+            let blocks = 5.0 * nodes * (fields * degrees.modes() as f64).powi(2);
+            return vectors + stored + blocks + self.solver_bytes(Degrees { space: 1, time: 0 }, cells, false);
         }
         let pairs = nodes * (degree + 2.0).powi(dimension);
         let matrix = pairs * (12.0 + 20.0 * fields * fields) + 4.0 * cells * (degree + 1.0).powi(2 * dimension);

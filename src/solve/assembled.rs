@@ -11,7 +11,7 @@ use super::shell::Shell;
 use super::system::{Iterate, System, sizes};
 use super::team::{Request, Reuse, Selection, Team};
 use crate::error::Result;
-use crate::fem::{Assembly, Function, Integrator, MatrixRows, Space};
+use crate::fem::{Arguments, Assembly, Function, Integrator, MatrixRows, Space};
 use crate::petsc::{Method, Outcome, Tolerances};
 
 pub const MOST_ITERATIONS: usize = 1000;
@@ -118,6 +118,24 @@ impl Assembled {
     /// The same matrix, about to get the values of another slab.
     pub fn for_slab(self, work: Workload) -> Self {
         Self { work, ladder: None, ..self }
+    }
+
+    /// Of the matrix, in one mode.
+    pub fn unknowns(&self) -> u64 {
+        self.assembly.space.global * self.scaling.rows.len() as u64
+    }
+
+    /// The same, if it is one of cG(1) below a ladder or on distorted cells.
+    pub fn lowest_unknowns(&self) -> Option<u64> {
+        (self.ladder.is_some() || self.work.is_distorted).then(|| self.unknowns())
+    }
+
+    /// Completes a [`SparseJacobian`](super::sparse::SparseJacobian), once the other matrix is filled. Collective.
+    pub fn add_mass(&mut self, system: &System, arguments: Arguments, integrator: &mut Integrator) -> Result<()> {
+        let (mass, factors) = ([system.linearized.mass_term(system.interval, -1.0)], self.scaling.block_factors(1));
+        self.assembly.assemble(integrator, &mass, arguments, &system.fixed_unknowns(1));
+        let filled = self.team.as_mut().map_or(Ok(()), |team| team.fill_mass(&self.assembly, &factors));
+        self.space.mesh.comm.agree(filled)
     }
 
     /// Whether the preconditioner takes half as many iterations again as when it was new.

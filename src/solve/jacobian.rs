@@ -11,7 +11,7 @@ use super::assembled::{Accuracy, Assembled, MOST_ITERATIONS, Solved, Task};
 use super::coupling::Coupling;
 use super::divergence::{SolveError, SolveResult};
 use super::head_start::HeadStart;
-use super::ladder::{Ladder, LadderRule};
+use super::ladder::{Ladder, LadderRecord, LadderRule};
 use super::policy::{Policy, SlabEffort, Workload};
 use super::scaling::Scaling;
 use super::system::{Iterate, System};
@@ -26,9 +26,6 @@ const SAME_LENGTH: f64 = 1e-13;
 
 /// A field whose mean is this uncertain has no solution worth the name.
 const MOST_ROUNDING: f64 = 1e-2;
-
-/// A ladder that fails on so many slabs in a row is given up. Until then, no slab's method depends on earlier ones.
-const MOST_LADDER_FAILURES: usize = 3;
 
 /// What the linear solves have cost, in work and in accuracy.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -57,10 +54,7 @@ pub struct Jacobian {
     policy: Policy,
     coupling: Coupling,
     is_symmetric: bool,
-    ladder: LadderRule,
-    /// The slabs in a row on which a ladder has failed, and whether the present one is among them.
-    ladder_failures: usize,
-    has_ladder_failed: bool,
+    ladder: LadderRecord,
     /// How many modes in time the matrix has: one, or all.
     modes: usize,
     assembled: Option<Assembled>,
@@ -77,9 +71,7 @@ impl Jacobian {
             policy: Policy::new(choice),
             coupling,
             is_symmetric,
-            ladder: LadderRule::NEVER,
-            ladder_failures: 0,
-            has_ladder_failed: false,
+            ladder: LadderRecord::new(LadderRule::NEVER),
             modes: 1,
             assembled: None,
             is_fresh: false,
@@ -88,19 +80,17 @@ impl Jacobian {
         }
     }
 
-    pub fn with_ladder(self, ladder: LadderRule) -> Self {
-        Self { ladder, ..self }
+    pub fn with_ladder(self, rule: LadderRule) -> Self {
+        Self { ladder: LadderRecord::new(rule), ..self }
     }
 
     /// Whether a system in this space is solved by multigrid over the degree, unless it is stiff.
     pub fn has_ladder_for(&self, space: &Space) -> bool {
-        self.modes == 1
-            && self.ladder_failures < MOST_LADDER_FAILURES
-            && self.ladder.applies(space.degree, space.global)
+        self.modes == 1 && self.ladder.allows(space)
     }
 
     pub fn takes_ladder(&self, system: &System) -> bool {
-        self.has_ladder_for(&system.load.space) && !system.is_stiff && !self.has_ladder_failed
+        self.has_ladder_for(&system.load.space) && !system.is_stiff && !self.ladder.has_given_way()
     }
 
     /// Whether its products are those of the system's true Jacobian. A ladder's have too few points for the mass of distorted cells.
@@ -152,9 +142,7 @@ impl Jacobian {
     }
 
     pub fn begin_slab(&mut self) {
-        if !std::mem::take(&mut self.has_ladder_failed) && self.ladder_failures < MOST_LADDER_FAILURES {
-            self.ladder_failures = 0;
-        }
+        self.ladder.begin_slab();
         self.policy.observe_slab(std::mem::take(&mut self.effort));
     }
 
@@ -207,13 +195,7 @@ impl Jacobian {
         let factors = assembled.scaling.block_factors(modes);
         comm.agree(assembled.team.as_mut().map_or(Ok(()), |team| assembled.assembly.fill(&mut team.matrix, &factors)))?;
         if work.is_distorted && system.has_constant_jacobian && system.is_matrix_free() {
-            assembled.assembly.assemble(
-                integrator,
-                &[system.linearized.mass_term(system.interval, -1.0)],
-                arguments,
-                &fixed,
-            );
-            comm.agree(assembled.team.as_mut().map_or(Ok(()), |team| team.fill_mass(&assembled.assembly, &factors)))?;
+            assembled.add_mass(system, arguments, integrator)?;
         }
         assembled.ladder =
             ladder_mesh.map(|mesh| Ladder::new(system, mesh, arguments, (&self.coupling, &factors), integrator));
@@ -230,8 +212,8 @@ impl Jacobian {
     /// For the rest of this slab.
     fn leave_ladder(&mut self, reason: &str) {
         log::debug!("{reason}; the matrix gets the full degree");
-        (self.has_ladder_failed, self.assembled) = (true, None);
-        self.ladder_failures += 1;
+        self.ladder.note_failure();
+        self.assembled = None;
     }
 
     /// See [`Ladder::blindness`]; 1 without a ladder.
@@ -322,15 +304,12 @@ impl Jacobian {
         integrator: &mut Integrator,
     ) -> SolveResult<Function> {
         let assembled = self.assembled.as_mut().expect("a matrix is assembled before the first solve");
-        let (work, rows) = (assembled.work, assembled.assembly.space.global * from.unknown.fields as u64);
+        let (work, lowest) = (assembled.work, assembled.lowest_unknowns());
         let mut method = match assembled.standing_method() {
-            _ if assembled.ladder.is_some() => match self.policy.lowest_method(rows) {
-                Method::Multigrid => Method::DoubleMultigrid,
-                exact => exact,
-            },
+            _ if assembled.ladder.is_some() => self.policy.foot_method(assembled.unknowns()),
             Some(method) => method,
             // An incomplete factorization is no match for a jump's or a root's entries, nor for what a ladder fails on.
-            None if (system.is_rough || self.modes > 1 || self.ladder_failures > 0)
+            None if (system.is_rough || self.modes > 1 || self.ladder.has_given_way())
                 && self.policy.favors_direct(&work) =>
             {
                 Method::Direct
@@ -341,9 +320,7 @@ impl Jacobian {
             let selection = Selection {
                 method,
                 is_symmetric: self.is_symmetric,
-                may_be_own: self
-                    .policy
-                    .may_be_own(method, (assembled.ladder.is_some() || work.is_distorted).then_some(rows)),
+                may_be_own: self.policy.may_be_own(method, lowest),
                 has_all_modes: self.modes > 1,
             };
             let reuse = assembled.select(selection);

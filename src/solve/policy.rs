@@ -170,13 +170,18 @@ impl Policy {
         if self.choice == LinearSolver::Iterative { Method::Schwarz } else { Method::Direct }
     }
 
-    /// For the cG(1) matrix at the foot of the ladder, with so many unknowns.
-    pub fn lowest_method(&self, unknowns: u64) -> Method {
+    /// For the cG(1) matrix at the foot of a ladder, with so many unknowns.
+    pub fn foot_method(&self, unknowns: u64) -> Method {
+        if self.lowest_method(unknowns) == Method::Direct { Method::Direct } else { Method::DoubleMultigrid }
+    }
+
+    /// For a matrix of cG(1) that incomplete factors do not suit.
+    fn lowest_method(&self, unknowns: u64) -> Method {
         if self.is_free() && unknowns <= MOST_DIRECT_VERTICES { Method::Direct } else { Method::Multigrid }
     }
 
     /// Whether the program's own factorization stands in for a method, if it finds the work small. `lowest` has the
-    /// unknowns of a matrix that [`Self::lowest_method`] was asked about: a thin part has small fronts at any size.
+    /// unknowns of a cG(1) matrix that incomplete factors do not suit: a thin part has small fronts at any size.
     pub fn may_be_own(&self, method: Method, lowest: Option<u64>) -> bool {
         self.is_free() && (method == Method::Direct || lowest.is_some_and(|unknowns| unknowns <= MOST_OWN_VERTICES))
     }

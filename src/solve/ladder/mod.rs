@@ -10,7 +10,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 pub use self::gmres::gmres;
-pub use self::rule::LadderRule;
+pub use self::rule::{LadderRecord, LadderRule};
 use self::smoother::Smoother;
 use super::coupling::Coupling;
 use super::slab_mesh::SlabMesh;

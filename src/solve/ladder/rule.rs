@@ -1,6 +1,7 @@
 //! Which slabs get multigrid over the degree.
 
 use crate::case::LinearSolver;
+use crate::fem::Space;
 use crate::petsc::is_preconditioner_given;
 use crate::solve::equation::Equation;
 use crate::solve::problem::Problem;
@@ -10,6 +11,9 @@ use crate::solve::problem::Problem;
 const LEAST_IN_3D: u64 = 8000;
 const LEAST_IN_2D_IF_VARYING: u64 = 2000;
 const LEAST_IN_2D_IF_STOPPING: u64 = 4000;
+
+/// A ladder that fails on so many slabs in a row is given up. Until then, no slab's method depends on earlier ones.
+const MOST_FAILURES: usize = 3;
 
 /// It asks neither for the ranks nor for earlier slabs, so that every job chooses alike.
 #[derive(Clone, Copy)]
@@ -41,5 +45,40 @@ impl LadderRule {
 
     pub fn applies(self, degree: usize, nodes: u64) -> bool {
         degree > 1 && nodes >= self.least_nodes
+    }
+}
+
+/// The rule, and how ladders have fared under it.
+pub struct LadderRecord {
+    rule: LadderRule,
+    /// The latest slabs in a row on which a ladder has failed, and whether the present one is among them.
+    failures: usize,
+    has_failed: bool,
+}
+
+impl LadderRecord {
+    pub fn new(rule: LadderRule) -> Self {
+        Self { rule, failures: 0, has_failed: false }
+    }
+
+    /// Whether a slab in this space begins with a ladder, unless it is stiff.
+    pub fn allows(&self, space: &Space) -> bool {
+        self.failures < MOST_FAILURES && self.rule.applies(space.degree, space.global)
+    }
+
+    pub fn begin_slab(&mut self) {
+        if !std::mem::take(&mut self.has_failed) && self.failures < MOST_FAILURES {
+            self.failures = 0;
+        }
+    }
+
+    pub fn note_failure(&mut self) {
+        self.has_failed = true;
+        self.failures += 1;
+    }
+
+    /// Whether the present slab does without a ladder because of a failure.
+    pub fn has_given_way(&self) -> bool {
+        self.has_failed || self.failures >= MOST_FAILURES
     }
 }

@@ -235,6 +235,9 @@ impl Function {
     /// Collective on first use.
     fn divide_by_multiplicity(&mut self) {
         let (components, shares) = (self.components(), self.space.inverse_multiplicity());
+        if components == 1 {
+            return self.values.iter_mut().zip(shares).for_each(|(value, share)| *value *= share);
+        }
         for (values, share) in self.values.chunks_exact_mut(components).zip(shares).filter(|(_, share)| **share != 1.0)
         {
             values.iter_mut().for_each(|value| *value *= share);

@@ -87,9 +87,10 @@ impl Constraint {
 
     fn layout_of(&self, values: &[f64], width: usize) -> Layout {
         let gap = self.is_hanging.len() * width;
-        Layout { stride: width, grids: values.len() / gap, gap }
+        Layout { stride: width, grids: if values.len() == gap { 1 } else { values.len() / gap }, gap }
     }
 
+    #[inline(always)]
     fn apply<const TRANSPOSED: bool>(&self, values: &mut [f64], layout: Layout) {
         match self.length {
             2 => self.along_lines::<2, TRANSPOSED>(values, layout),

@@ -2,8 +2,11 @@
 //!
 //! These loops take a fifth of a product without a matrix, so the usual numbers of components have copies of their own.
 
-/// From `[node][component]` to `[component][place in the list]`.
+use super::quad::QUAD;
+
+/// From `[node][component]` to `[component][place in the list]`. The list has a multiple of [`QUAD`] nodes.
 pub fn pick(source: &[f64], components: usize, nodes: &[u32], picked: &mut [f64]) {
+    debug_assert!(nodes.len().is_multiple_of(QUAD));
     match components {
         1 => pick_all::<1>(source, nodes, picked),
         2 => pick_all::<2>(source, nodes, picked),
@@ -21,18 +24,18 @@ pub fn pick(source: &[f64], components: usize, nodes: &[u32], picked: &mut [f64]
     }
 }
 
-/// The nodes are an even number.
 fn pick_all<const COMPONENTS: usize>(source: &[f64], nodes: &[u32], picked: &mut [f64]) {
-    debug_assert!(nodes.len().is_multiple_of(2));
-    let (source, pairs) = (source.as_chunks::<COMPONENTS>().0, nodes.as_chunks::<2>().0);
-    let picked = &mut picked.as_chunks_mut::<2>().0[..COMPONENTS * pairs.len()];
-    let mut rows: [&mut [[f64; 2]]; COMPONENTS] = std::array::from_fn(|_| &mut [][..]);
-    rows.iter_mut().zip(picked.chunks_exact_mut(pairs.len())).for_each(|(row, own)| *row = own);
-    assert!(rows.iter().all(|row| row.len() == pairs.len()));
-    for (place, &[first, second]) in pairs.iter().enumerate() {
-        let (first, second) = (source[first as usize], source[second as usize]);
+    let (source, quads) = (source.as_chunks::<COMPONENTS>().0, nodes.as_chunks::<QUAD>().0);
+    let picked = &mut picked.as_chunks_mut::<QUAD>().0[..COMPONENTS * quads.len()];
+    let mut rows: [&mut [[f64; QUAD]]; COMPONENTS] = std::array::from_fn(|_| &mut [][..]);
+    let mut rest = picked;
+    for row in &mut rows {
+        (*row, rest) = rest.split_at_mut(quads.len());
+    }
+    for (place, &[a, b, c, d]) in quads.iter().enumerate() {
+        let [a, b, c, d] = [source[a as usize], source[b as usize], source[c as usize], source[d as usize]];
         for component in 0..COMPONENTS {
-            rows[component][place] = [first[component], second[component]];
+            rows[component][place] = [a[component], b[component], c[component], d[component]];
         }
     }
 }
@@ -59,16 +62,14 @@ pub fn add_one(sums: &mut [f64], stride: usize, nodes: &[u32], values: &[f64]) {
 }
 
 fn add_all<const COMPONENTS: usize>(sums: &mut [f64], nodes: &[u32], values: &[f64]) {
-    debug_assert!(nodes.len().is_multiple_of(2));
-    let (sums, pairs, values) =
-        (sums.as_chunks_mut::<COMPONENTS>().0, nodes.as_chunks::<2>().0, values.as_chunks::<2>().0);
-    let mut rows: [&[[f64; 2]]; COMPONENTS] = [&[]; COMPONENTS];
+    let (sums, quads) = (sums.as_chunks_mut::<COMPONENTS>().0, nodes.as_chunks::<QUAD>().0);
+    let mut rows: [&[[f64; QUAD]]; COMPONENTS] = [&[]; COMPONENTS];
     for (component, row) in rows.iter_mut().enumerate() {
-        *row = &values[component * pairs.len()..][..pairs.len()];
+        *row = &values.as_chunks().0[component * quads.len()..][..quads.len()];
     }
-    for (place, pair) in pairs.iter().enumerate() {
-        for lane in 0..2 {
-            let sum = &mut sums[pair[lane] as usize];
+    for (place, quad) in quads.iter().enumerate() {
+        for lane in 0..QUAD {
+            let sum = &mut sums[quad[lane] as usize];
             for component in 0..COMPONENTS {
                 sum[component] += rows[component][place][lane];
             }

@@ -4,10 +4,12 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::files::{cannot_write, temporary, write_atomically};
 use super::lock::Lock;
+use super::pending::Pending;
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
@@ -43,6 +45,8 @@ struct Manifest {
 pub struct Store {
     pub(super) comm: Comm,
     folder: PathBuf,
+    /// Rank 0's latest segment. It is dropped before the lock.
+    pub(super) pending: RefCell<Pending>,
     /// Rank 0 holds it.
     lock: Option<Lock>,
     /// The segments whose values this job has written or found intact.
@@ -64,7 +68,21 @@ impl Store {
         let claimed = comm.agree(comm.is_root().then(|| claim(output, identity, open, fresh)).transpose())?;
         let (lock, identity) = claimed.unzip();
         let identity = comm.on_root(|| Ok(identity.unwrap_or_default()))?;
-        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), lock, vouched: RefCell::default(), identity })
+        let (pending, vouched) = Default::default();
+        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), pending, lock, vouched, identity })
+    }
+
+    /// Has rank 0 `work` on the folder, once every segment in it has its name.
+    pub(super) fn on_root<T: Serialize + DeserializeOwned>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.comm.on_root(|| {
+            self.pending.borrow_mut().finish()?;
+            work()
+        })
+    }
+
+    /// Waits until every segment is on the disk.
+    pub fn settle(&self) -> Result<()> {
+        self.on_root(|| Ok(()))
     }
 
     /// Comes before every change to the folder. Local.
@@ -78,7 +96,7 @@ impl Store {
 
     /// The sorted names of the segments that start with `prefix`.
     pub fn list(&self, prefix: &str) -> Result<Vec<String>> {
-        self.comm.on_root(|| {
+        self.on_root(|| {
             Ok(own_files(&self.folder)?
                 .iter()
                 .filter_map(|name| name.strip_suffix(".h5"))
@@ -93,7 +111,7 @@ impl Store {
         for name in names {
             self.vouched.borrow_mut().remove(name);
         }
-        self.comm.on_root(|| {
+        self.on_root(|| {
             self.check_lock()?;
             names.iter().rev().try_for_each(|name| remove(&self.path(name)))
         })

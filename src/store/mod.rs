@@ -3,6 +3,7 @@
 mod files;
 mod folder;
 mod lock;
+mod pending;
 mod seal;
 mod segment;
 mod shares;

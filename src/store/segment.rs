@@ -8,7 +8,7 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::files::{access, cannot_write, commit, create_file, ensure_room, temporary};
+use super::files::{access, cannot_write, create_file, ensure_room, temporary};
 use super::folder::Store;
 use super::seal::{Seal, USER_BLOCK};
 use super::shares::{Segment, SegmentWriter, Value, own_share};
@@ -29,14 +29,20 @@ fn cannot_read(path: &Path, cause: impl std::fmt::Display) -> Error {
 impl Store {
     /// The header is rank 0's.
     pub fn write<T: Value>(&self, name: &str, writer: SegmentWriter<T>, header: &impl Serialize) -> Result<()> {
+        self.write_behind(name, writer, header)?;
+        self.settle()
+    }
+
+    /// The same without waiting for the disk. The store's next call does that, and reports a failure.
+    pub fn write_behind<T: Value>(&self, name: &str, writer: SegmentWriter<T>, header: &impl Serialize) -> Result<()> {
         let path = self.path(name);
-        let header = self.comm.on_root(|| {
+        let header = self.on_root(|| {
             self.check_lock()?;
             serde_json::to_string(header).map_err(|error| cannot_write(&path, error))
         })?;
         ensure_room(&self.comm, &path, writer.bytes() + header.len() as u64)?;
         let segment = writer.into_segment(&self.comm);
-        let written = segment.map_or(Ok(()), |segment| Self::write_file(&path, &segment, header.as_bytes()));
+        let written = segment.map_or(Ok(()), |segment| self.write_file(&path, &segment, header.as_bytes()));
         let written = self.comm.agree(written);
         if written.is_err() && self.comm.is_root() {
             let _ = std::fs::remove_file(temporary(&path));
@@ -47,7 +53,7 @@ impl Store {
     }
 
     /// Collective on the ranks that hold the segment.
-    fn write_file<T: Value>(path: &Path, segment: &Segment<T>, header: &[u8]) -> Result<()> {
+    fn write_file<T: Value>(&self, path: &Path, segment: &Segment<T>, header: &[u8]) -> Result<()> {
         let comm = &segment.comm;
         let failure = |error: hdf5::Error| cannot_write(path, error);
         let file = create_file(comm, &temporary(path), USER_BLOCK)?;
@@ -69,14 +75,14 @@ impl Store {
             let sealed = File::options().read(true).write(true).open(temporary(path)).and_then(|file| {
                 let values = [start, start + segment.length * size_of::<T>() as u64];
                 Seal { file_bytes: file.metadata()?.len(), values, values_checksum }.write(&file)?;
-                commit(file, path)
+                Ok(file)
             });
-            sealed.map_err(|error| cannot_write(path, error))
+            self.pending.borrow_mut().begin(sealed.map_err(|error| cannot_write(path, error))?, path)
         })
     }
 
     fn verify(&self, path: &Path) -> Result<Loaded<Seal>> {
-        self.comm.on_root(|| match File::open(path).and_then(|file| Seal::verify(&file)) {
+        self.on_root(|| match File::open(path).and_then(|file| Seal::verify(&file)) {
             Ok(verdict) => Ok(verdict.map_or_else(Loaded::Damaged, Loaded::Intact)),
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(Loaded::Damaged("it is missing".into())),
             Err(error) => Err(cannot_read(path, error)),

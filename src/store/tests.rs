@@ -196,6 +196,38 @@ fn a_failed_write_reaches_all_ranks_and_loses_nothing() {
 }
 
 #[test]
+fn a_segment_written_behind_is_there_for_the_next_call_or_job() {
+    let (comm, folder) = (Comm::solo(), tempfile::tempdir().unwrap());
+    let store = open(&comm, folder.path()).unwrap();
+    for length in [1 << 18, 10] {
+        store.write_behind(NAME, writer(&comm, &[length]), &length).unwrap();
+        assert_eq!(intact(store.read_header::<u64>(NAME)), length);
+    }
+    store.write_behind(NAME, writer(&comm, &[1 << 18]), &"removed").unwrap();
+    store.remove(&[NAME.into()]).unwrap();
+    assert!(store.list("").unwrap().is_empty());
+    store.write_behind(NAME, writer(&comm, &[1 << 18]), &"last").unwrap();
+    drop(store);
+    assert_eq!(intact(open(&comm, folder.path()).unwrap().inspect::<f64, String>(NAME)), "last");
+}
+
+#[test]
+fn a_late_failure_names_its_segment_on_all_ranks() {
+    on_ranks(&[1, 2], "store::tests::a_late_failure_names_its_segment_on_all_ranks", |comm| {
+        let store = open(comm, &shared_folder()).unwrap();
+        let path = store.path(NAME);
+        // No file can take a folder's name.
+        if comm.is_root() {
+            fs::create_dir(&path).unwrap();
+        }
+        store.write_behind(NAME, writer(comm, &[10]), &()).unwrap();
+        let error = store.write_behind("loop-001-next", writer(comm, &[10]), &()).unwrap_err().to_string();
+        assert!(error.contains("cannot write") && error.contains(NAME), "{error}");
+        assert!(!path.with_extension("h5.tmp").exists());
+    });
+}
+
+#[test]
 fn another_case_or_format_is_refused_until_fresh() {
     let (comm, folder) = (Comm::solo(), tempfile::tempdir().unwrap());
     let (output, exists) = (folder.path(), |name| folder.path().join(name).exists());

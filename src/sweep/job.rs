@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
-use super::clock::Clock;
+use super::clock::{Clock, Phase};
 use crate::case::DEGREE_KEYS;
 use crate::error::Error;
 use crate::parallel::{StopSignal, Watchdog};
@@ -35,14 +35,21 @@ impl From<Error> for Setback {
 pub type Attempt<T> = Result<T, Setback>;
 
 /// What all ranks have agreed on at a slab boundary.
-pub struct Boundary {
+pub struct Boundary<'a> {
+    job: &'a Job<'a>,
     pub writes: bool,
+    /// Whether all that is written has to be on the disk now. A segment that is merely full goes there during the next slabs.
+    is_checkpoint: bool,
     stop: Option<String>,
 }
 
-impl Boundary {
-    /// To be asked once the checkpoint is written.
+impl Boundary<'_> {
+    /// To be asked once the segments are written. Collective.
     pub fn go_on(self) -> Result<(), Error> {
+        if self.is_checkpoint {
+            let (_phase, _stays) = (self.job.clock.enter(Phase::Store), self.job.watchdog.hold());
+            self.job.store.settle()?;
+        }
         self.stop.map_or(Ok(()), |reason| {
             Err(Error::stopped(format!("stopped: {reason}. The same command resumes the run.")))
         })
@@ -77,7 +84,7 @@ impl<'a> Job<'a> {
     }
 
     /// Decides whether the `unwritten` bytes go to disk now, and whether to stop. Collective.
-    pub fn boundary(&self, unwritten: u64, is_last: bool) -> Boundary {
+    pub fn boundary(&self, unwritten: u64, is_last: bool) -> Boundary<'_> {
         let comm = &self.problem.comm;
         let step = self.last_boundary.replace(Instant::now()).elapsed();
         let reason = self.stop.reason(step);
@@ -88,11 +95,12 @@ impl<'a> Job<'a> {
         if stops {
             stop = comm.agree(reason.map_or(Ok(()), |reason| Err(Error::stopped(reason)))).err();
         }
-        let writes = is_last || stops || is_overdue || unwritten >= SEGMENT_BYTES * comm.size() as u64;
+        let is_checkpoint = is_last || stops || is_overdue;
+        let writes = is_checkpoint || unwritten >= SEGMENT_BYTES * comm.size() as u64;
         if writes {
             self.last_checkpoint.set(Instant::now());
         }
-        Boundary { writes, stop: stop.map(|error| error.to_string()) }
+        Boundary { job: self, writes, is_checkpoint, stop: stop.map(|error| error.to_string()) }
     }
 
     /// The degrees that the stored run is bound to; none where it has `auto`.

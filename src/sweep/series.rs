@@ -157,14 +157,14 @@ impl<'a, T: Value, R: Serialize + DeserializeOwned> Series<'a, T, R> {
         boundary.go_on()
     }
 
-    /// Writes a segment of the entries that none holds yet. Collective.
+    /// Writes a segment of the entries that none holds yet. [`Boundary::go_on`](super::job::Boundary::go_on) follows. Collective.
     pub fn write(&mut self) -> Result<()> {
         let first = self.ends.last().copied().unwrap_or(0);
         if first < self.entries.len() {
             let (_phase, _stays) = (self.job.clock.enter(Phase::Store), self.job.watchdog.hold());
             let header = Header { first, seconds: self.job.clock.read(), entries: &self.entries[first..] };
             let writer = std::mem::replace(&mut self.writer, SegmentWriter::new());
-            self.job.store.write(&self.name(self.ends.len()), writer, &header)?;
+            self.job.store.write_behind(&self.name(self.ends.len()), writer, &header)?;
             self.ends.push(self.entries.len());
         }
         Ok(())

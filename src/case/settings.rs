@@ -12,6 +12,9 @@ use crate::space_time::{Degrees, SpaceTime};
 
 pub const MOST_POINTS: usize = 12;
 
+/// [`NewtonSettings::enough`] in the first loop. Later loops lower it to suit the goals.
+const FIRST_EARLY_STOP: f64 = 3e-6;
+
 pub const TIME_RULES: [(&str, TimeRule); 3] =
     [("gauss", TimeRule::Gauss), ("midpoint", TimeRule::Midpoint), ("right", TimeRule::Right)];
 
@@ -240,7 +243,7 @@ pub fn solver(section: &Entry, scope: &Scope, has_bar: bool) -> Result<SolverSet
         ])?,
         newton: NewtonSettings {
             tolerance: scope.real(&tolerance, Some(1e-11), "positive", |tolerance| tolerance > 0.0)?,
-            enough: (has_bar && !tolerance.is_present()).then_some(3e-6),
+            enough: (has_bar && !tolerance.is_present()).then_some(FIRST_EARLY_STOP),
             max_steps: scope.count(&max_steps, Some(60), 1..=10_000)?,
             rebuild: scope.real(&rebuild, Some(0.1), "from 0 to 1", |rebuild| (0.0..=1.0).contains(&rebuild))?,
             damping: scope.real(&damping, Some(0.6), "between 0 and 1", is_fraction)?,

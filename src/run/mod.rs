@@ -228,7 +228,7 @@ impl<'a> Run<'a> {
         let step = next::step(self.case, &old, is_free, &loops[..=index], assessments);
         let next = refine::plan_next(finished, step, &self.survey)?;
         let has_same_mesh = format!("{:016x}", next.checksum(next.slabs().into_iter())) == loops[index].mesh_checksum;
-        let has_same_solver = next::newton_after(self.case, &loops[..=index]) == self.newton();
+        let has_same_solver = !next::tightens_newton(self.case, &loops[..=index]);
         if has_same_mesh && has_same_solver && *next.layout() == old && self.case.adapt.has_tolerance {
             job.discard(&loop_prefix(index + 1))?;
             return Ok(Some(next::why_nothing_is_marked()));

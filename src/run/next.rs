@@ -185,20 +185,14 @@ fn aim(assessment: &Assessment, gains: SpaceTime<f64>, lags: bool) -> Aim {
 /// How the loop after these solves its slabs. No mesh removes the error of stopping early, so each loop in which that
 /// mattered makes the tolerance ten times tighter.
 pub fn newton_after(case: &Case, loops: &[Loop]) -> NewtonSettings {
-    let exceeds = |row: &Loop, share: f64| {
-        let of_first =
-            row.estimate.and_then(|estimate| Some((estimate.data?.newton, estimate.time.abs() + estimate.space.abs())));
-        let of_others = row.evidence.values().skip(1).map(|evidence| (evidence.newton, evidence.size.sum()));
-        of_first.into_iter().chain(of_others).any(|(newton, size)| newton.abs() > share * size)
-    };
     let given = case.solver.newton;
-    let tightening = 0.1f64.powi(loops.iter().filter(|row| exceeds(row, NEWTON_MATTERS)).count() as i32);
+    let tightening = 0.1f64.powi(loops.iter().filter(|row| newton_exceeds(row, NEWTON_MATTERS)).count() as i32);
     let relative = |goal: &Goal| {
         let value = loops.last()?.goals[&goal.name];
         Some(goal.tolerance.at(value)? / value.abs())
     };
     let wanted = NEWTON_SHARE * case.driving_goals().filter_map(relative).fold(f64::INFINITY, f64::min);
-    let may_stop_early = !loops.iter().any(|row| exceeds(row, NEWTON_RULES));
+    let may_stop_early = !loops.iter().any(|row| newton_exceeds(row, NEWTON_RULES));
     NewtonSettings {
         tolerance: (given.tolerance * tightening).max(given.tolerance.min(TIGHTEST_NEWTON)),
         enough: given
@@ -207,6 +201,20 @@ pub fn newton_after(case: &Case, loops: &[Loop]) -> NewtonSettings {
             .map(|loosest| tightening * wanted.clamp(EARLY_STOP_RANGE * loosest, loosest)),
         ..given
     }
+}
+
+/// Whether solving the latest loop's meshes again would lower an error that matters.
+pub fn tightens_newton(case: &Case, loops: &[Loop]) -> bool {
+    let Some((latest, earlier)) = loops.split_last() else { return false };
+    newton_exceeds(latest, NEWTON_MATTERS) && newton_after(case, loops) != newton_after(case, earlier)
+}
+
+/// Whether the error of stopping early is over this share of some goal's estimate.
+fn newton_exceeds(row: &Loop, share: f64) -> bool {
+    let of_first =
+        row.estimate.and_then(|estimate| Some((estimate.data?.newton, estimate.time.abs() + estimate.space.abs())));
+    let of_others = row.evidence.values().skip(1).map(|evidence| (evidence.newton, evidence.size.sum()));
+    of_first.into_iter().chain(of_others).any(|(newton, size)| newton.abs() > share * size)
 }
 
 /// Whether the next loop starts again from the case's first mesh, refined until it shows the data.

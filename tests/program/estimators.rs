@@ -175,5 +175,14 @@ fn a_tolerance_that_is_missed_exits_with_3_and_can_be_pursued() {
     let job = Job::shipped("hill").set(LOWEST_DEGREES).set("adapt.tolerance=1e-2 adapt.loops=1");
     assert!(job.expect(3, &[]).stdout.contains("NOT CONVERGED"));
     assert!(job.set("adapt.loops=5").last().goals["l2"] < 1e-2);
-    Job::shipped("hill").set(LOWEST_DEGREES).set("adapt.time=none adapt.space=none").expect(3, &["mark nothing"]);
+}
+
+#[test]
+fn a_run_that_marks_nothing_repeats_no_loop() {
+    for tolerance in ["2e-3", "1e-6"] {
+        let job = Job::shipped("hill").set(LOWEST_DEGREES).set("adapt.time=none adapt.space=none");
+        let job = job.set(&format!("adapt.tolerance={tolerance}"));
+        job.expect(3, &["mark nothing"]);
+        assert_eq!(job.summary().loops.len(), 1, "to {tolerance}");
+    }
 }

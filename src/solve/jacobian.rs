@@ -198,8 +198,8 @@ impl Jacobian {
             assembled.add_mass(system, arguments, integrator)?;
         }
         assembled.ladder =
-            ladder_mesh.map(|mesh| Ladder::new(system, mesh, arguments, (&self.coupling, &factors), integrator));
-        if assembled.ladder.as_ref().is_some_and(Ladder::is_too_blind) {
+            ladder_mesh.and_then(|mesh| Ladder::new(system, mesh, arguments, (&self.coupling, &factors), integrator));
+        if ladder_mesh.is_some() && assembled.ladder.is_none() {
             drop(assembled);
             self.leave_ladder("the cells are too stretched for multigrid over the degree");
             return self.assemble(system, at, integrator);
@@ -218,7 +218,7 @@ impl Jacobian {
 
     /// See [`Ladder::blindness`]; 1 without a ladder.
     pub fn blindness(&self) -> f64 {
-        self.assembled.as_ref().and_then(|assembled| assembled.ladder.as_ref()).map_or(1.0, Ladder::blindness)
+        self.assembled.as_ref().and_then(|assembled| assembled.ladder.as_ref()).map_or(1.0, |ladder| ladder.blindness)
     }
 
     /// A field without Dirichlet data has its mean from the sum of its block's entries, in which the

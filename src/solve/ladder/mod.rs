@@ -45,47 +45,51 @@ pub struct Ladder {
     rungs: Vec<Rung>,
     /// The mass matrix of cG(1), which ties its modes.
     lowest_mass: (StoredOperator, Prepared),
-    anisotropy: f64,
+    /// How many times larger than a cycle's correction the error may be.
+    pub blindness: f64,
     workspace: RefCell<Workspace>,
 }
 
 impl Ladder {
-    /// `factors` scales each pair of fields.
+    /// `factors` scales each pair of fields. Nothing if the cells are so stretched that a matrix of the full degree is faster.
     pub fn new(
         system: &System,
         mesh: &Rc<SlabMesh>,
         at: Arguments,
         (coupling, factors): (&Coupling, &[f64]),
         integrator: &mut Integrator,
-    ) -> Self {
-        let (mut rungs, mut workspace) = (Vec::new(), Workspace::default());
-        let jacobian = &coupling.jacobian;
-        let mut degree = system.load.space.degree;
-        while degree > 1 {
+    ) -> Option<Self> {
+        let (jacobian, mut workspace) = (&coupling.jacobian, Workspace::default());
+        let mut operator_of = |degree: usize| {
             let parts = system.linearized.frozen(degree).parts(system.interval, &jacobian.stiffness);
-            let operator = StoredOperator::new(mesh.space(degree), &parts, at, factors, integrator);
-            let smoother = Smoother::new(&operator, jacobian, mesh.dirichlet(degree), &mut workspace);
-            rungs.push(Rung { negated: operator.prepare(&jacobian.negated()), operator, smoother });
+            StoredOperator::new(mesh.space(degree), &parts, at, factors, integrator)
+        };
+        let own = operator_of(system.load.space.degree);
+        let blindness = blindness(own.anisotropy(&Mixture::single(coupling.shift, 1.0)));
+        if blindness > MOST_BLINDNESS[mesh.mesh.dimension - 2] {
+            return None;
+        }
+        let mut rung_of = |operator: StoredOperator| Rung {
+            smoother: Smoother::new(&operator, jacobian, mesh.dirichlet(operator.space.degree), &mut workspace),
+            negated: operator.prepare(&jacobian.negated()),
+            operator,
+        };
+        let mut degree = own.space.degree / 2;
+        let mut rungs = vec![rung_of(own)];
+        while degree > 1 {
+            rungs.push(rung_of(operator_of(degree)));
             degree /= 2;
         }
         let mass = [system.linearized.frozen(1).mass_part(system.interval)];
         let mass = StoredOperator::new(mesh.space(1), &mass, at, factors, integrator);
         let prepared = mass.prepare(&Mixture::single(1.0, 0.0));
-        let anisotropy = rungs[0].operator.anisotropy(&Mixture::single(coupling.shift, 1.0));
-        Self { mesh: Rc::clone(mesh), rungs, lowest_mass: (mass, prepared), anisotropy, workspace: workspace.into() }
-    }
-
-    /// How many times larger than a cycle's correction the error may be.
-    ///
-    /// An error that is smooth across stretched cells and wiggles along them is lost on the smoother, and cG(1) does
-    /// not have it. The adjoint's surplus is of just that kind. A power of two, so that rounding does not change it.
-    pub fn blindness(&self) -> f64 {
-        (self.anisotropy / SEEN_ANISOTROPY).log2().round().exp2().max(1.0)
-    }
-
-    /// Whether a matrix of the full degree would be faster.
-    pub fn is_too_blind(&self) -> bool {
-        self.blindness() > MOST_BLINDNESS[self.mesh.mesh.dimension - 2]
+        Some(Self {
+            mesh: Rc::clone(mesh),
+            rungs,
+            lowest_mass: (mass, prepared),
+            blindness,
+            workspace: workspace.into(),
+        })
     }
 
     fn clear_fixed(&self, function: &mut Function) {
@@ -154,4 +158,10 @@ impl Ladder {
         self.clear_fixed(&mut solution);
         Ok(solution)
     }
+}
+
+/// An error that is smooth across stretched cells and wiggles along them is lost on the smoother, and cG(1) does
+/// not have it. The adjoint's surplus is of just that kind. A power of two, so that rounding does not change it.
+fn blindness(anisotropy: f64) -> f64 {
+    (anisotropy / SEEN_ANISOTROPY).log2().round().exp2().max(1.0)
 }

@@ -28,7 +28,7 @@ impl Weights {
                 lifted_jump(window, own, window.later_adjoint().or(window.terminal.as_ref()), Side::Later)
             }
         };
-        Self { time, space: space_weight(own) }
+        Self { time, space: own.surplus().clone() }
     }
 
     /// Collective.
@@ -41,7 +41,7 @@ impl Weights {
             }
             Reconstruction::Radau => lifted_jump(window, own, Some(&window.earlier.primal), Side::Earlier),
         };
-        let mut weights = Self { time, space: space_weight(own) };
+        let mut weights = Self { time, space: own.surplus().clone() };
         if scheme.has_data_terms {
             // The error on the Dirichlet boundary has a term of its own.
             let dirichlet = window.mesh().dirichlet(weights.space.space.degree);
@@ -71,10 +71,6 @@ impl TimeWeight {
     pub fn expanded(&self) -> Function {
         self.in_space.mixed(&self.profile)
     }
-}
-
-fn space_weight(own: &Versions) -> Function {
-    own.rich().clone().minus(&own.low().in_space(&own.rich().space))
 }
 
 /// The jump to a neighbor, times the polynomial of degree r + 1 that is 1 at that end and 0 at

@@ -20,6 +20,7 @@ pub struct Versions {
     reduced: Option<Function>,
     /// Whichever of `z_kh` and `z_k` was not solved for.
     other: OnceCell<Function>,
+    surplus: OnceCell<Function>,
 }
 
 impl Versions {
@@ -31,7 +32,7 @@ impl Versions {
             let at_gauss_points = solved.mixed(&solved.time_basis().values(&gauss.nodes));
             at_gauss_points.mixed(&gauss.values(&Lagrange::in_time(nominal.time).nodes))
         });
-        Self { mesh: Rc::clone(mesh), nominal, solved, reduced, other: OnceCell::new() }
+        Self { mesh: Rc::clone(mesh), nominal, solved, reduced, other: OnceCell::new(), surplus: OnceCell::new() }
     }
 
     fn in_degree(&self, degree: usize) -> &Function {
@@ -52,6 +53,11 @@ impl Versions {
     /// `z_k`
     pub fn rich(&self) -> &Function {
         self.in_degree(self.nominal.space + 1)
+    }
+
+    /// `z_k - z_kh`
+    pub fn surplus(&self) -> &Function {
+        self.surplus.get_or_init(|| self.rich().clone().minus(&self.low().in_space(&self.rich().space)))
     }
 
     /// Whether `z~` was solved for.

@@ -244,8 +244,7 @@ impl<'a> Stepper<'a> {
 /// The relative error that an adjoint like this one may have. The estimate rests on its **surplus** over the nominal space,
 /// and errors far below that hardly show in it. Nothing for the zero adjoint. Collective.
 fn accuracy_for(adjoint: &Versions) -> Option<f64> {
-    let surplus = adjoint.rich().clone().minus(&adjoint.low().in_space(&adjoint.rich().space));
-    let [surpluses, wholes] = sizes([&surplus, adjoint.rich()]);
+    let [surpluses, wholes] = sizes([adjoint.surplus(), adjoint.rich()]);
     let shares = surpluses.iter().zip(wholes).filter(|(_, whole)| *whole > 0.0).map(|(part, whole)| part / whole);
     // A power of two, so that rounding errors do not change it.
     let wanted = (SURPLUS_SHARE * shares.reduce(f64::min)?).log2().floor().exp2();

@@ -8,6 +8,10 @@ use crate::parallel::Comm;
 const AREA: f64 = 160_000.0;
 const LONGEST_SIDE: f64 = 900.0;
 
+/// The steps of a scale of colors. A finer one would differ by less than one in each channel.
+const SHADES: u16 = 1000;
+const OUTLINE: [u8; 4] = [52, 72, 104, 255];
+
 /// A layer's value where nothing is painted.
 pub(super) const EMPTY: f64 = f64::NEG_INFINITY;
 
@@ -69,12 +73,17 @@ impl Canvas {
         let area =
             |a: [f64; 2], b: [f64; 2], c: [f64; 2]| (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
         let [a, b, c] = corners;
-        let [xs, ys] = [0, 1].map(|i| a[i].min(b[i]).min(c[i]) as usize..=a[i].max(b[i]).max(c[i]) as usize);
+        let inverse = area(a, b, c).recip();
+        let centers = |axis: usize| {
+            let [low, high] = [a[axis].min(b[axis]).min(c[axis]), a[axis].max(b[axis]).max(c[axis])];
+            (low + 0.49) as usize..(high + 0.51) as usize
+        };
+        let (xs, ys) = (centers(0), centers(1));
         for y in ys {
             for x in xs.clone() {
                 let center = [x as f64 + 0.5, y as f64 + 0.5];
                 let weights =
-                    [area(center, b, c), area(a, center, c), area(a, b, center)].map(|part| part / area(a, b, c));
+                    [area(center, b, c) * inverse, area(a, center, c) * inverse, area(a, b, center) * inverse];
                 if weights.iter().all(|&weight| weight >= -1e-9) {
                     visit(self.index(x, y), weights);
                 }
@@ -119,29 +128,35 @@ impl Canvas {
             .iter()
             .filter(|&&value| value > EMPTY)
             .fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)]);
+        let width = (range[1] - range[0]).max(1e-12 * range[1].abs()).max(f64::MIN_POSITIVE);
+        let palette: Vec<[u8; 3]> =
+            (0..=SHADES).map(|shade| blend(colors, f64::from(shade) / f64::from(SHADES))).collect();
         let color = |(pixel, &value): (usize, &f64)| {
-            let along = (value - range[0]) / (range[1] - range[0]).max(1e-12 * range[1].abs()).max(f64::MIN_POSITIVE)
-                * (colors.len() - 1) as f64;
-            let below = (along as usize).min(colors.len() - 2);
-            let brightness = relief.brightness.map_or(1.0, |brightness| brightness[pixel]);
-            let [red, green, blue] = [0, 1, 2]
-                .map(|i| colors[below][i] + (along - below as f64) * (colors[below + 1][i] - colors[below][i]))
-                .map(|channel| (brightness * channel) as u8);
             if relief.outlines.is_some_and(|outlines| outlines[pixel] > 0.0) {
-                [52, 72, 104, 255]
-            } else {
-                [red, green, blue, if value > EMPTY { 255 } else { 0 }]
+                return OUTLINE;
             }
+            let mut color = palette[(((value - range[0]) / width * f64::from(SHADES)) as u16).min(SHADES) as usize];
+            if let Some(brightness) = relief.brightness {
+                color = color.map(|channel| (brightness[pixel] * f64::from(channel)) as u8);
+            }
+            [color[0], color[1], color[2], if value > EMPTY { 255 } else { 0 }]
         };
-        let pixels: Vec<u8> = layer.iter().enumerate().flat_map(color).collect();
+        let pixels: Vec<[u8; 4]> = layer.iter().enumerate().map(color).collect();
         let mut png = Vec::new();
         let mut encoder = png::Encoder::new(&mut png, self.size[0] as u32, self.size[1] as u32);
         encoder.set_color(png::ColorType::Rgba);
         encoder.set_compression(png::Compression::Fast);
         encoder
             .write_header()
-            .and_then(|mut writer| writer.write_image_data(&pixels))
+            .and_then(|mut writer| writer.write_image_data(pixels.as_flattened()))
             .expect("the pixels match the image's size");
         Image { name: name.into(), range, png }
     }
+}
+
+/// The color at a fraction of a scale.
+fn blend(colors: &[[f64; 3]], fraction: f64) -> [u8; 3] {
+    let along = fraction * (colors.len() - 1) as f64;
+    let below = (along as usize).min(colors.len() - 2);
+    [0, 1, 2].map(|i| (colors[below][i] + (along - below as f64) * (colors[below + 1][i] - colors[below][i])) as u8)
 }

@@ -4,15 +4,9 @@
 //! which the coarser neighbor has too. An entity belongs to the first cell in Morton order that
 //! names it, and so to that cell's rank. The order of entities does not depend on the partition.
 
-use foldhash::HashMap;
-
+use super::numbering::Numbering;
 use crate::mesh::{Cell, PointKey, Slot, Topology, face_slot, slot_count, slot_digits};
 use crate::parallel::Comm;
-
-/// The cell that a slot's entity has the size of: the parent where the slot hangs.
-pub fn holder(cell: Cell, hanging_slots: u32, slot: Slot) -> Cell {
-    if hanging_slots >> slot & 1 == 1 { cell.parent() } else { cell }
-}
 
 pub struct Entities {
     /// `[cell][slot]`
@@ -48,38 +42,9 @@ impl Entities {
         hanging: &[u32],
         leaf_numbers: impl Iterator<Item = u64>,
     ) -> Self {
-        let slots = slot_count(topology.dimension);
-        let slot_dimensions: Vec<u8> =
-            (0..slots).map(|slot| slot_digits(slot).iter().filter(|&&d| d == 1).count() as u8).collect();
-        let capacity = (cells.len() + cells.len() / 8) << topology.dimension;
-        let mut numbers = HashMap::<PointKey, u32>::with_capacity_and_hasher(capacity / 4 * 3, Default::default());
-        let mut of_cell = Vec::with_capacity(cells.len() * slots);
-        let (mut dimensions, mut first_cell) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
-        for (index, &cell) in cells.iter().enumerate() {
-            // Along each axis, where the slots of the sibling below stand, if it has the shared face's.
-            let child = cell.child_index();
-            let below = [0, 1, 2].map(|axis| {
-                let sibling = index.checked_sub(1 << axis).filter(|_| child >> axis & 1 == 1)?;
-                let shares = cells[sibling] == cell.parent().child(child - (1 << axis));
-                (shares && hanging[index] | hanging[sibling] == 0).then(|| sibling * slots + 2 * [1, 3, 9][axis])
-            });
-            for (slot, &dimension) in slot_dimensions.iter().enumerate() {
-                let new = dimensions.len() as u32;
-                let entity = if slot == slots / 2 {
-                    new
-                } else if let Some(first) = (0..3).find_map(|axis| below[axis].filter(|_| slot_digits(slot)[axis] == 0))
-                {
-                    of_cell[first + slot]
-                } else {
-                    *numbers.entry(topology.key(holder(cell, hanging[index], slot).point(slot))).or_insert(new)
-                };
-                if entity == new {
-                    dimensions.push(dimension);
-                    first_cell.push(index as u32);
-                }
-                of_cell.push(entity);
-            }
-        }
+        let mut numbering = Numbering::new(topology, cells, hanging);
+        (0..cells.len()).for_each(|index| numbering.add(index));
+        let Numbering { of_cell, dimensions, first_cell, numbers, .. } = numbering;
         let is_owned = vec![true; dimensions.len()];
         let mut entities = Self { of_cell, dimensions, first_cell, is_owned, ghosts: Vec::new(), shared: Vec::new() };
         if comm.size() > 1 {

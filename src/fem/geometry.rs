@@ -192,18 +192,12 @@ impl Geometry {
         let dimension = self.dimension;
         let width = indices.len().next_multiple_of(LANES);
         let shape = self.shapes[cells[indices[0] as usize].tree as usize];
-        let points = &shape.basis().nodes;
-        let count = points.len().pow(dimension as u32);
-        let mut nodes = vec![0.0; dimension * count * width];
-        for node in 0..count {
-            let local = grid_point(node, points, dimension);
-            for lane in 0..width {
-                let point = self.map(cells[indices[lane.min(indices.len() - 1)] as usize], local);
-                for i in 0..dimension {
-                    nodes[(i * count + node) * width + lane] = point[i];
-                }
-            }
-        }
+        let lanes = (0..width).map(|lane| cells[indices[lane.min(indices.len() - 1)] as usize]);
+        let nodes = match (shape, dimension) {
+            (Shape::Curved, _) | (_, 1) => self.nodes_of(lanes, shape),
+            (_, 2) => self.vertices_of::<2>(lanes),
+            _ => self.vertices_of::<3>(lanes),
+        };
         let constants = Vec::new();
         let mut batch =
             Batch { cells: indices, width, face: None, label, shape, first_lane: None, nodes, constants, dimension };
@@ -211,6 +205,39 @@ impl Geometry {
             batch.constants = self.constants(&batch);
         }
         batch
+    }
+
+    /// The nodes of the cells' mappings, `[coordinate][node][lane]`.
+    fn nodes_of(&self, lanes: impl ExactSizeIterator<Item = Cell>, shape: Shape) -> Vec<f64> {
+        let (dimension, width, points) = (self.dimension, lanes.len(), &shape.basis().nodes);
+        let locals =
+            Vec::from_iter((0..points.len().pow(dimension as u32)).map(|node| grid_point(node, points, dimension)));
+        let mut nodes = vec![0.0; dimension * locals.len() * width];
+        for (lane, cell) in lanes.enumerate() {
+            for (node, &local) in locals.iter().enumerate() {
+                let point = self.map(cell, local);
+                for i in 0..dimension {
+                    nodes[(i * locals.len() + node) * width + lane] = point[i];
+                }
+            }
+        }
+        nodes
+    }
+
+    /// The same for cells that are not curved, in a third of the time.
+    fn vertices_of<const DIMENSION: usize>(&self, lanes: impl ExactSizeIterator<Item = Cell>) -> Vec<f64> {
+        let (count, width) = (1 << DIMENSION, lanes.len());
+        let mut nodes = vec![0.0; DIMENSION * count * width];
+        for (lane, cell) in lanes.enumerate() {
+            let (lower, upper) = (cell.to_tree([0.0; 3]), cell.to_tree([1.0; 3]));
+            let corners = self.coarse().map_box::<DIMENSION>(cell.tree as usize, lower, upper);
+            for (node, point) in corners.iter().enumerate().take(count) {
+                for i in 0..DIMENSION {
+                    nodes[(i * count + node) * width + lane] = point[i];
+                }
+            }
+        }
+        nodes
     }
 
     fn constants(&self, batch: &Batch) -> Vec<f64> {
@@ -226,5 +253,24 @@ impl Geometry {
         let mut constants = vec![0.0; (1 + 2 * dimension * dimension) * width];
         self.metric.run(&self.metric.at_time(0.0), width, &jacobian, &mut constants, scratch);
         constants
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::Forest;
+    use crate::mesh::samples::scrambled;
+
+    #[test]
+    fn the_vertices_of_straight_cells_have_the_bits_of_the_general_map() {
+        for (dimension, seed) in [(2, 1), (2, 2), (3, 3), (3, 4)] {
+            let geometry = Geometry::new(Topology::new(scrambled(dimension, 2, 0.2, seed).into()), 1);
+            let cells: Vec<Cell> = Forest::uniform(&geometry.topology, 2).cells(dimension).collect();
+            for batch in geometry.batches(&cells) {
+                let lanes = (0..batch.width).map(|lane| cells[batch.cell_in(lane)]);
+                assert_eq!(batch.nodes, geometry.nodes_of(lanes, Shape::Multilinear));
+            }
+        }
     }
 }

@@ -16,6 +16,7 @@ mod inputs;
 mod integrate;
 mod local_mesh;
 mod metric;
+mod numbering;
 mod overlap;
 mod patches;
 mod pull_back;

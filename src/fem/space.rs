@@ -8,10 +8,10 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::basis::{Lagrange, grid_index, grid_point};
-use super::entities::holder;
 use super::geometry::Batch;
 use super::hanging::{Constraint, slot_of_node};
 use super::local_mesh::LocalMesh;
+use super::numbering::holder;
 use crate::mesh::{slot_count, slot_digits};
 
 /// Local nodes are the owned ones followed by the ghosts, which are grouped by owner.

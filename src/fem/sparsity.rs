@@ -59,7 +59,7 @@ impl Sparsity {
 
         // Entries outside the diagonal block are counted from the top, until its size is known.
         let mut sparsity = Self {
-            diagonal: Rows { starts: vec![0], columns: Vec::new() },
+            diagonal: Rows { starts: vec![0], columns: Vec::with_capacity(bound as usize / 2) },
             off_diagonal: Rows { starts: vec![0], columns: Vec::new() },
             entries: 0,
             cell_entries: vec![0; bound as usize],
@@ -121,6 +121,10 @@ fn too_many_entries(count: u64) -> crate::Error {
 impl Rows {
     /// The pattern in which every node stands for `fields` unknowns.
     pub fn expanded(&self, fields: usize) -> Pattern {
+        if fields == 1 {
+            let starts = self.starts.iter().map(|&start| start as Index).collect();
+            return Pattern { starts, columns: self.columns.iter().map(|&node| node as Index).collect() };
+        }
         let mut pattern =
             Pattern { starts: vec![0], columns: Vec::with_capacity(self.columns.len() * fields * fields) };
         for row in self.starts.windows(2) {
@@ -135,10 +139,17 @@ impl Rows {
     }
 }
 
-/// For each local node, its places `cell * nodes_per_cell + i`.
+/// A node of a cell's grid.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    cell: u32,
+    node: u32,
+}
+
+/// For each local node, where the cells have it.
 struct Incidence {
     starts: Vec<u32>,
-    places: Vec<u32>,
+    places: Vec<Place>,
 }
 
 impl Incidence {
@@ -147,15 +158,18 @@ impl Incidence {
         let mut starts = vec![0u32; space.local + 2];
         nodes().for_each(|&node| starts[node as usize + 2] += 1);
         (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
-        let mut places = vec![0; starts[space.local + 1] as usize];
-        nodes().enumerate().for_each(|(place, &node)| {
-            places[starts[node as usize + 1] as usize] = place as u32;
-            starts[node as usize + 1] += 1;
-        });
+        let mut places = vec![Place::default(); starts[space.local + 1] as usize];
+        for cell in 0..space.mesh.cells.len() {
+            for (node, &number) in (0..).zip(space.nodes_of(cell)) {
+                let next = &mut starts[number as usize + 1];
+                places[*next as usize] = Place { cell: cell as u32, node };
+                *next += 1;
+            }
+        }
         Self { starts, places }
     }
 
-    fn of(&self, node: usize) -> &[u32] {
+    fn of(&self, node: usize) -> &[Place] {
         &self.places[self.starts[node] as usize..self.starts[node + 1] as usize]
     }
 }
@@ -179,8 +193,8 @@ impl RowBuilder<'_> {
         for (_, node) in self.row.drain(..).filter(|entry| entry.1 != UNSEEN) {
             self.entry_of[node as usize] = UNSEEN;
         }
-        for &place in self.incidence.of(row) {
-            for &node in self.space.nodes_of((place / self.space.nodes_per_cell as u32) as usize) {
+        for place in self.incidence.of(row) {
+            for &node in self.space.nodes_of(place.cell as usize) {
                 if std::mem::replace(&mut self.entry_of[node as usize], 0) == UNSEEN {
                     self.row.push((self.numbers[node as usize] as i64 as u64, node));
                 }
@@ -202,9 +216,9 @@ impl RowBuilder<'_> {
             self.entry_of[node as usize] = entry;
         }
         let n = self.space.nodes_per_cell;
-        for &place in self.incidence.of(row) {
-            let nodes = self.space.nodes_of((place / n as u32) as usize);
-            for (entry, &node) in cell_entries[place as usize * n..].iter_mut().zip(nodes) {
+        for place in self.incidence.of(row) {
+            let (cell, first) = (place.cell as usize, (place.cell as usize * n + place.node as usize) * n);
+            for (entry, &node) in cell_entries[first..].iter_mut().zip(self.space.nodes_of(cell)) {
                 *entry = self.entry_of[node as usize];
             }
         }

@@ -84,6 +84,11 @@ impl Transfer {
             let overlap = Overlap::new(source, runs.map(|(run, _)| target.partition.positions(run)));
             let mut first = 0;
             let covering = |&cell: &Cell| {
+                // Most cells are in both meshes, and follow the last one's.
+                if overlap.cells.get(first + 1).is_some_and(|&(other, _)| other == cell) {
+                    first += 1;
+                    return first as u32..first as u32 + 1;
+                }
                 let meets = |index: usize| {
                     overlap.cells.get(index).is_some_and(|&(other, _)| other.contains(cell) || cell.contains(other))
                 };

@@ -141,6 +141,16 @@ impl Cell {
         if face.is_multiple_of(2) { low == 0 } else { low + self.side() == SIDE }
     }
 
+    /// The cell of the same level across a face, unless that is a face of the tree.
+    pub fn neighbor_in_tree(mut self, face: usize) -> Option<Self> {
+        if self.touches_tree_face(face) {
+            return None;
+        }
+        let (low, side) = (self.origin[face / 2], self.side());
+        self.origin[face / 2] = if face.is_multiple_of(2) { low - side } else { low + side };
+        Some(self)
+    }
+
     /// The tree's reference coordinates of a point given in the cell's.
     pub fn to_tree(self, local: [f64; 3]) -> [f64; 3] {
         let side = f64::from(self.side());

@@ -122,6 +122,10 @@ impl<'a> Refinement<'a> {
         let topology = self.topology;
         let neighbors = |cell: Cell, visit: &mut dyn FnMut(Cell)| {
             for face in 0..2 * topology.dimension {
+                if let Some(neighbor) = cell.neighbor_in_tree(face) {
+                    visit(neighbor);
+                    continue;
+                }
                 let midpoint = cell.point(face_slot(topology.dimension, face));
                 topology.cells_around(midpoint, cell.level, |around| {
                     if around != cell {

@@ -18,6 +18,23 @@ impl CoarseMesh {
         self.evaluate(cell, at)[0]
     }
 
+    /// [`Self::map`] for the corners of a reference box, in the order of a cell's vertices. The cell is not curved.
+    #[inline(always)]
+    pub fn map_box<const DIMENSION: usize>(&self, cell: usize, lower: [f64; 3], upper: [f64; 3]) -> [Point; 8] {
+        let (vertices, mut corners) = (&self.cells[cell].vertices, [[0.0; 3]; 8]);
+        for corner in 0..1 << DIMENSION {
+            corners[corner] = self.vertices[vertices[corner] as usize];
+        }
+        for axis in 0..DIMENSION {
+            for first in (0..1 << DIMENSION).filter(|corner| corner >> axis & 1 == 0) {
+                let second = first + (1 << axis);
+                let ends = [corners[first], corners[second]];
+                (corners[first], corners[second]) = (along(ends, lower[axis]).0, along(ends, upper[axis]).0);
+            }
+        }
+        corners
+    }
+
     /// Entry `[i][a]` is `dx_i / dxi_a`. Rows and columns beyond the dimension are the identity's.
     pub fn jacobian(&self, cell: usize, at: [f64; 3]) -> [[f64; 3]; 3] {
         let [_, x, y, z] = self.evaluate(cell, at);

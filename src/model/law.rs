@@ -1,6 +1,6 @@
 //! The balance law of one field, and what follows from it.
 
-use super::calculus::{Vector, dot, field, grad, is_affine_in_fields, with_fields};
+use super::calculus::{Vector, dot, field, grad, has_fields, is_affine_in_fields, with_fields};
 use super::coordinates::Coordinates;
 use crate::expr::{Expr, Variable};
 
@@ -69,6 +69,12 @@ impl Law {
 
     pub fn is_linear(&self) -> bool {
         self.terms().iter().all(is_affine_in_fields)
+    }
+
+    /// Whether something flows where no field has a gradient, and the more the larger the fields are.
+    pub fn has_transport(&self) -> bool {
+        let level = |variable| matches!(variable, Variable::Gradient { .. }).then(|| Expr::constant(0.0));
+        !self.velocity.is_zero() || self.flux.components().any(|part| has_fields(&part.substitute(&level)))
     }
 
     /// Whether the linearized law is its own adjoint: it reads no other field, a flux follows

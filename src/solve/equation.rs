@@ -36,6 +36,8 @@ pub struct Equation {
     /// Whether the Jacobian depends on neither the solution nor time.
     pub has_constant_jacobian: bool,
     pub is_symmetric: bool,
+    /// See [`Law::has_transport`].
+    pub has_transport: bool,
     /// Whether a source can make the solution grow by itself.
     pub may_grow: bool,
     /// Whether a term has kinks, jumps, steep steps or roots in the solution.
@@ -77,6 +79,7 @@ impl Equation {
             is_linear,
             has_constant_jacobian,
             is_symmetric: case.fields.iter().enumerate().all(|(index, field)| is_symmetric(index, field)),
+            has_transport: case.fields.iter().flat_map(|field| &field.laws).any(Law::has_transport),
             is_rough,
             has_ramps,
             may_grow: !case.time.is_steady
@@ -102,6 +105,7 @@ impl Equation {
             is_linear: true,
             has_constant_jacobian: true,
             is_symmetric: true,
+            has_transport: false,
             is_rough: false,
             ..self.clone()
         }

@@ -6,11 +6,16 @@ use crate::petsc::is_preconditioner_given;
 use crate::solve::equation::Equation;
 use crate::solve::problem::Problem;
 
-/// The nodes from which a ladder beats a matrix of the full degree: in 3D, and in 2D where that matrix
-/// changes on every slab or the solve may stop early.
+/// The nodes from which a ladder beats a matrix of the full degree: in 3D, and in 2D where that matrix changes on every slab.
 const LEAST_IN_3D: u64 = 8000;
 const LEAST_IN_2D_IF_VARYING: u64 = 2000;
-const LEAST_IN_2D_IF_STOPPING: u64 = 4000;
+
+/// The same for a solve that may stop early, which takes two or three cycles.
+const LEAST_IN_3D_IF_STOPPING: u64 = 3000;
+const LEAST_IN_2D_IF_STOPPING: u64 = 1000;
+
+/// Strong transport defeats the smoother, and a small slab would not earn back the attempt.
+const LEAST_IF_STOPPING_WITH_TRANSPORT: u64 = 4000;
 
 /// A ladder that fails on so many slabs in a row is given up. Until then, no slab's method depends on earlier ones.
 const MOST_FAILURES: usize = 3;
@@ -30,12 +35,17 @@ impl LadderRule {
         if !is_allowed || equation.is_rough {
             return Self::NEVER;
         }
-        match equation.dimension {
-            3 => Self { least_nodes: LEAST_IN_3D },
-            2 if !equation.has_constant_jacobian => Self { least_nodes: LEAST_IN_2D_IF_VARYING },
-            2 if stops_early && Self::repeats_itself(equation) => Self { least_nodes: LEAST_IN_2D_IF_STOPPING },
-            _ => Self::NEVER,
+        let (in_full, if_stopping) = match equation.dimension {
+            3 => (LEAST_IN_3D, LEAST_IN_3D_IF_STOPPING),
+            2 if equation.has_constant_jacobian => (u64::MAX, LEAST_IN_2D_IF_STOPPING),
+            2 => (LEAST_IN_2D_IF_VARYING, LEAST_IN_2D_IF_STOPPING),
+            _ => return Self::NEVER,
+        };
+        if !(stops_early && Self::repeats_itself(equation)) {
+            return Self { least_nodes: in_full };
         }
+        let if_stopping = if equation.has_transport { LEAST_IF_STOPPING_WITH_TRANSPORT } else { if_stopping };
+        Self { least_nodes: in_full.min(if_stopping) }
     }
 
     /// Whether a resumed job takes the same steps. A constant Jacobian keeps the scaling that several fields had on an earlier slab.

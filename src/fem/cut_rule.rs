@@ -23,6 +23,11 @@ const OVERSHOOT: f64 = 1.0;
 /// Arguments on two lines that differ by less than this, relative to their change along a line, are the same.
 const SAME_ARGUMENT: f64 = 1e-11;
 
+/// A change of the axes' order makes the integral jump by its error. So the order must not change where a symmetric
+/// solution has two equally steep axes, or flat ones: Newton's method would never settle. A later axis counts this much more.
+const LATER_AXIS_BONUS: f64 = 0.0137;
+const LEAST_STEEPNESS: f64 = 1e-2;
+
 /// A kernel's inputs and outputs on a batch, at all points of a rule in time.
 pub struct Samples<'a> {
     /// The Gauss points along each axis of space; 1 where nothing is integrated.
@@ -154,6 +159,9 @@ fn steepest_last<'a>(
             let change: f64 = starts.map(|start| values[start + (line.len() - 1) * *stride] - values[start]).sum();
             *steepness += weight * change.abs() * line.len() as f64;
         }
+    }
+    for (place, (steepness, _)) in (0..).zip(&mut ranked) {
+        *steepness = (*steepness + LEAST_STEEPNESS) * (1.0 + LATER_AXIS_BONUS * f64::from(place));
     }
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
     ranked.into_iter().map(|(_, axis)| axis).collect()

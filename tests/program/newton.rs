@@ -51,3 +51,26 @@ fn a_sweep_that_found_a_false_root_begins_again_on_shorter_slabs() {
     assert_eq!(stops, 12);
     assert_same_run(&Job { arguments: job().arguments, ..stopped }.loops(), &loops);
 }
+
+/// The quadrature along an edge picks the steeper axis, and symmetry leaves it none to pick.
+#[test]
+fn a_symmetric_solution_with_a_kink_or_a_jump_is_found_as_a_slightly_skewed_one_is() {
+    let kink = "50*max(u - 0.6, 0)";
+    let jump = "if(u > 0.6, 2, 0)";
+    for (dimension, cells, center, degree, sink) in
+        [(2, 3, 0.0, 2, kink), (2, 4, 0.5, 1, jump), (2, 7, 0.0, 2, jump), (3, 3, 0.5, 1, jump), (3, 4, 0.5, 1, kink)]
+    {
+        let [symmetric, skewed] = [0.0, 1e-4].map(|skew| {
+            let squares = ["(x - c - skew)^2", "(y - c)^2", "(z - c + skew)^2"][..dimension].join(" + ");
+            let [lower, upper, cells] = [0, 1, cells].map(|number| vec![number; dimension]);
+            let job = Job::of(format!(
+                "mesh = {{ lower = {lower:?}, upper = {upper:?}, cells = {cells:?} }}\ndefine = {{ c = {center}, skew = {skew} }}
+                 fields.u = {{ source = '40*exp(-9*({squares})) - {sink}', boundary.all.neumann = '-5*u' }}
+                 goals.g.integrand = 'u'\ndiscretization.space_degree = {degree}\nadapt.loops = 1"
+            ));
+            job.last()
+        });
+        assert!(symmetric.newton_steps < 20, "{symmetric:?}");
+        assert_close(symmetric.goals["g"], skewed.goals["g"], 2e-3);
+    }
+}

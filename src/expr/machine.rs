@@ -134,6 +134,10 @@ fn map<'a, const N: usize>(target: &mut [f64], read: impl Fn(usize) -> &'a [f64]
 
 #[inline(never)]
 fn look_up(lookup: &Lookup, scale: f64, offset: f64, [a, b, c]: [&[f64]; 3], target: &mut [f64]) {
+    if lookup.table.arguments() == 1 {
+        target.iter_mut().zip(a).for_each(|(target, a)| *target = scale * a + offset);
+        return lookup.replace_all(target);
+    }
     for (i, target) in target.iter_mut().enumerate() {
         *target = lookup.value([scale * a[i] + offset, b[i], c[i]]);
     }

@@ -17,6 +17,7 @@ mod operation;
 mod overflow;
 mod parse_error;
 mod parser;
+mod piece;
 mod ramps;
 mod stairs;
 mod table;

@@ -9,6 +9,7 @@ use super::corners::{Line, corners};
 use super::interval::Enclosure;
 use super::knots::{Interpolation, Knots, Stencil};
 use super::levels::Levels;
+use super::piece::Piece;
 
 /// Bounds over many pieces are put together from those of blocks of this many, along the first argument.
 const BLOCK: usize = 64;
@@ -246,6 +247,23 @@ impl Lookup {
             stencils[axis] = knots.stencil(knots.piece_of(point[axis]), point[axis], self.orders[axis]);
         }
         self.table.apply(&stencils[..self.table.arguments()], 0, 0)
+    }
+
+    /// [`Self::value`] of a table of one argument, up to rounding, in the place of each argument.
+    pub(super) fn replace_all(&self, arguments: &mut [f64]) {
+        let (knots, data) = (&self.table.axes[0], &self.table.data);
+        let (values, slopes) = (&data[0], &data[data.len() - 1]);
+        // A batch that crosses a row changes between two pieces.
+        let (mut piece, mut other) = (Piece::default(), Piece::default());
+        for x in arguments {
+            if !piece.holds(*x) {
+                std::mem::swap(&mut piece, &mut other);
+            }
+            if !piece.holds(*x) {
+                piece = Piece::around(*x, knots, values, slopes, self.orders[0]);
+            }
+            *x = if piece.holds(*x) { piece.value(*x) } else { self.value([*x; 3]) };
+        }
     }
 
     /// A piece that the box touches only within rounding does not count.

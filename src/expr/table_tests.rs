@@ -201,3 +201,31 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn kept_pieces_give_the_values_of_single_look_ups() {
+    let mut random = crate::mesh::samples::Random::new(7);
+    for (interpolation, outside) in
+        KINDS.into_iter().flat_map(|kind| [(kind, Outside::Hold), (kind, Outside::Extrapolate)])
+    {
+        for rows in 2..8 {
+            let at: Vec<f64> = (0..rows).map(|row| f64::from(row) + 0.8 * random.fraction()).collect();
+            let values: Vec<f64> = (0..rows).map(|_| random.below(4) as f64 / 3.0).collect();
+            let [table] = curve(&at, &values, interpolation, outside);
+            let mut arguments: Vec<f64> = (0..60).map(|_| 10.0 * random.fraction() - 1.0).collect();
+            arguments.extend(at.iter().chain(&[f64::NAN, f64::INFINITY, f64::MIN]));
+            let value = table::Lookup { table, orders: [0; 3] };
+            for lookup in std::iter::successors(Some(value), |lookup| lookup.derivative(0)) {
+                let mut found = arguments.clone();
+                lookup.replace_all(&mut found);
+                for (&x, found) in arguments.iter().zip(found) {
+                    let plain = lookup.value([x; 3]);
+                    let allowed =
+                        if at.contains(&x) && lookup.orders[0] == 0 { 0.0 } else { 1e-12 * (1.0 + plain.abs()) };
+                    let is_same = found.to_bits() == plain.to_bits() || (found - plain).abs() <= allowed;
+                    assert!(is_same, "{found} for {plain} at {x}: {interpolation:?}, {outside:?}, {lookup:?}");
+                }
+            }
+        }
+    }
+}

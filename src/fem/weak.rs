@@ -47,8 +47,12 @@ impl Weak {
 
     /// Whether it has a kink, a jump, a steep step or a root in the solution, at which Newton's method may stall.
     pub fn is_rough(&self) -> bool {
-        self.edges.iter().flatten().any(|edge| !edge.argument.is_data())
-            || self.integrands.iter().any(Expr::has_root_of_solution)
+        self.edges.iter().flatten().any(|edge| !edge.argument.is_data()) || self.has_roots()
+    }
+
+    /// Whether it has a root of the solution, whose derivative may be infinite.
+    pub fn has_roots(&self) -> bool {
+        self.integrands.iter().any(Expr::has_root_of_solution)
     }
 
     pub fn has_edges(&self) -> bool {

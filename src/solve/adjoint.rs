@@ -100,7 +100,7 @@ impl<'a> Adjoint<'a> {
 
     /// Whether a slab on this mesh is solved by a method that heeds [`Setting::enough`]. Collective.
     pub fn may_stop_early(&self, mesh: &SlabMesh) -> bool {
-        self.newton.has_ladder_for(mesh.space(self.degrees.space)) && LadderRule::repeats_itself(&self.problem.equation)
+        self.newton.has_ladder_for(mesh.space(self.degrees.space))
     }
 
     /// The relative error that later solves may leave, or else the least.

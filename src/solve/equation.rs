@@ -43,6 +43,7 @@ pub struct Equation {
     /// Whether a term has kinks, jumps, steep steps or roots in the solution.
     pub is_rough: bool,
     pub has_ramps: bool,
+    pub has_roots: bool,
 }
 
 impl Equation {
@@ -72,7 +73,7 @@ impl Equation {
         let terms = || operator.iter().chain([&storage.mass]);
         let is_linear = case.fields.iter().all(is_linear);
         let has_constant_jacobian = is_linear && !terms().any(|weak| weak.tangent().depends_on_time());
-        let is_rough = terms().any(Weak::is_rough);
+        let (is_rough, has_roots) = (terms().any(Weak::is_rough), terms().any(Weak::has_roots));
         Self {
             fields: case.fields.len(),
             dimension: case.mesh.dimension,
@@ -82,6 +83,7 @@ impl Equation {
             has_transport: case.fields.iter().flat_map(|field| &field.laws).any(Law::has_transport),
             is_rough,
             has_ramps,
+            has_roots,
             may_grow: !case.time.is_steady
                 && case.fields.iter().enumerate().any(|(index, field)| may_grow(index, field)),
             projection: Storage::new(case, mapping, |law| projected(case, law)),

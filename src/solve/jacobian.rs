@@ -117,7 +117,9 @@ impl Jacobian {
     pub fn is_current(&self, system: &System) -> bool {
         let is_same_slab =
             self.assembled.as_ref().is_some_and(|assembled| assembled.slab_start == system.interval.start);
-        system.has_constant_jacobian || (system.about.is_some() && is_same_slab)
+        // An early stop must not depend on the sizes that several fields had on an earlier slab.
+        let is_scaled_anew = system.load.fields > 1 && system.enough.is_some() && self.takes_ladder(system);
+        (system.has_constant_jacobian && !is_scaled_anew) || (system.about.is_some() && is_same_slab)
     }
 
     /// Whether the preconditioner has lost much of its effect, or costs little to renew.

@@ -44,18 +44,16 @@ pub struct Primal<'a> {
 
 impl<'a> Primal<'a> {
     pub fn new(problem: &'a Problem<'a>, degrees: Degrees, rules: Rules, settings: NewtonSettings) -> Self {
-        let (bases, rule) = (Bases::all(degrees), rules.of_solver(degrees.space));
+        let (equation, bases, rule) = (&problem.equation, Bases::all(degrees), rules.of_solver(degrees.space));
         Self {
             problem,
             degrees,
             rules,
-            residual: Residual::primal(&problem.equation, bases, rule),
-            tangent: Residual::tangent(&problem.equation, bases, rule),
+            residual: Residual::primal(equation, bases, rule),
+            tangent: Residual::tangent(equation, bases, rule),
             newton: problem.solver(settings, degrees.time, Direction::Forward, LadderRule::new(problem, false)),
-            // The start of a nonlinear dG(0) slab depends on where the job began.
-            enough: settings.enough.filter(|_| {
-                (problem.equation.is_linear || degrees.time > 0) && LadderRule::repeats_itself(&problem.equation)
-            }),
+            // The start of a nonlinear dG(0) slab depends on where the job began, and small steps say little of a rough one.
+            enough: settings.enough.filter(|_| equation.is_linear || (degrees.time > 0 && !equation.is_rough)),
             stiffness: StiffnessGauge::new(problem.case, degrees.at_instant(), rule),
             softer: OnceCell::new(),
             trend: None,

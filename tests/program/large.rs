@@ -48,6 +48,44 @@ fn coupled_fields_that_stop_early_agree_with_full_solves_and_on_any_ranks() {
     assert_same_run(&flame().on(3).loops(), &early);
 }
 
+#[test]
+fn linear_fields_that_stop_early_agree_with_full_solves_on_any_ranks_and_after_a_stop() {
+    let job = || {
+        Job::of(
+            "mesh = { lower = [0, 0], upper = [1, 1], cells = [12, 12] }\ntime = { end = 0.5, slabs = 6 }
+             fields.u = { initial = 0, source = 'exp(-9*(x^2 + y^2)) - 3*u + 2e-6*v', boundary.xmax.dirichlet = 0 }
+             fields.v = { initial = 0, diffusion = 0.1, source = '3e6*u - 2*v' }
+             goals.g = { integrand = 'v', point = [0.3, 0.4], at = 'end' }
+             discretization = { space_degree = 2, time_degree = 1 }\nadapt.loops = 2",
+        )
+    };
+    let (early, full) = (job().loops(), job().set("solver.linear=direct adapt.loops=1").last());
+    assert!(early[0].estimates["g"] != full.estimates["g"] && early[0].factorizations > full.factorizations);
+    assert_close(early[0].estimates["g"], full.estimates["g"], 0.02);
+
+    let stopped = job().with("--walltime 0.001s");
+    assert_eq!((0..10).take_while(|_| stopped.run().code == Some(75)).count(), 10);
+    assert_same_run(&Job { arguments: job().arguments, ..stopped }.on(3).loops(), &early);
+}
+
+/// The ladder's own coefficients know nothing of the kink or the jump inside the cells.
+#[test]
+fn a_rough_equation_in_3d_gets_the_result_of_a_factorization() {
+    for sink in ["50*max(u - 0.6, 0)", "if(u > 0.6, 2, 0)"] {
+        let [ladder, direct] = ["auto", "direct"].map(|solver| {
+            let job = Job::of(format!(
+                "mesh = {{ lower = [0, 0, 0], upper = [1, 1, 1], cells = [7, 7, 7] }}
+                 fields.u = {{ source = '40*exp(-9*(x^2 + y^2 + z^2)) - {sink}', boundary.xmax.dirichlet = 0 }}
+                 goals.g = {{ integrand = 'u*x' }}
+                 discretization.space_degree = 1\nadapt.loops = 1\nsolver.linear = '{solver}'"
+            ));
+            job.last()
+        });
+        assert_close(ladder.goals["g"], direct.goals["g"], 1e-9);
+        assert_close(ladder.estimates["g"], direct.estimates["g"], 0.02);
+    }
+}
+
 /// Along such cells the smoother sees little of an error. Taken at face value, its corrections left estimates twice too large.
 #[test]
 fn stretched_cells_get_the_estimate_of_a_factorization() {

@@ -3,7 +3,6 @@
 use crate::case::LinearSolver;
 use crate::fem::Space;
 use crate::petsc::is_preconditioner_given;
-use crate::solve::equation::Equation;
 use crate::solve::problem::Problem;
 
 /// The nodes from which a ladder beats a matrix of the full degree: in 3D, and in 2D where that matrix changes on every slab.
@@ -32,7 +31,11 @@ impl LadderRule {
     pub fn new(problem: &Problem, stops_early: bool) -> Self {
         let equation = &problem.equation;
         let is_allowed = problem.case.solver.linear != LinearSolver::Direct && !is_preconditioner_given();
-        if !is_allowed || equation.is_rough {
+        // A ladder samples the coefficients, and so misses some of a rough equation's. In 2D a factorization is affordable,
+        // and Newton's method needs one where derivatives may be huge.
+        let is_steep = equation.has_ramps || equation.has_roots;
+        let is_too_rough = equation.is_rough && (equation.dimension < 3 || (is_steep && !stops_early));
+        if !is_allowed || is_too_rough {
             return Self::NEVER;
         }
         let (in_full, if_stopping) = match equation.dimension {
@@ -41,16 +44,11 @@ impl LadderRule {
             2 => (LEAST_IN_2D_IF_VARYING, LEAST_IN_2D_IF_STOPPING),
             _ => return Self::NEVER,
         };
-        if !(stops_early && Self::repeats_itself(equation)) {
+        if !stops_early {
             return Self { least_nodes: in_full };
         }
         let if_stopping = if equation.has_transport { LEAST_IF_STOPPING_WITH_TRANSPORT } else { if_stopping };
         Self { least_nodes: in_full.min(if_stopping) }
-    }
-
-    /// Whether a resumed job takes the same steps. A constant Jacobian keeps the scaling that several fields had on an earlier slab.
-    pub fn repeats_itself(equation: &Equation) -> bool {
-        equation.fields == 1 || !equation.has_constant_jacobian
     }
 
     pub fn applies(self, degree: usize, nodes: u64) -> bool {

@@ -14,8 +14,11 @@ from runner import ROOT, Loop, Usage, command, measure, phase_seconds, program, 
 
 FIRST_LOOP = ["adapt={loops=1}", "discretization={space_degree=1,time_degree=1}"]
 
-# Short runs take turns this often, and the fastest of each counts.
+# Runs that are compared take turns, and the fastest of each counts. They take so many turns, if a run lasts under a
+# second, a few seconds, or a minute.
+MANY_ROUNDS = 21
 ROUNDS = 5
+FEW_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,24 @@ def with_ngsolve(rivals: Rivals, script: str, arguments: list[str], ours: Usage)
     """Each script prints its own time last, without that of starting Python."""
     if not rivals.ngsolve:
         return ""
-    output = measure([sys.executable, str(rivals.ngsolve.resolve() / script), *arguments]).output
-    seconds = float(re.findall(r"([\d.]+) s\b", output)[-1])
+    words = [sys.executable, str(rivals.ngsolve.resolve() / script), *arguments]
+    seconds = min(float(re.findall(r"([\d.]+) s\b", measure(words).output)[-1]) for _ in range(FEW_ROUNDS))
     return f"; NGSolve {seconds:.1f} s, and ours {ours.seconds / seconds:.1f} times that"
 
 
-def on_two_ranks(case: str, folder: Path, one: Usage) -> str:
-    seconds = solve(case, folder / "two", [], 2)[1].seconds
-    return f"{seconds:.1f} s on two ranks, {one.seconds / seconds:.2f} times faster"
+def fastest(runs: dict[str, Callable[[], float]], rounds: int = ROUNDS) -> dict[str, float]:
+    turns = [{name: run() for name, run in runs.items()} for _ in range(rounds)]
+    return {name: min(seconds[name] for seconds in turns) for name in runs}
+
+
+def on_one_and_two_ranks(name: str, case: str, folder: Path) -> tuple[list[Loop], Usage]:
+    """Prints how they compare, and returns the fastest run on one rank."""
+    turns = [(solve(case, folder / "one"), solve(case, folder / "two", [], 2)[1].seconds) for _ in range(FEW_ROUNDS)]
+    rows, one = min((run for run, _ in turns), key=lambda run: run[1].seconds)
+    two = min(seconds for _, seconds in turns)
+    each = ", ".join(f"{usage.seconds / seconds:.2f}" for (_, usage), seconds in turns)
+    print(f"{name}: {two:.1f} s on two ranks, {one.seconds / two:.2f} times faster; turn by turn {each}")
+    return rows, one
 
 
 def result(rows: list[Loop], ours: Usage) -> str:
@@ -68,10 +81,9 @@ def result(rows: list[Loop], ours: Usage) -> str:
 
 def sink(rivals: Rivals, folder: Path) -> None:
     case = sink_case(folder)
-    rows, ours = solve(case, folder / "sink", [])
+    rows, ours = on_one_and_two_ranks("sink", case, folder)
     mesh = str(Path(case).with_suffix(".msh"))
     print(f"sink: {result(rows, ours)}{with_ngsolve(rivals, 'sink_ngsolve.py', [mesh, '5', '20'], ours)}")
-    print(f"sink: {on_two_ranks(case, folder, ours)}")
 
 
 def sink_first_loop(rivals: Rivals, folder: Path) -> None:
@@ -97,14 +109,8 @@ def moving_source(rivals: Rivals, folder: Path) -> None:
 
 
 def flame_beside_ngsolve(rivals: Rivals, folder: Path) -> None:
-    rows, ours = solve("flame-accurate", folder / "flame", [])
+    rows, ours = on_one_and_two_ranks("flame", "flame-accurate", folder)
     print(f"flame: {result(rows, ours)}{with_ngsolve(rivals, 'flame_ngsolve.py', ['5', '1.2', '6000'], ours)}")
-    print(f"flame: {on_two_ranks('flame-accurate', folder, ours)}")
-
-
-def fastest(runs: dict[str, Callable[[], float]]) -> dict[str, float]:
-    rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
-    return {name: min(seconds[name] for seconds in rounds) for name in runs}
 
 
 def small_on_two_ranks(_: Rivals, folder: Path) -> None:
@@ -112,8 +118,9 @@ def small_on_two_ranks(_: Rivals, folder: Path) -> None:
         return phase_seconds(solve("hill", folder / "hill", overrides, ranks)[0])["total"]
 
     for overrides in ([], ["discretization={space_degree=1,time_degree=0}", "adapt={loops=2}"]):
-        one, two = fastest({str(ranks): partial(in_loops, overrides, ranks) for ranks in (1, 2)}).values()
+        one, two = fastest({str(ranks): partial(in_loops, overrides, ranks) for ranks in (1, 2)}, MANY_ROUNDS).values()
         print(f"hill {' '.join(overrides)}: {one:.2f} s in its loops, and two ranks are {one / two:.2f} times as fast")
+        print(f"  {result(*solve('hill', folder / 'hill', overrides))}")
 
 
 def goals_and_parameters(_: Rivals, folder: Path) -> None:

@@ -21,6 +21,9 @@ const LEAST_VARIATION: f64 = 1e-6;
 /// Of Newton's method in the richer solve.
 const LOOSEST_TOLERANCE: f64 = 1e-6;
 
+/// No term measures the error of its early stop, so that stays below this share of the goals' relative estimates.
+const EARLY_STOP_SHARE: f64 = 0.03;
+
 /// How the richer solution differs from the loop's, for one driving goal.
 #[derive(Clone, Copy)]
 pub struct Testimony {
@@ -43,16 +46,17 @@ pub fn consult(
 ) -> Attempt<Vec<Testimony>> {
     let _phase = solution.job.clock.enter(Phase::Estimate);
     let (mut richer, own) = (solution.open_witness()?, solution.goals());
-    // The slabs' errors may add up, and the difference needs just two digits.
     let relative = |journal: &AdjointJournal| {
         let size = own.targets[journal.goal].margin.unwrap_or(own.values[journal.goal]);
         (journal.sums().estimate(&journal.scheme).sum() / size).abs()
     };
-    let enough =
-        estimates.iter().map(|one| 0.01 * relative(one) / solution.len() as f64).fold(LOOSEST_TOLERANCE, f64::min);
+    let smallest = estimates.iter().map(relative).fold(f64::INFINITY, f64::min);
+    // The slabs' errors may add up, and the difference needs just two digits.
+    let loosened = (0.01 * smallest / solution.len() as f64).min(LOOSEST_TOLERANCE);
     let is_rough = solution.job.problem.equation.is_rough;
-    let tolerance = if is_rough { newton.tolerance } else { newton.tolerance.max(enough) };
-    primal::solve(&mut richer, NewtonSettings { tolerance, ..newton })?;
+    let tolerance = if is_rough { newton.tolerance } else { newton.tolerance.max(loosened) };
+    let enough = newton.enough.map(|enough| enough.min(EARLY_STOP_SHARE * smallest));
+    primal::solve(&mut richer, NewtonSettings { tolerance, enough, ..newton })?;
 
     let (case, theirs, distance) = (solution.case(), richer.goals(), distance(solution, &mut richer)?);
     let mut testimonies = Vec::new();

@@ -131,3 +131,19 @@ fn a_tolerance_below_the_error_of_an_early_stop_is_met() {
     let row = job.last();
     assert!(row.error.unwrap().abs() <= row.bars["g"] && row.bars["g"] <= 1e-9, "{row:?}");
 }
+
+#[test]
+fn the_early_stop_of_a_richer_solve_stays_below_a_tiny_error() {
+    let job = Job::of(
+        "mesh = { lower = [0, 0], upper = [1, 1], cells = [12, 12] }\ntime = { end = 1, slabs = 8 }
+         fields.u = { exact = '1 + sin(2*x + t)*cos(y)*exp(-t)', manufactured = true, diffusion = '1 + u^2', source = '-u^3', boundary.all.dirichlet = 'exact' }
+         goals.g = { integrand = 'u', at = 'end', tolerance = 1e-10, reference = '1 + exp(-1)*sin(1)*(cos(1) - cos(3))/2' }",
+    );
+    let loops = job.loops();
+    assert!(loops.last().unwrap().evidence["g"].richer_change.is_some());
+    for row in loops {
+        if let Some(change) = row.evidence["g"].richer_change {
+            assert_close(change, row.error.unwrap(), 0.3);
+        }
+    }
+}

@@ -224,7 +224,7 @@ impl Geometry {
         nodes
     }
 
-    /// The same for cells that are not curved, in a third of the time.
+    /// The same for cells that are not curved, whose vertices share most of the work.
     fn vertices_of<const DIMENSION: usize>(&self, lanes: impl ExactSizeIterator<Item = Cell>) -> Vec<f64> {
         let (count, width) = (1 << DIMENSION, lanes.len());
         let mut nodes = vec![0.0; DIMENSION * count * width];

@@ -29,6 +29,8 @@ pub struct Numbering<'a> {
     lower_faces: [Slots; 3],
     /// By a cell's place in its parent, the slots inside that parent.
     inner_slots: [Slots; 8],
+    /// The index after the latest family, which is all children of one parent.
+    family_end: usize,
 }
 
 impl<'a> Numbering<'a> {
@@ -42,7 +44,7 @@ impl<'a> Numbering<'a> {
         let slot_dimension = |slot: Slot| slot_digits(slot).iter().filter(|&&digit| digit == 1).count() as u8;
         let capacity = (cells.len() + cells.len() / 8) << dimension;
         Self {
-            of_cell: Vec::with_capacity(cells.len() * slots),
+            of_cell: vec![0; cells.len() * slots],
             dimensions: Vec::with_capacity(capacity),
             first_cell: Vec::with_capacity(capacity),
             numbers: HashMap::with_capacity_and_hasher(capacity / 4 * 3, Default::default()),
@@ -52,35 +54,38 @@ impl<'a> Numbering<'a> {
             slot_dimensions: (0..slots).map(slot_dimension).collect(),
             lower_faces: [0, 1, 2].map(|axis| those(&|digits| digits[axis] == 0)),
             inner_slots: std::array::from_fn(inner_slots),
+            family_end: 0,
         }
     }
 
     /// Numbers the entities of the next cell. Looking them up takes most of the time, so siblings do without.
     pub fn add(&mut self, index: usize) {
-        let (cell, slots, mut own) = (self.cells[index], self.slot_dimensions.len(), [0; 27]);
-        let open = ((1 << slots) - 1) & !self.copy_from_siblings(index, &mut own);
-        let private =
-            if self.has_all_siblings(index) { self.inner_slots[cell.child_index()] } else { 1 << (slots / 2) };
+        let (cell, slots) = (self.cells[index], self.slot_dimensions.len());
+        let open = ((1 << slots) - 1) & !self.copy_from_siblings(index);
+        if self.starts_family(index) {
+            self.family_end = index + (1 << self.topology.dimension);
+        }
+        // No other cell has the entities between the members of a family.
+        let private = if index < self.family_end { self.inner_slots[cell.child_index()] } else { 1 << (slots / 2) };
         for slot in each_of(open) {
-            let new = self.dimensions.len() as u32;
+            let (own, new) = (&mut self.of_cell[index * slots + slot], self.dimensions.len() as u32);
             if private >> slot & 1 == 0 {
                 match self.numbers.entry(self.topology.key(holder(cell, self.hanging[index], slot).point(slot))) {
                     Entry::Vacant(entry) => entry.insert(new),
                     Entry::Occupied(entry) => {
-                        own[slot] = *entry.get();
+                        *own = *entry.get();
                         continue;
                     }
                 };
             }
-            own[slot] = new;
+            *own = new;
             self.dimensions.push(self.slot_dimensions[slot]);
             self.first_cell.push(index as u32);
         }
-        self.of_cell.extend_from_slice(&own[..slots]);
     }
 
     /// A sibling below has the entities of the shared face, unless they hang. Returns the slots that are set.
-    fn copy_from_siblings(&self, index: usize, own: &mut [u32]) -> Slots {
+    fn copy_from_siblings(&mut self, index: usize) -> Slots {
         let (cell, slots) = (self.cells[index], self.slot_dimensions.len());
         let (child, mut copied) = (cell.child_index(), 0);
         for axis in (0..self.topology.dimension).filter(|axis| child >> axis & 1 == 1) {
@@ -89,20 +94,18 @@ impl<'a> Numbering<'a> {
             let across = 2 * [1, 3, 9][axis];
             let shared = self.lower_faces[axis] & !self.hanging[index] & !(self.hanging[sibling] >> across);
             for slot in each_of(shared) {
-                own[slot] = self.of_cell[sibling * slots + across + slot];
+                self.of_cell[index * slots + slot] = self.of_cell[sibling * slots + across + slot];
             }
             copied |= shared;
         }
         copied
     }
 
-    /// Whether all children of the cell's parent are among the cells. Then no other cell has the entities between them.
-    fn has_all_siblings(&self, index: usize) -> bool {
+    /// Whether the cells from this one on are all children of one parent.
+    fn starts_family(&self, index: usize) -> bool {
         let (cell, count) = (self.cells[index], 1 << self.topology.dimension);
-        let family = index.checked_sub(cell.child_index()).and_then(|first| self.cells.get(first..first + count));
-        family.is_some_and(|family| {
-            cell.level > 0 && family.iter().enumerate().all(|(child, &other)| other == cell.parent().child(child))
-        })
+        let is_child = |child: usize| self.cells.get(index + child) == Some(&cell.parent().child(child));
+        cell.level > 0 && (0..count).all(is_child)
     }
 }
 

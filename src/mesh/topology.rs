@@ -78,7 +78,7 @@ impl Topology {
         self.entity_at(point).orientation
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key(&self, point: Point) -> PointKey {
         let ([x, y, z], is_inside) = (point.at, |x: u32| x.wrapping_sub(1) < SIDE - 1);
         if is_inside(x) && (self.dimension < 2 || is_inside(y)) && (self.dimension < 3 || is_inside(z)) {

@@ -1,19 +1,20 @@
 //! The command line: arguments, what is printed, and exit codes.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{ArgAction, Parser};
 
-use crate::case::{self, Case};
+use crate::case::{self, Case, StoredRun};
 use crate::error::{Error, ErrorKind, Result};
 use crate::forms::Problem;
 use crate::parallel::{Comm, StopSignal, install_panic_abort};
 use crate::petsc::{Environment, library_versions, unused_petsc_options};
 use crate::report::{self, Loop, Status};
 use crate::run::Destination;
+use crate::store::stored_run;
 
 const EPILOGUE: &str = "\
 Examples:
@@ -145,11 +146,9 @@ fn dispatch(arguments: &Arguments, comm: &Comm, stop: &StopSignal) -> Result<Exi
         }
         return Ok(ExitCode::SUCCESS);
     };
-    let mut read_and_share = |path: &Path, limit: u64| {
-        let bytes = if comm.is_root() { case::read_local(path, limit).map_err(Error::input) } else { Ok(Vec::new()) };
-        comm.agree(bytes).map(|bytes| comm.broadcast(0, bytes)).map_err(|error| error.to_string())
-    };
-    let case = comm.agree(Case::read(path, &arguments.set, &mut read_and_share))?;
+    let folder = arguments.output.clone().unwrap_or_else(|| format!("{}.out", case::name_of(path)).into());
+    let stored = if arguments.fresh || arguments.check { StoredRun::default() } else { stored_run(comm, &folder)? };
+    let case = comm.agree(Case::read(path, &arguments.set, &stored, &mut case::read_shared(comm)))?;
     if arguments.check {
         case.warnings.iter().for_each(|warning| log::warn!("{warning}"));
         let problem = Problem::new(&case, comm);
@@ -158,7 +157,6 @@ fn dispatch(arguments: &Arguments, comm: &Comm, stop: &StopSignal) -> Result<Exi
         return Ok(ExitCode::SUCCESS);
     }
 
-    let folder = arguments.output.clone().unwrap_or_else(|| format!("{}.out", case.name).into());
     let goals: Vec<String> = case.goals.iter().map(|goal| goal.name.clone()).collect();
     let has_many_goals = goals.len() > FEW_GOALS;
     let table =

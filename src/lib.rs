@@ -50,8 +50,9 @@ pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path:
     if comm.size() > 1 {
         parallel::install_panic_abort(&comm);
     }
+    let case = case.resuming(&store::stored_run(&comm, folder.as_ref())?, &comm)?;
     let destination = run::Destination { folder: folder.as_ref(), is_fresh: false };
-    run::run(case, &comm, destination, &parallel::StopSignal::never(), &mut |_, _| {})
+    run::run(&case, &comm, destination, &parallel::StopSignal::never(), &mut |_, _| {})
 }
 
 /// For the benchmarks. Not a stable interface.

@@ -5,8 +5,17 @@
 #[allow(unused, reason = "the solver uses the rest")]
 mod mesh;
 
+use mesh::{BodyShape, GmshOptions, Periodicity, Simplices};
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let readings = [mesh::CoarseMesh::from_gmsh(bytes), mesh::CoarseMesh::from_periodic_gmsh(bytes)];
+    let choices = [
+        (Periodicity::Ignored, BodyShape::Smooth, Simplices::Whole),
+        (Periodicity::Used, BodyShape::Smooth, Simplices::Whole),
+        (Periodicity::Used, BodyShape::AsMeshed, Simplices::Split),
+    ];
+    let readings = choices.map(|(periodicity, shape, simplices)| {
+        mesh::CoarseMesh::read_gmsh(bytes, GmshOptions { periodicity, shape, simplices, scale: 1.0 })
+    });
     for (coarse, _) in readings.into_iter().flatten() {
         let topology = mesh::Topology::new(coarse.into());
         let mut refinement = mesh::Refinement::new(&topology);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::Origin;
 use super::confinement::Bound;
 use super::keys::WrittenKey;
 use crate::expr::Expr;
@@ -17,6 +18,7 @@ use crate::space_time::{Degrees, SpaceTime};
 pub struct Case {
     /// The case file's stem.
     pub(crate) name: String,
+    pub(crate) origin: Origin,
     pub(crate) mesh: Arc<CoarseMesh>,
     pub(crate) coordinates: Coordinates,
     /// Uniform refinements before the first loop.

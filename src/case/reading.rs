@@ -5,15 +5,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::ReadFile;
 use super::confinement::Setting;
 use super::input::{Document, Entry, Scope, flatten};
 use super::model::{Approach, Case, Reconstruction};
 use super::sections::{
-    FieldReader, GoalReader, MOST_CELLS, MeshSection, ParameterReader, Presence, TOLERANCE_KEYS, TableReader,
+    FieldReader, Files, GoalReader, MOST_CELLS, MeshSection, ParameterReader, Presence, TOLERANCE_KEYS, TableReader,
     check_determined, domain, output, tolerances,
 };
 use super::settings::{self, Circumstances};
+use super::{Origin, ReadFile, StoredRun};
 use crate::error::{Error, Result};
 
 const SECTIONS: [&str; 14] = [
@@ -36,7 +36,9 @@ const SECTIONS: [&str; 14] = [
 /// The keys that may change when a run is resumed, by their beginnings; and so may all tolerances.
 const RESUMABLE: [&str; 6] = ["adapt.loops", "sensitivity.", "solver.", "parallel.", "output.", "profiles."];
 
-pub fn case(path: &Path, document: &Document, read_file: ReadFile) -> Result<Case> {
+pub fn case(origin: Origin, stored: &StoredRun, read_file: ReadFile) -> Result<Case> {
+    let path = &origin.path;
+    let document = &Document::new(&path.to_string_lossy(), origin.text.clone(), &origin.overrides)?;
     let resolved = RefCell::new(document.root.to_toml());
     let root = Entry::root(document, &resolved);
     let [mesh, time, define, tables, _, fields, goals, sensitivity, _, estimator, ..] = root.keys(SECTIONS)?;
@@ -48,7 +50,7 @@ pub fn case(path: &Path, document: &Document, read_file: ReadFile) -> Result<Cas
     let mut reader = TableReader { folder, read_file, identity: BTreeMap::new() };
     let mut scope = Scope::new(&field_entries, &definitions, &tables, &mut |entry, scope| reader.read(entry, scope))?;
     let mut files = reader.identity;
-    let mut section = domain::mesh(&mesh, &scope, folder, read_file)?;
+    let mut section = domain::mesh(&mesh, &scope, Files { folder, read: read_file, stored })?;
     files.extend(section.checksum.map(|sum| ("mesh.file".into(), format!("contents with the checksum {sum:016x}"))));
     (scope.dimension, scope.has_time) = (section.mesh.dimension, time.is_present());
     // A flux through a face follows the law of the region behind it.
@@ -57,7 +59,7 @@ pub fn case(path: &Path, document: &Document, read_file: ReadFile) -> Result<Cas
         section.mesh.label_interfaces();
     }
     let mut case = with_settings(&root, &scope, section)?;
-    case.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    case.name = super::name_of(path);
 
     let [parameters] = sensitivity.keys(["parameters"])?;
     let reader = ParameterReader {
@@ -85,6 +87,7 @@ pub fn case(path: &Path, document: &Document, read_file: ReadFile) -> Result<Cas
     }
     case.resolved = toml::to_string(&*resolved.borrow())
         .map_err(|error| Error::failed(format!("cannot write the resolved case: {error}")))?;
+    case.origin = origin;
     Ok(case)
 }
 
@@ -151,6 +154,7 @@ fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Ca
         frames,
         output_times,
         name: String::new(),
+        origin: Origin::default(),
         parameters: Vec::new(),
         resolved: String::new(),
         identity: BTreeMap::new(),

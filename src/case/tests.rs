@@ -8,7 +8,7 @@ fn flame() -> &'static str {
 }
 
 fn from_bytes(bytes: &[u8]) -> Result<Case> {
-    Case::read(Path::new("test.toml"), &[], &mut |_, _| Ok(bytes.into()))
+    Case::read(Path::new("test.toml"), &[], &StoredRun::default(), &mut |_, _| Ok(bytes.into()))
 }
 
 #[test]
@@ -92,6 +92,7 @@ fn every_shipped_case_is_the_same_as_its_resolved_case() {
     let described = |mut case: Case| {
         // It says only whether a stored run may keep other degrees than those that the case has resolved.
         case.discretization.is_open = SpaceTime::both(false);
+        case.origin = Origin::default();
         // Messages name the keys that were written, and a resolved case writes its defaults too.
         let varied = case.parameters.iter_mut().flat_map(|parameter| [&mut parameter.lower, &mut parameter.upper]);
         varied.flat_map(|varied| &mut varied.fields).chain(&mut case.fields).for_each(|field| field.keys.clear());

@@ -30,6 +30,7 @@ pub use coarse::{Absence, CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS
 pub use corners::Corners;
 pub use face::Face;
 pub use forest::{Forest, Leaf, Refinement, hanging_slots, walk};
+pub use gmsh::{BodyShape, GmshOptions, Periodicity, Simplices};
 pub use grid::{AXIS_NAMES, Grid};
 pub use partition::Partition;
 pub use topology::{PointKey, Topology};

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::files::{cannot_write, temporary, write_atomically};
 use super::lock::Lock;
 use super::pending::Pending;
+use crate::case::{StoredRun, complete_identity};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
@@ -39,6 +40,22 @@ struct Manifest {
     format: u32,
     #[serde(default)]
     case: BTreeMap<String, String>,
+}
+
+impl Manifest {
+    fn parse(bytes: &[u8]) -> serde_json::Result<Self> {
+        let mut manifest: Self = serde_json::from_slice(bytes)?;
+        complete_identity(&mut manifest.case);
+        Ok(manifest)
+    }
+}
+
+/// The run in an output folder, if there is one. A damaged manifest is left for [`Store::open`] to report. Collective.
+pub fn stored_run(comm: &Comm, output: &Path) -> Result<StoredRun> {
+    comm.on_root(|| {
+        let bytes = std::fs::read(output.join("checkpoint/manifest.json")).unwrap_or_default();
+        Ok(StoredRun { identity: Manifest::parse(&bytes).map(|manifest| manifest.case).unwrap_or_default() })
+    })
 }
 
 /// Every method is collective, and gives all ranks the same result.
@@ -201,8 +218,7 @@ fn check(path: &Path, identity: &BTreeMap<String, String>, open: &[&str]) -> Res
     };
     let bytes =
         std::fs::read(path).map_err(|error| Error::failed(format!("cannot read {}: {error}", path.display())))?;
-    let stored: Manifest =
-        serde_json::from_slice(&bytes).map_err(|error| refuse(format!("{} is damaged ({error})", path.display())))?;
+    let stored = Manifest::parse(&bytes).map_err(|error| refuse(format!("{} is damaged ({error})", path.display())))?;
     if !(OLDEST_FORMAT..=FORMAT).contains(&stored.format) {
         return Err(refuse(format!(
             "it has the format {}, and this release reads formats {OLDEST_FORMAT} to {FORMAT}",

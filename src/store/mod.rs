@@ -11,6 +11,6 @@ mod shares;
 mod tests;
 
 pub use files::{create_file, ensure_room, write_atomically};
-pub use folder::{Store, profile_file};
+pub use folder::{Store, profile_file, stored_run};
 pub use segment::Loaded;
 pub use shares::{Segment, SegmentWriter, Value};

@@ -1,11 +1,10 @@
 //! The sections `[mesh]` and `[time]`.
 
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 use super::boxed::BoxKeys;
-use crate::case::ReadFile;
-use crate::case::input::{Entry, Scope, Value};
+use super::mesh_file::{FileKeys, Files};
+use crate::case::input::{Entry, Scope};
 use crate::case::model::TimeInterval;
 use crate::error::Result;
 use crate::mesh::{CoarseMesh, MAX_LEVEL};
@@ -24,8 +23,6 @@ const BOX_ON_AXIS: RangeInclusive<f64> = -1e-12..=1e-12;
 /// that range draws a warning.
 const FILE_ON_AXIS: RangeInclusive<f64> = -1e-4..=1e-6;
 
-const MOST_MESH_BYTES: u64 = 4 << 30;
-
 /// The limits on one slab's cells and on the slabs, in any loop.
 pub const MOST_CELLS: u64 = 1 << 31;
 pub const MOST_SLABS: usize = 10_000_000;
@@ -40,24 +37,36 @@ pub struct MeshSection {
     pub warnings: Vec<String>,
 }
 
-pub fn mesh(section: &Entry, scope: &Scope, folder: &Path, read_file: ReadFile) -> Result<MeshSection> {
-    let [lower, upper, cells, grid, holes, regions, file, periodic, coordinates, refine] = section
-        .required()?
-        .keys(["lower", "upper", "cells", "grid", "holes", "regions", "file", "periodic", "coordinates", "refine"])?;
+const MESH_KEYS: [&str; 13] = [
+    "lower",
+    "upper",
+    "cells",
+    "grid",
+    "holes",
+    "regions",
+    "file",
+    "scale",
+    "shape",
+    "simplices",
+    "periodic",
+    "coordinates",
+    "refine",
+];
+
+pub fn mesh(section: &Entry, scope: &Scope, files: Files) -> Result<MeshSection> {
+    let [lower, upper, cells, grid, holes, regions, file, scale, shape, simplices, periodic, coordinates, refine] =
+        section.required()?.keys(MESH_KEYS)?;
     let box_keys = BoxKeys { lower, upper, cells, grid, holes, regions };
-    let (mut mesh, mut warnings, checksum) = if file.is_present() {
+    let is_file = file.is_present();
+    let file_keys = FileKeys { file, scale, shape, simplices };
+    let (mut mesh, mut warnings, checksum) = if is_file {
         if let Some(other) = box_keys.any_present() {
             return Err(other.key_error("describes a box, but the mesh comes from mesh.file"));
         }
-        let read = if uses_links(&periodic)? { CoarseMesh::from_periodic_gmsh } else { CoarseMesh::from_gmsh };
-        let path = folder.join(file.text()?);
-        let bytes = read_file(&path, MOST_MESH_BYTES)
-            .map_err(|why| file.error(format!("cannot read {}: {why}", path.display())))?;
-        let (mesh, warnings) = read(&bytes).map_err(|error| file.error(format!("{}: {error}", path.display())))?;
-        file.settle(std::path::absolute(&path).as_ref().unwrap_or(&path).to_string_lossy().into_owned());
-        let warnings = warnings.into_iter().map(|warning| format!("{}: {warning}", path.display())).collect();
-        (mesh, warnings, Some(xxhash_rust::xxh3::xxh3_64(&bytes)))
+        let read = file_keys.mesh(&periodic, scope, files)?;
+        (read.mesh, read.warnings, Some(read.checksum))
     } else {
+        file_keys.check_for_box()?;
         (box_keys.mesh(&periodic, scope)?, Vec::new(), None)
     };
     let levels =
@@ -71,19 +80,10 @@ pub fn mesh(section: &Entry, scope: &Scope, folder: &Path, read_file: ReadFile) 
     }
     let system = coordinate_system(&coordinates, &mesh)?;
     if system != Coordinates::Cartesian {
-        let on_axis = if file.is_present() { FILE_ON_AXIS } else { BOX_ON_AXIS };
+        let on_axis = if is_file { FILE_ON_AXIS } else { BOX_ON_AXIS };
         warnings.extend(find_axis(&coordinates, &mut mesh, on_axis)?);
     }
     Ok(MeshSection { coordinates: system, mesh, refine: levels as u8, checksum, warnings })
-}
-
-/// Whether a mesh file's periodic faces are joined. The default stays out of the resolved case.
-fn uses_links(periodic: &Entry) -> Result<bool> {
-    match periodic.value() {
-        None => Ok(false),
-        Some(Value::List(_)) => Err(periodic.error("a Gmsh file takes `true`, and gives the faces in `$Periodic`")),
-        Some(_) => periodic.flag(false),
-    }
 }
 
 /// The default stays out of the resolved case.

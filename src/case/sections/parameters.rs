@@ -79,7 +79,10 @@ impl ParameterReader<'_> {
         scope.dimension = self.scope.dimension;
         scope.has_time = self.scope.has_time;
         let numbers = self.domain.iter().flat_map(|section| section.entries()).flatten();
-        if let Some(key) = numbers.filter(|key| key.name() != "file").find(|key| scope.differs_from(self.scope, key)) {
+        if let Some(key) = numbers
+            .filter(|key| !["file", "shape", "simplices"].contains(&key.name()))
+            .find(|key| scope.differs_from(self.scope, key))
+        {
             return Err(Error::input(format!("it changes {}", key.key())));
         }
         let scope = &scope;

@@ -7,6 +7,7 @@ mod faces;
 mod geometry;
 mod groups;
 mod links;
+mod options;
 mod scanner;
 mod seams;
 mod sections;
@@ -24,7 +25,8 @@ use elements::Element;
 use faces::Faces;
 use groups::Labels;
 use links::Joints;
-use sections::{Contents, Periodicity};
+pub use options::{BodyShape, GmshOptions, Periodicity, Simplices};
+use sections::Contents;
 
 /// A mesh may leave its line or its plane by this fraction of its diameter, which allows for the rounding of a CAD
 /// transformation. Only the order of magnitude matters.
@@ -38,23 +40,28 @@ const SAVE_HINT: &str = "if any physical group is defined, Gmsh saves only the e
 pub struct GmshError(String);
 
 impl CoarseMesh {
-    /// The mesh in a Gmsh file of version 2.0 to 2.2 or 4.1, and warnings for the user.
+    /// The mesh in a Gmsh file with [plain](GmshOptions::PLAIN) options.
+    #[cfg(test)]
     pub fn from_gmsh(bytes: &[u8]) -> Result<(Self, Vec<String>), GmshError> {
-        Self::read_gmsh(bytes, Periodicity::Ignored)
+        Self::read_gmsh(bytes, GmshOptions::PLAIN)
     }
 
     /// The same, with the faces joined that the file's `$Periodic` section links.
+    #[cfg(test)]
     pub fn from_periodic_gmsh(bytes: &[u8]) -> Result<(Self, Vec<String>), GmshError> {
-        Self::read_gmsh(bytes, Periodicity::Used)
+        Self::read_gmsh(bytes, GmshOptions { periodicity: Periodicity::Used, ..GmshOptions::PLAIN })
     }
 
-    fn read_gmsh(bytes: &[u8], periodicity: Periodicity) -> Result<(Self, Vec<String>), GmshError> {
+    /// The mesh in a Gmsh file of version 2.0 to 2.2 or 4.1, and warnings for the user.
+    pub fn read_gmsh(bytes: &[u8], options: GmshOptions) -> Result<(Self, Vec<String>), GmshError> {
+        let periodicity = options.periodicity;
         let read = |bytes: &[u8]| sections::read(bytes, periodicity);
         let mut contents = match encoding_rs::Encoding::for_bom(bytes) {
             None => read(bytes)?,
             Some((encoding, length)) if encoding == encoding_rs::UTF_8 => read(&bytes[length..])?,
             Some((encoding, _)) => read(encoding.decode(bytes).0.as_bytes())?,
         };
+        contents.scale(options.scale);
         let mut warnings = Vec::new();
         if contents.has_unread_links {
             warnings.push("the `$Periodic` section is ignored without mesh.periodic = true".into());

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::GmshError;
 use super::scanner::Scanner;
 use super::shape::{Shape, element_type};
+use super::{GmshError, Periodicity};
 use crate::mesh::coarse::MAX_COORDINATE;
 
 type Result<T> = std::result::Result<T, GmshError>;
@@ -47,13 +47,6 @@ pub struct Record {
     pub entity: i64,
     /// A range of [`Contents::element_nodes`].
     pub nodes: Range<usize>,
-}
-
-/// What to do with a `$Periodic` section.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Periodicity {
-    Ignored,
-    Used,
 }
 
 /// The tags of a node and of its periodic copy.
@@ -107,6 +100,12 @@ pub struct Contents {
 }
 
 impl Contents {
+    /// Multiplies all lengths by a factor.
+    pub fn scale(&mut self, factor: f64) {
+        let shifts = self.links.iter_mut().flat_map(|link| link.affine.iter_mut().take(12).skip(3).step_by(4));
+        self.points.iter_mut().flatten().chain(shifts).for_each(|length| *length *= factor);
+    }
+
     /// Whether it is of version 2 and has physical groups, so that Gmsh has saved only the links between those.
     pub fn omits_links_without_groups(&self) -> bool {
         self.elements.iter().any(|record| matches!(record.owner, Owner::Group(number) if number != 0))

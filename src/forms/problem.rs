@@ -70,7 +70,11 @@ impl<'a> Problem<'a> {
     }
 }
 
+/// A quadratic map of a hexahedron has a `det J` of degree 5. Exact rules for more would slow down every cell of the mesh.
+const MOST_EXACT_MAP_DEGREE: usize = 2;
+
 fn mapping_degrees(geometry: &Geometry) -> MappingDegrees {
     let shape = geometry.worst_shape();
-    MappingDegrees { coordinates: shape.basis().degree(), volume: shape.volume_degree(geometry.dimension) }
+    let is_exact = shape.degree() <= MOST_EXACT_MAP_DEGREE;
+    MappingDegrees { coordinates: shape.degree(), volume: is_exact.then(|| shape.volume_degree(geometry.dimension)) }
 }

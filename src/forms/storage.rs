@@ -10,8 +10,8 @@ use crate::model::{Law, field, is_affine_in_fields};
 #[derive(Clone, Copy)]
 pub struct MappingDegrees {
     pub coordinates: usize,
-    /// Of `det J`.
-    pub volume: usize,
+    /// Of `det J`; nothing where that is too high to be integrated exactly.
+    pub volume: Option<usize>,
 }
 
 /// What all fields store.
@@ -39,7 +39,8 @@ impl Storage {
     /// `stored` gives each law's storage.
     pub fn new(case: &Case, mapping: MappingDegrees, stored: impl Fn(&Law) -> Expr) -> Self {
         let all: Vec<Expr> = case.fields.iter().flat_map(|field| &field.laws).map(&stored).collect();
-        let measure_degree = mapping.volume + case.coordinates.degree() * mapping.coordinates;
+        let measure_degree =
+            mapping.volume.map_or(0, |volume| volume + case.coordinates.degree() * mapping.coordinates);
         // A storage's edges in the solution are those of its capacity.
         let capacities =
             case.fields.iter().flat_map(|field| &field.signed).filter(|signed| !signed.key.ends_with(".diffusion"));
@@ -55,7 +56,8 @@ impl Storage {
             };
             let highest =
                 all.iter().try_fold(0, |highest, storage| Some(highest.max(storage.polynomial_degree(of_variable)?)));
-            let density_degree = highest.filter(|&degree| degree <= 2).map(|degree| degree as usize + measure_degree);
+            let polynomial = highest.filter(|&degree| degree <= 2 && mapping.volume.is_some());
+            let density_degree = polynomial.map(|degree| degree as usize + measure_degree);
             return Self { mass, general: None, measure_degree, density_degree };
         }
         let tested = |law: &Law| stored(law) * Symbol::value(Role::Test, law.field).expr();
@@ -84,7 +86,15 @@ impl Storage {
         }
         let across_edges = if self.mass.has_edges() { 2 * test.min(degrees.linear) + 1 } else { 0 };
         let points = limit.max(test + 3).max(across_edges).max(self.measure_degree + 1);
-        (points, Points::Exactly(points))
+        // A rule with fewer points is exact, and so agrees with the jump's.
+        (
+            points,
+            if self.general.is_none() && !self.mass.has_edges() {
+                Points::UpTo(points)
+            } else {
+                Points::Exactly(points)
+            },
+        )
     }
 }
 

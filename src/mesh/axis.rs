@@ -22,15 +22,16 @@ impl CoarseMesh {
             }
         };
         self.vertices.iter_mut().zip(&widths).for_each(|(vertex, &width)| snap(vertex, width));
+        let reference = self.reference();
         for cell in &mut self.cells {
-            let Some(nodes) = &mut cell.curved else { continue };
-            // Cells that share a node have to agree on it, so the width is that of the corners around it.
-            for (index, node) in nodes.iter_mut().enumerate() {
-                let is_around = |corner: &usize| {
-                    [1, 3, 9].iter().zip(0..).all(|(stride, axis)| index / stride % 3 != 2 - 2 * (corner >> axis & 1))
-                };
-                let corners = (0..1 << self.dimension).filter(is_around);
-                snap(node, corners.map(|corner| widths[cell.vertices[corner] as usize]).fold(f64::INFINITY, f64::min));
+            let Some(map) = &mut cell.curved else { continue };
+            // Cells that share a point have to agree on it, so the width is that of the corners around it.
+            for (at, point) in reference.lattice_points(map.degree()).zip(&mut map.control_points) {
+                let faces = (0..reference.faces()).filter(|&face| reference.height_over(face, at) == 0.0);
+                let is_around =
+                    |corner: &usize| faces.clone().all(|face| reference.face_vertices(face).any(|own| own == *corner));
+                let corners = (0..reference.vertices()).filter(is_around);
+                snap(point, corners.map(|corner| widths[cell.vertices[corner] as usize]).fold(f64::INFINITY, f64::min));
             }
         }
     }

@@ -40,8 +40,9 @@ impl CoarseMesh {
                 let cell = &mut self.cells[index];
                 cell.vertices.chunks_exact_mut(2).for_each(<[_]>::reverse);
                 cell.boundaries.swap(0, 1);
-                if let Some(nodes) = &mut cell.curved {
-                    nodes.chunks_exact_mut(3).for_each(<[_]>::reverse);
+                if let Some(map) = &mut cell.curved {
+                    let degree = map.degree();
+                    map.rearrange(|[i, j, k]| [degree - i, j, k]);
                 }
             }
         }
@@ -61,8 +62,13 @@ impl CoarseMesh {
             let center = self.jacobian_matrix(cell, [0.5; 3]);
             let floor = DEGENERATE * center.column_iter().map(|side| side.norm()).product::<f64>();
             let excess = |at| self.jacobian_matrix(cell, at).determinant() - floor;
-            let test = &mut tests[usize::from(self.cells[cell].curved.is_some())];
-            if let Some(at) = test.find_nonpositive(&excess, [0.0; 3], 0) {
+            let degree = self.map_degree(cell);
+            let bad_point = match tests.get_mut(degree - 1) {
+                Some(test) => test.find_nonpositive(&excess, [0.0; 3], 0),
+                // The determinant's degree is too high for a proof. A map that follows a smooth surface folds at its rim first.
+                None => self.reference().lattice_points(degree + 1).find(|&at| !is_positive(excess(at))),
+            };
+            if let Some(at) = bad_point {
                 return Err(Defect::Tangled { cell, point: self.map(cell, at) });
             }
         }
@@ -120,6 +126,11 @@ impl CoarseMesh {
             gradients.map(|gradient| gradient.norm()).fold(0.0, f64::max).recip()
         })
     }
+}
+
+/// What is no number is not.
+fn is_positive(value: f64) -> bool {
+    value > 0.0
 }
 
 /// A face's vertices, from the lowest towards its lower neighbor, and a flag that tells the two
@@ -190,7 +201,7 @@ impl SignTest {
         for (value, index) in self.values.iter_mut().zip(&self.indices) {
             let at = from_fn(|a| origin[a] + spacing * index[a]);
             *value = polynomial(at);
-            if value.is_nan() || *value <= 0.0 {
+            if !is_positive(*value) {
                 return Some(at);
             }
         }

@@ -1,7 +1,7 @@
 //! The conforming mesh of intervals, quadrilaterals or hexahedra at the roots of every forest.
 
-use super::Face;
 use super::seam::Seam;
+use super::{CurvedMap, Face, ReferenceCell};
 
 /// Every rank holds the whole coarse mesh, at about 130 bytes a cell.
 pub const MAX_COARSE_CELLS: usize = 20_000_000;
@@ -65,8 +65,8 @@ pub struct CoarseCell {
     /// Face `2 a + side` has reference coordinate `a` equal to `side`. `None` on interior and
     /// periodic faces; every face of the domain's boundary has a label, named or not.
     pub boundaries: [Option<Label>; 6],
-    /// For a curved cell, the images of the `3^d` points `(i, j, k) / 2`, `i` running fastest.
-    pub curved: Option<Box<[[f64; 3]]>>,
+    /// Nothing where the vertices determine the map.
+    pub curved: Option<CurvedMap>,
 }
 
 /// The cells with their vertices, and the names of their groups.
@@ -90,6 +90,10 @@ pub struct CoarseMesh {
 }
 
 impl CoarseMesh {
+    pub fn reference(&self) -> ReferenceCell {
+        ReferenceCell::cube(self.dimension)
+    }
+
     /// The boundary with this name, or else with this number.
     pub fn boundary(&self, name: &str) -> Option<&Group> {
         find_group(&self.boundaries, name)

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::CoarseMesh;
+use super::{CoarseMesh, CurvedMap};
 
 type Point = [f64; 3];
 
@@ -22,7 +22,15 @@ const LAST_STEP: f64 = 1e-12;
 impl CoarseMesh {
     /// The image of the reference point `at`.
     pub fn map(&self, cell: usize, at: [f64; 3]) -> [f64; 3] {
-        self.evaluate(cell, at)[0]
+        match &self.cells[cell].curved {
+            Some(map) => map.point(at),
+            None => self.straight(cell, at).point,
+        }
+    }
+
+    /// That along each axis of a cube; 1 unless the cell is curved.
+    pub fn map_degree(&self, cell: usize) -> usize {
+        self.cells[cell].curved.as_ref().map_or(1, CurvedMap::degree)
     }
 
     /// [`Self::map`] for the corners of a reference box, in the order of a cell's vertices. The cell is not curved.
@@ -45,23 +53,22 @@ impl CoarseMesh {
 
     /// Entry `[i][a]` is `dx_i / dxi_a`. Rows and columns beyond the dimension are the identity's.
     pub fn jacobian(&self, cell: usize, at: [f64; 3]) -> [[f64; 3]; 3] {
-        let [_, x, y, z] = self.evaluate(cell, at);
+        let [x, y, z] = match &self.cells[cell].curved {
+            Some(map) => map.tangents(at),
+            None => self.straight(cell, at).tangents,
+        };
         [[x[0], y[0], z[0]], [x[1], y[1], z[1]], [x[2], y[2], z[2]]]
     }
 
-    /// The image and its three derivatives. Inlining drops those that the caller does not use.
+    /// The map that the vertices determine. Inlining drops the part that the caller does not use.
     #[inline(always)]
-    fn evaluate(&self, cell: usize, at: [f64; 3]) -> [Point; 4] {
-        let cell = &self.cells[cell];
-        match &cell.curved {
-            Some(nodes) => interpolate::<3>(self.dimension, at, |node| nodes[node]),
-            None => interpolate::<2>(self.dimension, at, |c| self.vertices[cell.vertices[c] as usize]),
-        }
+    fn straight(&self, cell: usize, at: [f64; 3]) -> Image {
+        multilinear(self.dimension, at, |corner| self.vertices[self.cells[cell].vertices[corner] as usize])
     }
 
-    /// The lower and upper corner of the box around all vertices and nodes of curved cells.
+    /// The lower and upper corner of the box around all cells.
     pub fn bounding_box(&self) -> ([f64; 3], [f64; 3]) {
-        let curved = self.cells.iter().filter_map(|cell| cell.curved.as_deref()).flatten();
+        let curved = self.cells.iter().filter_map(|cell| cell.curved.as_ref()).flat_map(|map| &map.control_points);
         let bounds = Bounds::around(self.vertices.iter().chain(curved).copied());
         (bounds.lower, bounds.upper)
     }
@@ -116,23 +123,16 @@ impl CoarseMesh {
         Matrix3::from(self.jacobian(cell, at)).transpose()
     }
 
-    /// A box that holds the whole cell: a polynomial lies in the hull of its Bezier points.
+    /// A box that holds the whole cell.
     pub(super) fn cell_bounds(&self, cell: usize) -> Bounds {
         let cell = &self.cells[cell];
-        let Some(nodes) = &cell.curved else {
-            let corners = &cell.vertices[..1 << self.dimension];
-            return Bounds::around(corners.iter().map(|&vertex| self.vertices[vertex as usize]));
-        };
-        let mut points = [[0.0; 3]; 27];
-        points[..nodes.len()].copy_from_slice(nodes);
-        for stride in [1, 3, 9] {
-            for middle in (0..nodes.len()).filter(|node| node / stride % 3 == 1) {
-                let start = points[middle - stride];
-                let end = points[middle + stride];
-                points[middle] = from_fn(|i| 2.0 * points[middle][i] - 0.5 * (start[i] + end[i]));
+        match &cell.curved {
+            Some(map) => Bounds::around(map.control_points.iter().copied()),
+            None => {
+                let corners = &cell.vertices[..self.reference().vertices()];
+                Bounds::around(corners.iter().map(|&vertex| self.vertices[vertex as usize]))
             }
         }
-        Bounds::around(points.into_iter().take(nodes.len()))
     }
 }
 
@@ -171,44 +171,38 @@ impl Bounds {
     }
 }
 
-/// The value and the three derivatives of the tensor-product polynomial through `N` equidistant
-/// nodes a direction, taken one direction at a time.
+/// A map at one point, with its derivative along each axis.
+struct Image {
+    point: Point,
+    tangents: [Point; 3],
+}
+
+/// The map of a cube through its corners, taken one direction at a time.
 #[inline(always)]
-fn interpolate<const N: usize>(dimension: usize, [x, y, z]: [f64; 3], node: impl Fn(usize) -> Point) -> [Point; 4] {
-    let [mut layers, mut layers_dx, mut layers_dy] = [[[0.0; 3]; N]; 3];
-    for k in 0..N {
-        let [mut rows, mut rows_dx] = [[[0.0; 3]; N]; 2];
-        for j in 0..N {
-            (rows[j], rows_dx[j]) = along::<N>(from_fn(|i| node(i + N * (j + N * k))), x);
+fn multilinear(dimension: usize, [x, y, z]: [f64; 3], corner: impl Fn(usize) -> Point) -> Image {
+    let [mut layers, mut layers_dx, mut layers_dy] = [[[0.0; 3]; 2]; 3];
+    for k in 0..2 {
+        let [mut rows, mut rows_dx] = [[[0.0; 3]; 2]; 2];
+        for j in 0..2 {
+            (rows[j], rows_dx[j]) = along(from_fn(|i| corner(i + 2 * j + 4 * k)), x);
             if dimension == 1 {
-                return [rows[0], rows_dx[0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+                return Image { point: rows[0], tangents: [rows_dx[0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]] };
             }
         }
         (layers[k], layers_dy[k]) = along(rows, y);
         layers_dx[k] = along(rows_dx, y).0;
         if dimension == 2 {
-            return [layers[0], layers_dx[0], layers_dy[0], [0.0, 0.0, 1.0]];
+            return Image { point: layers[0], tangents: [layers_dx[0], layers_dy[0], [0.0, 0.0, 1.0]] };
         }
     }
-    let (value, dz) = along(layers, z);
-    [value, along(layers_dx, z).0, along(layers_dy, z).0, dz]
+    let (point, dz) = along(layers, z);
+    Image { point, tangents: [along(layers_dx, z).0, along(layers_dy, z).0, dz] }
 }
 
-/// The value and the slope of the line or the parabola through 2 or 3 points. Made of differences,
-/// it is exact in a coordinate that the points share, and accurate far from the origin.
+/// The value and the slope of the line through two points. Made of differences, it is exact in a coordinate that the
+/// points share, and accurate far from the origin.
 #[inline(always)]
-fn along<const N: usize>(points: [Point; N], at: f64) -> (Point, Point) {
-    let mut value = [0.0; 3];
-    let mut slope = [0.0; 3];
-    for i in 0..3 {
-        let chord = points[N - 1][i] - points[0][i];
-        (value[i], slope[i]) = (at * chord, chord);
-        if N == 3 {
-            let bulge = 4.0 * (points[1][i] - points[0][i]) - 2.0 * chord;
-            value[i] += bulge * (at * (1.0 - at));
-            slope[i] += bulge * (1.0 - 2.0 * at);
-        }
-        value[i] += points[0][i];
-    }
-    (value, slope)
+fn along([start, end]: [Point; 2], at: f64) -> (Point, Point) {
+    let chord: Point = from_fn(|i| end[i] - start[i]);
+    (from_fn(|i| at * chord[i] + start[i]), chord)
 }

@@ -1,6 +1,7 @@
 //! The coarse mesh, from a box or a Gmsh file, and the forests that refine it.
 
 mod axis;
+mod bernstein;
 mod bisection;
 mod bodies;
 mod boxes;
@@ -8,6 +9,7 @@ mod cell;
 mod checks;
 mod coarse;
 mod corners;
+mod curved;
 mod face;
 mod forest;
 mod gmsh;
@@ -17,6 +19,7 @@ mod interfaces;
 mod mapping;
 mod nearest;
 mod partition;
+mod reference;
 #[cfg(test)]
 pub mod samples;
 mod seam;
@@ -28,9 +31,11 @@ pub use boxes::{BoxArgument, BoxError, BoxFeatures, Hole, Region};
 pub use cell::{Cell, MAX_LEVEL, Position, Slot, face_slot, slot_count, slot_digits, slot_of};
 pub use coarse::{Absence, CoarseCell, CoarseMesh, Group, Label, MAX_COARSE_CELLS};
 pub use corners::Corners;
+pub use curved::{CurvedMap, MAX_MAP_DEGREE};
 pub use face::Face;
 pub use forest::{Forest, Leaf, Refinement, hanging_slots, walk};
 pub use gmsh::{BodyShape, GmshOptions, Periodicity, Simplices};
 pub use grid::{AXIS_NAMES, Grid};
 pub use partition::Partition;
+pub use reference::ReferenceCell;
 pub use topology::{PointKey, Topology};

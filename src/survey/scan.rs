@@ -5,7 +5,6 @@ use super::judge::{Sight, are_parallel, is_crossed, is_crowded, sight};
 use super::switches::switches;
 use crate::case::{Case, Place, Strategy};
 use crate::expr::{Enclosure, Nature};
-use crate::fem::grid_point;
 use crate::mesh::{Cell, CoarseCell, MAX_LEVEL, Refinement};
 use crate::words::{place, short};
 
@@ -362,13 +361,11 @@ fn roots<'a>(case: &'a Case, place: &'a Place, times: Enclosure) -> impl Iterato
 fn extent_of(case: &Case, element: Element) -> Extent {
     let mesh = &case.mesh;
     let tree = element.cell.tree as usize;
-    let nodes: &[f64] = if mesh.cells[tree].curved.is_some() { &[0.0, 0.5, 1.0] } else { &[0.0, 1.0] };
+    let reference = mesh.reference();
+    let part = if element.face.is_some() { reference.of_faces() } else { reference };
     let mut extent = [Enclosure::EMPTY; AXES];
-    for node in 0..nodes.len().pow(mesh.dimension as u32) {
-        let mut local = grid_point(node, nodes, mesh.dimension);
-        if let Some(face) = element.face {
-            local[face / 2] = (face % 2) as f64;
-        }
+    for at in part.lattice_points(mesh.map_degree(tree)) {
+        let local = element.face.map_or(at, |face| reference.on_face(face, at));
         for (side, coordinate) in extent.iter_mut().zip(mesh.map(tree, element.cell.to_tree(local))) {
             *side = side.hull(Enclosure::point(coordinate));
         }

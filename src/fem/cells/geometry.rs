@@ -5,7 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use crate::expr::{Expr, Program, Scratch};
 use crate::fem::element::{LANES, Lagrange, Table, Tensor, Write, grid_point};
 use crate::fem::weak_form::Symbol;
-use crate::mesh::{Cell, CoarseMesh, Label, Topology, bisection_places, unstructured_places};
+use crate::mesh::{Cell, CoarseMesh, Label, MAX_MAP_DEGREE, Topology, bisection_places, unstructured_places};
 
 /// A coarse cell whose tangents are constant, or orthogonal, to this share of their lengths is taken as affine, or
 /// rectangular, and gets the faster kernels. It allows for rounding alone, since the simpler mapping errs by as much.
@@ -26,15 +26,31 @@ pub enum Shape {
     Rectangular,
     Affine,
     Multilinear,
-    Curved,
+    /// With its degree.
+    Curved(u8),
 }
 
 impl Shape {
-    pub const COUNT: usize = 4;
+    pub const COUNT: usize = MAX_MAP_DEGREE + 3;
+
+    /// Below [`Self::COUNT`].
+    pub fn number(self) -> usize {
+        match self {
+            Self::Rectangular => 0,
+            Self::Affine => 1,
+            Self::Multilinear => 2,
+            Self::Curved(degree) => 2 + usize::from(degree),
+        }
+    }
+
+    /// Of the mapping.
+    pub fn degree(self) -> usize {
+        if let Self::Curved(degree) = self { degree.into() } else { 1 }
+    }
 
     fn of(mesh: &CoarseMesh, tree: usize) -> Self {
-        if mesh.cells[tree].curved.is_some() {
-            return Self::Curved;
+        if let Some(map) = &mesh.cells[tree].curved {
+            return Self::Curved(map.degree() as u8);
         }
         let axes = 0..mesh.dimension;
         let first = mesh.jacobian(tree, [0.0; 3]);
@@ -58,7 +74,7 @@ impl Shape {
 
     /// The mapping's basis.
     pub fn basis(self) -> &'static Lagrange {
-        Lagrange::in_space(if self == Self::Curved { 2 } else { 1 })
+        Lagrange::in_space(self.degree())
     }
 
     /// The degree of `det J` along one axis.
@@ -212,7 +228,7 @@ impl Geometry {
         let shape = self.shapes[cells[indices[0] as usize].tree as usize];
         let lanes = (0..width).map(|lane| cells[indices[lane.min(indices.len() - 1)] as usize]);
         let nodes = match (shape, dimension) {
-            (Shape::Curved, _) | (_, 1) => self.nodes_of(lanes, shape),
+            (Shape::Curved(_), _) | (_, 1) => self.nodes_of(lanes, shape),
             (_, 2) => self.vertices_of::<2>(lanes),
             _ => self.vertices_of::<3>(lanes),
         };

@@ -240,15 +240,13 @@ mod tests {
     use super::*;
     use crate::fem::{Geometry, RoleDegrees, gauss, grid_point};
     use crate::mesh::samples::{Random, scrambled};
-    use crate::mesh::{Cell, CoarseMesh, Topology};
+    use crate::mesh::{Cell, CoarseMesh, CurvedMap, Topology};
 
     /// Each cell's mapping becomes a quadratic one, with its nodes moved at random.
     fn curved(mut mesh: CoarseMesh, random: &mut Random) -> CoarseMesh {
         for tree in 0..mesh.cells.len() {
-            let place = |node: usize| mesh.map(tree, grid_point(node, &[0.0, 0.5, 1.0], mesh.dimension));
-            let nodes = (0..3usize.pow(mesh.dimension as u32)).map(place);
-            let moved = nodes.map(|node| node.map(|x| x + 0.02 * random.fraction())).collect();
-            mesh.cells[tree].curved = Some(moved);
+            let moved = |at| mesh.map(tree, at).map(|x| x + 0.02 * random.fraction());
+            mesh.cells[tree].curved = Some(CurvedMap::sample(mesh.reference(), 2, moved));
         }
         mesh
     }

@@ -206,7 +206,7 @@ impl Form {
             return None;
         }
         let place =
-            (batch.label as usize * Shape::COUNT + batch.shape as usize) * PLACES + batch.face.unwrap_or(PLACES - 1);
+            (batch.label as usize * Shape::COUNT + batch.shape.number()) * PLACES + batch.face.unwrap_or(PLACES - 1);
         self.kernels[PRODUCTS * place + product as usize]
             .get_or_init(|| self.compile(batch, product).map(Box::new))
             .as_deref()

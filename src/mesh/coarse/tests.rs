@@ -7,7 +7,7 @@ use nalgebra::Vector3;
 
 use crate::mesh::checks::Defect;
 use crate::mesh::samples::{Random, face_centers, measure, scrambled};
-use crate::mesh::{BoxArgument, CoarseMesh, Hole};
+use crate::mesh::{BoxArgument, CoarseMesh, CurvedMap, Hole};
 
 fn hole(name: Option<&str>, lower: &[f64], upper: &[f64]) -> Hole {
     Hole { name: name.map(String::from), lower: lower.to_vec(), upper: upper.to_vec() }
@@ -23,8 +23,7 @@ fn bent(dimension: usize, curved: bool, scale: f64, shift: f64) -> CoarseMesh {
     let mut mesh = straight.clone();
     mesh.vertices.iter_mut().for_each(|vertex| *vertex = bend(*vertex));
     for (index, cell) in mesh.cells.iter_mut().enumerate() {
-        let node = |n: u32| bend(straight.map(index, [1, 3, 9].map(|s| f64::from(n / s % 3) / 2.0)));
-        cell.curved = curved.then(|| (0..3u32.pow(dimension as u32)).map(node).collect());
+        cell.curved = curved.then(|| CurvedMap::sample(straight.reference(), 2, |at| bend(straight.map(index, at))));
     }
     mesh
 }
@@ -159,13 +158,13 @@ fn the_jacobian_check_agrees_with_dense_sampling() {
         let mut hidden = 0;
         for _ in 0..if curved { 200 } else { 1500 } {
             let mut mesh = scrambled(dimension, 1, 0.0, 0);
-            let node = |n: u32| mesh.map(0, [1, 3, 9].map(|s| f64::from(n / s % 3) / 2.0));
-            let nodes = curved.then(|| (0..3u32.pow(dimension as u32)).map(node).collect());
-            mesh.cells[0].curved = nodes;
-            for point in mesh.cells[0].curved.as_deref_mut().unwrap_or(&mut mesh.vertices) {
-                for x in &mut point[..dimension] {
-                    *x += reach * (2.0 * random.fraction() - 1.0);
-                }
+            let mut shaken = |point: [f64; 3]| {
+                from_fn(|i| if i < dimension { point[i] + reach * (2.0 * random.fraction() - 1.0) } else { 0.0 })
+            };
+            if curved {
+                mesh.cells[0].curved = Some(CurvedMap::sample(mesh.reference(), 2, |at| shaken(mesh.map(0, at))));
+            } else {
+                mesh.vertices.iter_mut().for_each(|vertex| *vertex = shaken(*vertex));
             }
             let positive = |points: u32| {
                 (0..points.pow(dimension as u32)).all(|n| {

@@ -82,6 +82,10 @@ impl Geometry<'_> {
         !self.bulges.is_empty()
     }
 
+    pub fn degree(&self) -> usize {
+        if self.is_curved() { 2 } else { 1 }
+    }
+
     pub fn point(&self, at: &Barycentric) -> [f64; 3] {
         let shape = self.element.shape;
         let mut corners = (shape.corners.iter().zip(&self.element.nodes))

@@ -13,7 +13,7 @@ use super::elements::{Element, Key};
 use super::geometry::{Geometry, Middles};
 use super::groups::Labels;
 use super::shape::{Barycentric, Part, Shape};
-use crate::mesh::{CoarseCell, Label, MAX_COARSE_CELLS};
+use crate::mesh::{CoarseCell, CurvedMap, Label, MAX_COARSE_CELLS, ReferenceCell};
 
 /// What the elements become.
 pub struct Cells {
@@ -49,7 +49,7 @@ pub fn into_cells(
         let region = regions.label(&element.owners);
         let mut center = None;
         for piece in shape.pieces(split) {
-            let curved = geometry.is_curved().then(|| curved_nodes(shape, &piece, &geometry));
+            let curved = geometry.is_curved().then(|| curved_map(shape, &piece, &geometry));
             let mut cell = CoarseCell { vertices: [0; 8], region, boundaries: [None; 6], curved };
             for (vertex, &part) in cell.vertices.iter_mut().zip(&piece) {
                 let create = || {
@@ -80,14 +80,11 @@ pub fn into_cells(
     Ok(Cells { vertices, cells, tags, parts })
 }
 
-/// The images of the points `(i, j, k) / 2` of a piece.
-fn curved_nodes(shape: &Shape, piece: &[Part], geometry: &Geometry) -> Box<[[f64; 3]]> {
+fn curved_map(shape: &Shape, piece: &[Part], geometry: &Geometry) -> CurvedMap {
     let corners: Vec<Barycentric> = piece.iter().map(|&part| shape.center(part)).collect();
-    let node = |index: usize| {
-        let at = [1, 3, 9].map(|stride| (index / stride % 3) as f64 / 2.0);
+    CurvedMap::sample(ReferenceCell::cube(shape.dimension), geometry.degree(), |at| {
         let weights: [f64; 8] =
             from_fn(|corner| (0..3).map(|a| if (corner >> a) & 1 == 1 { at[a] } else { 1.0 - at[a] }).product());
         geometry.point(&from_fn(|c| corners.iter().zip(weights).map(|(x, w)| w * x[c]).sum()))
-    };
-    (0..3usize.pow(shape.dimension as u32)).map(node).collect()
+    })
 }

@@ -3,8 +3,9 @@
 use nalgebra::Vector3;
 
 use super::GmshError;
+use super::nodes::lattice;
 use super::sections::{Contents, Owner};
-use super::shape::{Part, Shape};
+use super::shape::{Barycentric, Part, Shape};
 
 /// Names an edge or a face in all elements around it: its sorted corners, padded with `NO_NODE`.
 pub type Key = [u32; 4];
@@ -28,6 +29,7 @@ pub fn nodes_in(key: &Key) -> impl Iterator<Item = u32> {
 pub struct Element {
     pub tag: u64,
     pub shape: &'static Shape,
+    pub order: usize,
     /// Indices of points, in Gmsh's order: the corners come first.
     pub nodes: Vec<u32>,
     pub owners: Vec<Owner>,
@@ -46,6 +48,12 @@ impl Element {
         }
         key.sort_unstable();
         key
+    }
+
+    /// The nodes inside a part, with their places.
+    pub fn nodes_inside(&self, part: Part) -> impl Iterator<Item = (u32, &'static Barycentric)> {
+        let nodes = self.nodes.iter().zip(lattice(self.shape, self.order));
+        nodes.filter(move |(_, place)| place.part == part).map(|(&node, place)| (node, &place.at))
     }
 
     pub fn centroid(&self, points: &[[f64; 3]]) -> [f64; 3] {
@@ -69,7 +77,7 @@ pub fn distinct(contents: &Contents, dimension: usize) -> Result<Vec<Element>, G
         };
         let nodes = contents.element_nodes[record.nodes.clone()].iter().map(index);
         let nodes = nodes.collect::<Result<_, _>>()?;
-        let element = Element { tag, shape, nodes, owners: vec![record.owner] };
+        let element = Element { tag, shape, order: record.order, nodes, owners: vec![record.owner] };
         let key: [u32; 8] = element.key(shape.interior());
         if key[..shape.corners.len()].windows(2).any(|pair| pair[0] == pair[1]) {
             return Err(GmshError(format!("element {tag} is degenerate: two of its corners are the same node")));

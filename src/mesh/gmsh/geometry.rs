@@ -1,79 +1,99 @@
-//! The shape of an element of first or second order, in hierarchical form:
-//! `x = sum over corners of x_c N_c + sum over edges, faces and the interior of d_p N_p`.
+//! The map of an element, in hierarchical form: the multilinear one of its corners, plus a [`Bulge`] of each edge, each
+//! face and the interior.
 //!
-//! The bulge `d_p` is how far the node in the middle of a part is from where the smaller parts put
-//! it. Without a node it is zero, which gives the elements of first order and the serendipity
-//! elements. Elements look up their middle nodes in one table, so they agree on shared faces.
+//! A part without nodes has no bulge, which gives the elements of first order and the incomplete ones. Elements look up
+//! their bulges in one table, so they agree on shared edges and faces.
 
 use foldhash::HashMap;
 use nalgebra::Vector3;
 
 use super::GmshError;
+use super::bulge::{Bulge, Frame, Sample};
 use super::elements::{Element, Key};
-use super::shape::{Barycentric, Part};
+use super::shape::{Barycentric, Part, bubble};
 use crate::mesh::mapping::Bounds;
 
 /// A bulge below this fraction of its part's diameter is rounding, and the cell gets the cheaper straight mapping. Only
 /// the order of magnitude matters.
 const STRAIGHT: f64 = 1e-9;
 
-/// The second-order nodes of all edges and faces.
-pub struct Middles<'a> {
-    points: &'a [[f64; 3]],
-    /// The node, and the tag of an element that has it.
-    nodes: HashMap<Key, (u32, u64)>,
+/// The bulges that are not zero.
+#[derive(Clone, Default)]
+pub struct Bulges {
+    /// Of edges and faces.
+    pub shared: HashMap<Key, Bulge>,
+    /// Of the interiors of solids.
+    pub solid: HashMap<[u32; 8], Bulge>,
 }
 
 pub struct Geometry<'a> {
     element: &'a Element,
     points: &'a [[f64; 3]],
-    /// Those that are not zero.
-    bulges: Vec<(Part, Vector3<f64>)>,
+    bulges: Vec<(Frame, &'a Bulge)>,
 }
 
-impl<'a> Middles<'a> {
-    pub fn new(elements: &[Element], points: &'a [[f64; 3]]) -> Result<Self, GmshError> {
-        let mut nodes = HashMap::default();
-        for element in elements {
-            let shape = element.shape;
-            let tag = element.tag;
-            let middles = shape.middles().zip(&element.nodes[shape.corners.len()..]);
-            for (part, &node) in middles.filter(|&(part, _)| part != shape.interior()) {
-                let (known, other) = *nodes.entry(element.key(part)).or_insert((node, tag));
-                let apart = || {
-                    let [a, b] = [known, node].map(|node| Vector3::from(points[node as usize]));
-                    (a - b).norm() > rounding(element, part, points)
-                };
-                if known != node && apart() {
-                    return Err(GmshError(format!(
-                        "the mesh is not conforming: elements {other} and {tag} give different shapes to an edge or a face that they share"
-                    )));
+impl Bulges {
+    /// Those that take the elements through their nodes.
+    pub fn through_nodes(elements: &[Element], points: &[[f64; 3]]) -> Result<Self, GmshError> {
+        let mut bulges = Self::default();
+        // The first element that has nodes inside a part, and the lowest of them.
+        let mut first = HashMap::<Key, (&Element, u32)>::default();
+        for dimension in 1..=3 {
+            for element in elements.iter().filter(|element| element.order > 1) {
+                for part in element.shape.parts().filter(|&part| element.shape.dimension_of(part) == dimension) {
+                    let Some(lowest) = element.nodes_inside(part).map(|(node, _)| node).min() else { continue };
+                    if dimension == 3 {
+                        let bulge = bulges.missing(element, part, points);
+                        bulges.solid.extend(bulge.map(|bulge| (element.key(part), bulge)));
+                        continue;
+                    }
+                    let key = element.key(part);
+                    let (owner, known) = *first.entry(key).or_insert((element, lowest));
+                    if std::ptr::eq(owner, element) {
+                        let bulge = bulges.missing(element, part, points);
+                        bulges.shared.extend(bulge.map(|bulge| (key, bulge)));
+                    } else if known != lowest && bulges.missing(element, part, points).is_some() {
+                        return Err(GmshError(format!(
+                            "the mesh is not conforming: elements {} and {} give different shapes to an edge or a face that they share",
+                            owner.tag, element.tag
+                        )));
+                    }
                 }
             }
         }
-        Ok(Self { points, nodes })
+        Ok(bulges)
     }
 
-    pub fn geometry(&self, element: &'a Element) -> Geometry<'a> {
+    /// What a part lacks to pass through the nodes inside it.
+    fn missing(&self, element: &Element, part: Part, points: &[[f64; 3]]) -> Option<Bulge> {
+        let geometry = self.geometry_of_part(element, part, points);
+        let sample = |(node, at): (u32, &Barycentric)| {
+            let displacement = Vector3::from(points[node as usize]) - Vector3::from(geometry.point(at));
+            Sample { at: *at, weight: 1.0, displacement }
+        };
+        let samples: Vec<Sample> = element.nodes_inside(part).map(sample).collect();
+        let rounding = rounding(element, part, points);
+        let is_off = samples.iter().any(|sample| sample.displacement.norm() > rounding);
+        is_off.then(|| Bulge::fit(&Frame::of(element, part), element.order, &samples))
+    }
+
+    pub fn geometry<'a>(&'a self, element: &'a Element, points: &'a [[f64; 3]]) -> Geometry<'a> {
+        self.geometry_of_part(element, element.shape.interior(), points)
+    }
+
+    /// A map that is the element's on this part.
+    pub fn geometry_of_part<'a>(&'a self, element: &'a Element, whole: Part, points: &'a [[f64; 3]]) -> Geometry<'a> {
         let shape = element.shape;
-        let points = self.points;
-        let mut geometry = Geometry { element, points, bulges: Vec::new() };
-        for (index, part) in shape.middles().enumerate() {
-            let node = match element.nodes.get(shape.corners.len() + index) {
-                None if part != shape.interior() && !self.nodes.is_empty() => {
-                    self.nodes.get(&element.key(part)).map(|(node, _)| node)
-                }
-                own => own,
+        let placed = |part: Part| {
+            let bulge = match shape.dimension_of(part) {
+                3 => self.solid.get(&element.key(part))?,
+                _ => self.shared.get(&element.key(part))?,
             };
-            if let Some(&node) = node {
-                let expected = Vector3::from(geometry.point(&shape.center(part)));
-                let bulge = Vector3::from(points[node as usize]) - expected;
-                if bulge.norm() > rounding(element, part, points) {
-                    geometry.bulges.push((part, bulge));
-                }
-            }
-        }
-        geometry
+            Some((bulge.frame_in(element)?, bulge))
+        };
+        let is_empty = self.shared.is_empty() && self.solid.is_empty();
+        let parts = shape.parts().filter(|part| !is_empty && part & !whole == 0);
+        Geometry { element, points, bulges: parts.filter_map(placed).collect() }
     }
 }
 
@@ -82,25 +102,25 @@ impl Geometry<'_> {
         !self.bulges.is_empty()
     }
 
+    /// On each simplex that the element is a product of.
     pub fn degree(&self) -> usize {
-        if self.is_curved() { 2 } else { 1 }
+        self.bulges.iter().map(|(_, bulge)| bulge.degree).max().unwrap_or(1)
     }
 
     pub fn point(&self, at: &Barycentric) -> [f64; 3] {
-        let shape = self.element.shape;
-        let mut corners = (shape.corners.iter().zip(&self.element.nodes))
-            .map(|(&part, &node)| (shape.function(part, at), self.points[node as usize].into()))
+        let mut corners = (self.element.shape.corners.iter().zip(&self.element.nodes))
+            .map(|(&part, &node)| (bubble(part, at), self.points[node as usize].into()))
             .filter(|&(weight, _): &(f64, Vector3<f64>)| weight != 0.0);
         // Offsets from a corner reproduce exactly a coordinate that is constant on a face.
         let (_, origin) = corners.next().expect("the weights of the corners sum to 1");
         let offsets = corners.map(|(weight, corner)| (corner - origin) * weight);
-        let bulges = self.bulges.iter().map(|&(part, bulge)| bulge * shape.function(part, at));
+        let bulges = self.bulges.iter().map(|(frame, bulge)| bulge.value(frame, at));
         (origin + offsets.chain(bulges).sum::<Vector3<f64>>()).into()
     }
 }
 
 /// The distance within which two points on a part are the same.
-fn rounding(element: &Element, part: Part, points: &[[f64; 3]]) -> f64 {
+pub fn rounding(element: &Element, part: Part, points: &[[f64; 3]]) -> f64 {
     let corners = element.shape.corners_of(part).map(|c| points[element.nodes[c] as usize]);
     let bounds = Bounds::around(corners);
     STRAIGHT * bounds.diameter() + bounds.rounding()

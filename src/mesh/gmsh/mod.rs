@@ -2,11 +2,13 @@
 //! `split` makes the cells in the shape that `geometry` gives them, and `groups` names them.
 //! `links` pairs periodic faces, and `seams` joins their cells.
 
+mod bulge;
 mod elements;
 mod faces;
 mod geometry;
 mod groups;
 mod links;
+mod nodes;
 mod options;
 mod scanner;
 mod seams;

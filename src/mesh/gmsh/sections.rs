@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
+use super::nodes::{ElementType, element_type};
 use super::scanner::Scanner;
-use super::shape::{Shape, element_type};
+use super::shape::Shape;
 use super::{GmshError, Periodicity};
 use crate::mesh::coarse::MAX_COORDINATE;
 
@@ -42,6 +43,7 @@ pub enum Owner {
 pub struct Record {
     pub tag: u64,
     pub shape: &'static Shape,
+    pub order: usize,
     pub owner: Owner,
     /// The tag of the model's entity that it lies in.
     pub entity: i64,
@@ -295,7 +297,7 @@ impl Reader<'_> {
 
     /// Reads the nodes of an element.
     fn element(&mut self, tag: u64, type_number: i64, owner: Owner, entity: i64) -> Result<()> {
-        let (shape, count) = element_type(type_number)
+        let ElementType { shape, order, count } = element_type(type_number)
             .or_else(|why| self.scanner.refuse(format_args!("element {tag} (type {type_number}) {why}")))?;
         let Contents { elements, element_nodes, .. } = &mut self.contents;
         if elements.len() == MAX_ITEMS {
@@ -305,7 +307,7 @@ impl Reader<'_> {
         for _ in 0..count {
             element_nodes.push(self.scanner.size("an element's node")?);
         }
-        elements.push(Record { tag, shape, owner, entity, nodes: first..first + count });
+        elements.push(Record { tag, shape, order, owner, entity, nodes: first..first + count });
         self.scanner.end_record()
     }
 

@@ -13,70 +13,43 @@ pub type Barycentric = [f64; 6];
 #[derive(Debug)]
 pub struct Shape {
     pub dimension: usize,
-    /// In Gmsh's order.
+    /// In Gmsh's order, as are the edges and the faces of a solid, each by its corners.
     pub corners: &'static [Part],
-    /// In Gmsh's order, each second-order node by two corners that it lies midway between.
-    middles: &'static [[usize; 2]],
+    pub edges: &'static [&'static [usize]],
+    pub polygons: &'static [&'static [usize]],
 }
 
-static POINT: Shape = Shape { dimension: 0, corners: &[0b1], middles: &[] };
-static LINE: Shape = Shape { dimension: 1, corners: &[0b01, 0b10], middles: &[[0, 1]] };
-static TRIANGLE: Shape = Shape { dimension: 2, corners: &[0b001, 0b010, 0b100], middles: &[[0, 1], [1, 2], [2, 0]] };
-static QUADRILATERAL: Shape = Shape {
+pub static POINT: Shape = Shape { dimension: 0, corners: &[0b1], edges: &[], polygons: &[] };
+pub static LINE: Shape = Shape { dimension: 1, corners: &[0b01, 0b10], edges: &[], polygons: &[] };
+pub static TRIANGLE: Shape =
+    Shape { dimension: 2, corners: &[0b001, 0b010, 0b100], edges: &[&[0, 1], &[1, 2], &[2, 0]], polygons: &[] };
+pub static QUADRILATERAL: Shape = Shape {
     dimension: 2,
     corners: &[0b0101, 0b0110, 0b1010, 0b1001],
-    middles: &[[0, 1], [1, 2], [2, 3], [3, 0], [0, 2]],
+    edges: &[&[0, 1], &[1, 2], &[2, 3], &[3, 0]],
+    polygons: &[],
 };
-static TETRAHEDRON: Shape = Shape {
+pub static TETRAHEDRON: Shape = Shape {
     dimension: 3,
     corners: &[0b0001, 0b0010, 0b0100, 0b1000],
-    middles: &[[0, 1], [1, 2], [2, 0], [0, 3], [2, 3], [1, 3]],
+    edges: &[&[0, 1], &[1, 2], &[2, 0], &[3, 0], &[3, 2], &[3, 1]],
+    polygons: &[&[0, 2, 1], &[0, 1, 3], &[0, 3, 2], &[3, 1, 2]],
 };
-#[rustfmt::skip]
-static PRISM: Shape = Shape {
+pub static PRISM: Shape = Shape {
     dimension: 3,
     corners: &[0b01001, 0b01010, 0b01100, 0b10001, 0b10010, 0b10100],
-    middles: &[
-        [0, 1], [0, 2], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [3, 5], [4, 5],
-        [0, 4], [0, 5], [1, 5],
-    ],
+    edges: &[&[0, 1], &[0, 2], &[0, 3], &[1, 2], &[1, 4], &[2, 5], &[3, 4], &[3, 5], &[4, 5]],
+    polygons: &[&[0, 2, 1], &[3, 4, 5], &[0, 1, 4, 3], &[0, 3, 5, 2], &[1, 2, 5, 4]],
 };
 #[rustfmt::skip]
-static HEXAHEDRON: Shape = Shape {
+pub static HEXAHEDRON: Shape = Shape {
     dimension: 3,
     corners: &[0b010101, 0b010110, 0b011010, 0b011001, 0b100101, 0b100110, 0b101010, 0b101001],
-    middles: &[
-        [0, 1], [0, 3], [0, 4], [1, 2], [1, 5], [2, 3], [2, 6], [3, 7], [4, 5], [4, 7], [5, 6], [6, 7],
-        [0, 2], [0, 5], [0, 7], [1, 6], [2, 7], [4, 6],
-        [0, 6],
+    edges: &[
+        &[0, 1], &[0, 3], &[0, 4], &[1, 2], &[1, 5], &[2, 3], &[2, 6], &[3, 7], &[4, 5], &[4, 7], &[5, 6], &[6, 7],
     ],
+    polygons: &[&[0, 3, 2, 1], &[0, 1, 5, 4], &[0, 4, 7, 3], &[1, 2, 6, 5], &[2, 3, 7, 6], &[4, 5, 6, 7]],
 };
-
-/// The shape and the number of nodes of a Gmsh element type, or why it is not supported.
-pub fn element_type(number: i64) -> Result<(&'static Shape, usize), &'static str> {
-    Ok(match number {
-        15 => (&POINT, 1),
-        1 => (&LINE, 2),
-        8 => (&LINE, 3),
-        2 => (&TRIANGLE, 3),
-        9 => (&TRIANGLE, 6),
-        3 => (&QUADRILATERAL, 4),
-        16 => (&QUADRILATERAL, 8),
-        10 => (&QUADRILATERAL, 9),
-        4 => (&TETRAHEDRON, 4),
-        11 => (&TETRAHEDRON, 10),
-        6 => (&PRISM, 6),
-        18 => (&PRISM, 15),
-        13 => (&PRISM, 18),
-        5 => (&HEXAHEDRON, 8),
-        17 => (&HEXAHEDRON, 20),
-        12 => (&HEXAHEDRON, 27),
-        7 | 14 | 19 => {
-            return Err("is a pyramid; mesh with hexahedra, prisms and tetrahedra only");
-        }
-        _ => return Err("is not supported; mesh with elements of order 1 or 2 (`gmsh -order 2`)"),
-    })
-}
 
 impl Shape {
     pub fn interior(&self) -> Part {
@@ -94,9 +67,14 @@ impl Shape {
         coordinates(interior).map(move |coordinate| interior & !(1 << coordinate))
     }
 
-    /// The parts at whose centers the second-order nodes lie: edges, then faces, then the interior.
-    pub fn middles(&self) -> impl Iterator<Item = Part> {
-        self.middles.iter().map(|&[a, b]| self.corners[a] | self.corners[b])
+    /// The parts that can bulge: edges, then the faces of a solid, then the interior.
+    pub fn parts(&self) -> impl Iterator<Item = Part> {
+        let part = |corners: &&[usize]| corners.iter().fold(0, |union, &corner| union | self.corners[corner]);
+        self.edges.iter().chain(self.polygons).map(part).chain([self.interior()])
+    }
+
+    pub fn dimension_of(&self, part: Part) -> usize {
+        (part.count_ones() - self.corners[0].count_ones()) as usize
     }
 
     pub fn corners_of(&self, part: Part) -> impl Iterator<Item = usize> {
@@ -109,13 +87,6 @@ impl Shape {
             let ones = self.corners_of(part).filter(|&c| (self.corners[c] >> coordinate) & 1 == 1);
             ones.count() as f64 / count
         })
-    }
-
-    /// The hierarchical shape function of a corner, an edge, a quadrilateral or a hexahedron: 1 at
-    /// the part's center, and 0 on all parts that do not hold it.
-    pub fn function(&self, part: Part, at: &Barycentric) -> f64 {
-        let dimension = part.count_ones() - self.corners[0].count_ones();
-        coordinates(part).map(|c| at[c]).product::<f64>() * f64::from(1 << (2 * dimension))
     }
 
     /// The cells that the element becomes, each by the parts at whose centers its vertices lie, in
@@ -137,6 +108,11 @@ impl Shape {
     }
 }
 
-fn coordinates(part: Part) -> impl Iterator<Item = usize> {
+/// The product of a part's coordinates. It is zero on all parts that do not hold it, and a corner's shape function.
+pub fn bubble(part: Part, at: &Barycentric) -> f64 {
+    coordinates(part).map(|c| at[c]).product()
+}
+
+pub fn coordinates(part: Part) -> impl Iterator<Item = usize> {
     (0..6).filter(move |coordinate| (part >> coordinate) & 1 == 1)
 }

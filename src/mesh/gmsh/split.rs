@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use super::GmshError;
 use super::elements::{Element, Key};
-use super::geometry::{Geometry, Middles};
+use super::geometry::{Bulges, Geometry};
 use super::groups::Labels;
 use super::shape::{Barycentric, Part, Shape};
 use crate::mesh::{CoarseCell, CurvedMap, Label, MAX_COARSE_CELLS, ReferenceCell};
@@ -37,7 +37,7 @@ pub fn into_cells(
         let why = format!("the mesh has {count} cells, and the limit is {MAX_COARSE_CELLS}");
         return Err(GmshError(why));
     }
-    let middles = Middles::new(elements, points)?;
+    let bulges = Bulges::through_nodes(elements, points)?;
     let mut numbers = HashMap::<Key, u32>::default();
     let mut vertices = Vec::new();
     let mut cells = Vec::with_capacity(count);
@@ -45,7 +45,7 @@ pub fn into_cells(
     for element in elements {
         let shape = element.shape;
         let interior = element.shape.interior();
-        let geometry = middles.geometry(element);
+        let geometry = bulges.geometry(element, points);
         let region = regions.label(&element.owners);
         let mut center = None;
         for piece in shape.pieces(split) {

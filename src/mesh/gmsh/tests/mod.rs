@@ -1,5 +1,6 @@
 //! Files that the reader accepts.
 
+mod orders;
 mod periodic;
 mod refusals;
 mod writer;
@@ -15,6 +16,17 @@ fn read(model: &Model) -> (CoarseMesh, Vec<String>) {
     let [first, others @ ..] = FORMATS.map(|f| CoarseMesh::from_gmsh(&model.write(f)).unwrap());
     assert!(others.iter().all(|other| *other == first));
     first
+}
+
+/// The file that the `gmsh` program makes of a drawing, with these arguments.
+fn meshed(drawing: &str, arguments: &str) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("part.geo"), format!("{drawing}\n")).unwrap();
+    let mut command = std::process::Command::new("gmsh");
+    command.current_dir(&folder).args(["part.geo", "-3", "-o", "part.msh"]).args(arguments.split_whitespace());
+    let output = command.output().expect("scripts/install-packages installs Gmsh");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    std::fs::read(folder.path().join("part.msh")).unwrap()
 }
 
 fn text(model: &Model, version: u8) -> String {

@@ -45,7 +45,7 @@ fn unsupported_content() {
     let warped = moved(single(3), [1.0, 1.0, 0.0], [1.0, 1.0, 0.01]);
     assert_model_refused(&warped, &["plane", "element 100"]);
     let file = text(&single(3), 2);
-    assert_refused(file.replace("100 3 ", "100 36 "), &["line 16", "element 100", "order 1 or 2"]);
+    assert_refused(file.replace("100 3 ", "100 38 "), &["line 16", "element 100", "order 1 to 4"]);
     assert_refused(file.replace("2.2 0", "4 0"), &["line 2", "version 4.0", "msh41"]);
     assert_refused("Point(1) = {0, 0, 0};", &["line 1", "$MeshFormat"]);
     assert_refused("", &["truncated"]);

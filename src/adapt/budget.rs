@@ -45,6 +45,10 @@ const COARSENING_PENALTY: f64 = 2.0;
 /// price, which refines nearly every cell to the limit, however little that gains.
 const NEAR_BEST: f64 = 2.0;
 
+/// A prediction within this share above the target meets it. One uniform refinement may meet a target exactly, and the
+/// order of a sum over ranks must not decide that.
+const TARGET_ROUNDING: f64 = 1e-9;
+
 /// The model of how errors and cells respond to refinement.
 pub struct Budget {
     dimension: i32,
@@ -216,7 +220,7 @@ impl Budget {
     /// or that comes close to the best one loop can do.
     pub fn price(errors: &[f64], target: f64) -> i32 {
         debug_assert_eq!(errors.len(), Self::price_count());
-        let target = target.max(NEAR_BEST * errors[0]);
+        let target = target.max(NEAR_BEST * errors[0]) * (1.0 + TARGET_ROUNDING);
         PRICES.start() + errors.iter().rposition(|&error| error <= target).unwrap_or(0) as i32
     }
 
@@ -232,6 +236,17 @@ mod tests {
 
     const CELL: Candidate = Candidate { indicator: 1.0, may_coarsen: true };
     const CORNER_OF_AN_L: f64 = 0.75 * TAU;
+
+    #[test]
+    fn rounding_does_not_decide_whether_a_target_is_met() {
+        let price = |error: f64| {
+            let mut errors = vec![1.0; Budget::price_count()];
+            errors[..2].copy_from_slice(&[0.01, error]);
+            Budget::price(&errors, 0.25)
+        };
+        assert_eq!(price(0.25 + 1e-14), price(0.25 - 1e-14));
+        assert_eq!(price(0.26), price(0.25) - 1);
+    }
 
     /// cG(1)dG(0) in 2D.
     fn budget() -> Budget {

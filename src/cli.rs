@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use clap::{ArgAction, Parser};
 
-use crate::case::{self, Case, StoredRun};
+use crate::case::{self, Case, StoredRun, Surroundings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::forms::Problem;
 use crate::parallel::{Comm, StopSignal, install_panic_abort};
@@ -148,7 +148,7 @@ fn dispatch(arguments: &Arguments, comm: &Comm, stop: &StopSignal) -> Result<Exi
     };
     let folder = arguments.output.clone().unwrap_or_else(|| format!("{}.out", case::name_of(path)).into());
     let stored = if arguments.fresh || arguments.check { StoredRun::default() } else { stored_run(comm, &folder)? };
-    let case = comm.agree(Case::read(path, &arguments.set, &stored, &mut case::read_shared(comm)))?;
+    let case = Case::read(path, &arguments.set, Surroundings { comm, stop, stored: &stored })?;
     if arguments.check {
         case.warnings.iter().for_each(|warning| log::warn!("{warning}"));
         let problem = Problem::new(&case, comm);

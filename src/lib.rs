@@ -9,6 +9,7 @@
 mod adapt;
 mod case;
 mod cli;
+mod drawing;
 mod error;
 mod estimate;
 mod expr;
@@ -50,9 +51,11 @@ pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path:
     if comm.size() > 1 {
         parallel::install_panic_abort(&comm);
     }
-    let case = case.resuming(&store::stored_run(&comm, folder.as_ref())?, &comm)?;
+    let stop = parallel::StopSignal::never();
+    let stored = store::stored_run(&comm, folder.as_ref())?;
+    let case = case.resuming(case::Surroundings { comm: &comm, stop: &stop, stored: &stored })?;
     let destination = run::Destination { folder: folder.as_ref(), is_fresh: false };
-    run::run(&case, &comm, destination, &parallel::StopSignal::never(), &mut |_, _| {})
+    run::run(&case, &comm, destination, &stop, &mut |_, _| {})
 }
 
 /// For the benchmarks. Not a stable interface.

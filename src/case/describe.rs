@@ -1,16 +1,46 @@
 //! What `--check` says about a case.
 
 use super::model::{Case, Field, Goal, GoalKind, Place, When};
-use crate::mesh::{Group, Label};
+use super::sections::span;
+use crate::drawing::is_part;
+use crate::mesh::{Bounds, CoarseMesh, Group, Label};
 use crate::model::{Condition, Coordinates};
 
-fn names<'a>(groups: impl Iterator<Item = &'a Group>) -> String {
-    let name = |group: &Group| match group.number.filter(|number| number.to_string() != group.name) {
+/// A drawing may have hundreds of faces. So many are named in a line, and more are counted.
+const FEW_PARTS: usize = 6;
+
+fn name(group: &Group) -> String {
+    match group.number.filter(|number| number.to_string() != group.name) {
         Some(number) => format!("{} ({number})", group.name),
         None => group.name.clone(),
-    };
-    let names: Vec<String> = groups.map(name).collect();
+    }
+}
+
+fn names<'a>(groups: impl Iterator<Item = &'a Group>) -> String {
+    let (parts, named): (Vec<&Group>, Vec<&Group>) = groups.partition(|group| is_part(group));
+    let mut names: Vec<String> = named.into_iter().map(name).collect();
+    if parts.len() > FEW_PARTS {
+        names.push(format!("{} without a group", parts.len()));
+    } else {
+        names.extend(parts.into_iter().map(name));
+    }
     if names.is_empty() { "none named".into() } else { names.join(", ") }
+}
+
+/// A line for each region and each boundary, with the box that it lies in.
+fn extents(mesh: &CoarseMesh) -> Vec<String> {
+    let kinds =
+        [("region", &mesh.regions, mesh.region_bounds()), ("boundary", &mesh.boundaries, mesh.boundary_bounds())];
+    let width = mesh.regions.iter().chain(&mesh.boundaries).map(|group| name(group).chars().count()).max().unwrap_or(0);
+    let mut lines = Vec::new();
+    for (kind, groups, by_label) in kinds {
+        for group in groups {
+            let own = group.labels.iter().map(|&label| by_label[label as usize]);
+            let bounds = Bounds::around(own.flat_map(|bounds| [bounds.lower, bounds.upper]));
+            lines.push(format!("{kind:12}{:width$}  {}", name(group), span(bounds, mesh.dimension)));
+        }
+    }
+    lines
 }
 
 fn within(groups: &[Group], holds: impl Fn(Label) -> bool) -> String {
@@ -39,6 +69,9 @@ impl Case {
             },
             format!("elements    cG({})dG({}), {unknowns} unknowns a slab", degrees.space, degrees.time),
         ];
+        if self.drawing_mesh.is_some() {
+            lines.splice(2..4, extents(mesh));
+        }
         if !mesh.seams.is_empty() {
             lines.insert(2, format!("periodic    pairs of coarse faces: {}", mesh.seams.len()));
         }

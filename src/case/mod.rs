@@ -21,9 +21,9 @@ pub use self::examples::example;
 use self::input::read_local;
 pub use self::model::*;
 pub use self::sections::{MOST_CELLS, MOST_SLABS};
-pub use self::stored::{StoredRun, complete_identity};
+pub use self::stored::{DRAWING_MESH_FILE, DRAWING_MESH_KEY, StoredRun, complete_identity};
 use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use crate::parallel::{Comm, StopSignal};
 use crate::space_time::SpaceTime;
 
 const MOST_CASE_BYTES: u64 = 4 << 20;
@@ -42,13 +42,23 @@ pub struct Origin {
     overrides: Vec<String>,
 }
 
+/// The job that reads a case.
+#[derive(Clone, Copy)]
+pub struct Surroundings<'a> {
+    pub comm: &'a Comm,
+    /// Ends the meshing of a drawing.
+    pub stop: &'a StopSignal,
+    /// The run that the job resumes.
+    pub stored: &'a StoredRun,
+}
+
 /// The name of the case in this file.
 pub fn name_of(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// A [`ReadFile`] by which rank 0 reads for all. Collective.
-pub fn read_shared(comm: &Comm) -> impl FnMut(&Path, u64) -> Result<Vec<u8>, String> {
+fn read_shared(comm: &Comm) -> impl FnMut(&Path, u64) -> Result<Vec<u8>, String> {
     |path, limit| {
         let bytes = if comm.is_root() { read_local(path, limit).map_err(Error::input) } else { Ok(Vec::new()) };
         comm.agree(bytes).map(|bytes| comm.broadcast(0, bytes)).map_err(|error| error.to_string())
@@ -62,42 +72,54 @@ impl Case {
         open.space.into_iter().chain(open.time).collect()
     }
 
-    /// Reads and validates a case file. Each override is a `KEY=VALUE` as for `--set`.
+    /// Reads and validates a case file. Each override is a `KEY=VALUE` as for `--set`. A drawing is meshed.
     ///
     /// # Errors
     /// Of the kind [`Input`](crate::ErrorKind::Input), naming the key and its line.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, Error> {
-        Self::read(
-            path.as_ref(),
-            &Vec::from_iter(overrides.iter().map(|&text| text.into())),
-            &StoredRun::default(),
-            &mut read_local,
-        )
+        Self::read_alone(path.as_ref(), overrides, &mut read_local)
     }
 
     #[cfg(test)]
     pub(crate) fn from_text(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::read(
-            Path::new("test.toml"),
-            &Vec::from_iter(overrides.iter().map(|&text| text.into())),
-            &StoredRun::default(),
-            &mut |_, _| Ok(text.into()),
-        )
+        Self::read_alone(Path::new("test.toml"), overrides, &mut |_, _| Ok(text.into()))
     }
 
-    /// Given the same bytes, all ranks get the same case or the same error.
-    pub(crate) fn read(path: &Path, overrides: &[String], stored: &StoredRun, read_file: ReadFile) -> Result<Self> {
+    /// For a new run, without other ranks.
+    fn read_alone(path: &Path, overrides: &[&str], read_file: ReadFile) -> Result<Self> {
+        let overrides = Vec::from_iter(overrides.iter().map(|&text| text.into()));
+        let surroundings =
+            Surroundings { comm: &Comm::solo(), stop: &StopSignal::never(), stored: &StoredRun::default() };
+        reading::case(Origin::read(path, &overrides, read_file)?, surroundings, read_file)
+    }
+
+    /// All ranks get the same case or the same error. Collective.
+    pub(crate) fn read(path: &Path, overrides: &[String], surroundings: Surroundings) -> Result<Self> {
+        let origin = Origin::read(path, overrides, &mut read_shared(surroundings.comm))?;
+        origin.case(surroundings)
+    }
+
+    /// The case that each rank has loaded for itself, on the cells that a stored run began with. Collective.
+    pub(crate) fn resuming(&self, surroundings: Surroundings) -> Result<Cow<'_, Self>> {
+        let drawn = surroundings.comm.gather_values(self.identity.get(DRAWING_MESH_KEY).cloned());
+        let ranks_differ = drawn.iter().any(|checksum| *checksum != drawn[0]);
+        if ranks_differ || surroundings.stored.has_other_cells(&self.identity) {
+            return self.origin.clone().case(surroundings).map(Cow::Owned);
+        }
+        Ok(Cow::Borrowed(self))
+    }
+}
+
+impl Origin {
+    fn read(path: &Path, overrides: &[String], read_file: ReadFile) -> Result<Self> {
         let bytes = read_file(path, MOST_CASE_BYTES)
             .map_err(|why| Error::input(format!("cannot read the case file {}: {why}", path.display())))?;
-        let origin = Origin { path: path.into(), text: input::decode(&bytes), overrides: overrides.into() };
-        reading::case(origin, stored, read_file)
+        Ok(Self { path: path.into(), text: input::decode(&bytes), overrides: overrides.into() })
     }
 
-    /// The case on the cells that a stored run began with. Collective.
-    pub(crate) fn resuming(&self, stored: &StoredRun, comm: &Comm) -> Result<Cow<'_, Self>> {
-        if !stored.has_other_cells(&self.identity) {
-            return Ok(Cow::Borrowed(self));
-        }
-        comm.agree(reading::case(self.origin.clone(), stored, &mut read_shared(comm))).map(Cow::Owned)
+    /// Collective.
+    fn case(self, surroundings: Surroundings) -> Result<Case> {
+        let comm = surroundings.comm;
+        comm.agree(reading::case(self, surroundings, &mut read_shared(comm)))
     }
 }

@@ -20,6 +20,8 @@ pub struct Case {
     pub(crate) name: String,
     pub(crate) origin: Origin,
     pub(crate) mesh: Arc<CoarseMesh>,
+    /// The file that Gmsh has made of a drawing. It is empty on all ranks but the first.
+    pub(crate) drawing_mesh: Option<Arc<[u8]>>,
     pub(crate) coordinates: Coordinates,
     /// Uniform refinements before the first loop.
     pub(crate) refine: u8,

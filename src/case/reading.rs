@@ -13,7 +13,7 @@ use super::sections::{
     check_determined, domain, output, tolerances,
 };
 use super::settings::{self, Circumstances};
-use super::{Origin, ReadFile, StoredRun};
+use super::{Origin, ReadFile, Surroundings};
 use crate::error::{Error, Result};
 
 const SECTIONS: [&str; 14] = [
@@ -36,7 +36,7 @@ const SECTIONS: [&str; 14] = [
 /// The keys that may change when a run is resumed, by their beginnings; and so may all tolerances.
 const RESUMABLE: [&str; 6] = ["adapt.loops", "sensitivity.", "solver.", "parallel.", "output.", "profiles."];
 
-pub fn case(origin: Origin, stored: &StoredRun, read_file: ReadFile) -> Result<Case> {
+pub fn case(origin: Origin, surroundings: Surroundings, read_file: ReadFile) -> Result<Case> {
     let path = &origin.path;
     let document = &Document::new(&path.to_string_lossy(), origin.text.clone(), &origin.overrides)?;
     let resolved = RefCell::new(document.root.to_toml());
@@ -50,8 +50,8 @@ pub fn case(origin: Origin, stored: &StoredRun, read_file: ReadFile) -> Result<C
     let mut reader = TableReader { folder, read_file, identity: BTreeMap::new() };
     let mut scope = Scope::new(&field_entries, &definitions, &tables, &mut |entry, scope| reader.read(entry, scope))?;
     let mut files = reader.identity;
-    let mut section = domain::mesh(&mesh, &scope, Files { folder, read: read_file, stored })?;
-    files.extend(section.checksum.map(|sum| ("mesh.file".into(), format!("contents with the checksum {sum:016x}"))));
+    let mut section = domain::mesh(&mesh, &scope, Files { folder, read: read_file, surroundings })?;
+    files.append(&mut section.identity);
     (scope.dimension, scope.has_time) = (section.mesh.dimension, time.is_present());
     // A flux through a face follows the law of the region behind it.
     let has_key = |entries: &[Entry], key: &str| entries.iter().any(|entry| entry.get(key).is_present());
@@ -102,7 +102,7 @@ fn may_change(key: &str) -> bool {
 fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Case> {
     let [_, time, _, _, profiles, fields, goals, _, discretization, estimator, adapt, solver, parallel, output] =
         root.keys(SECTIONS)?;
-    let MeshSection { mesh, coordinates, refine, mut warnings, .. } = section;
+    let MeshSection { mesh, coordinates, refine, drawing_mesh, mut warnings, .. } = section;
     let time = domain::time(&time, scope)?;
     let field_entries = at_least_one(&fields, "[fields.u]")?;
     let goal_entries = at_least_one(&goals, "[goals.mean] with integrand = \"u\"")?;
@@ -143,6 +143,7 @@ fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Ca
         profiles: output::profiles(&profiles, scope, &mesh, output_times.as_ref().map_or(frames, Vec::len))?,
         warnings: [warnings, scope.warnings()].concat(),
         mesh: Arc::new(mesh),
+        drawing_mesh,
         coordinates,
         refine,
         time,

@@ -1,6 +1,7 @@
 //! What a case takes over from the run that it resumes.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use super::input::Entry;
 use crate::error::Result;
@@ -8,11 +9,21 @@ use crate::error::Result;
 /// The keys that decide the coarse cells, each with the value that holds for a run whose manifest lacks it.
 const MESH_KEYS: [(&str, &str); 2] = [("mesh.shape", "as-meshed"), ("mesh.simplices", "split")];
 
+/// The mesh of a drawing: its file in the output folder, and the key of its checksum in the identity.
+pub const DRAWING_MESH_FILE: &str = "drawing.msh";
+pub const DRAWING_MESH_KEY: &str = "mesh.file.mesh";
+
 /// The run in an output folder. The default stands for none.
-#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct StoredRun {
+    pub folder: PathBuf,
     /// The [identity](super::Case::identity) of its case.
     pub identity: BTreeMap<String, String>,
+}
+
+/// How a file enters an identity.
+pub(super) fn fingerprint(bytes: &[u8]) -> String {
+    format!("contents with the checksum {:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
 }
 
 /// Adds to a manifest's keys those that its release did not have.
@@ -36,6 +47,7 @@ impl StoredRun {
 
     /// Whether it has other coarse cells than a new run of the case with this identity would get.
     pub(super) fn has_other_cells(&self, identity: &BTreeMap<String, String>) -> bool {
-        MESH_KEYS.iter().any(|&(key, _)| self.identity.get(key).is_some_and(|value| identity.get(key) != Some(value)))
+        let mut keys = MESH_KEYS.iter().map(|&(key, _)| key).chain([DRAWING_MESH_KEY]);
+        keys.any(|key| self.identity.get(key).is_some_and(|value| identity.get(key) != Some(value)))
     }
 }

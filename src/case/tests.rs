@@ -8,7 +8,7 @@ fn flame() -> &'static str {
 }
 
 fn from_bytes(bytes: &[u8]) -> Result<Case> {
-    Case::read(Path::new("test.toml"), &[], &StoredRun::default(), &mut |_, _| Ok(bytes.into()))
+    Case::read_alone(Path::new("test.toml"), &[], &mut |_, _| Ok(bytes.into()))
 }
 
 #[test]

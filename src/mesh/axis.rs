@@ -1,6 +1,6 @@
 //! The axis x = 0 of cylindrical and spherical coordinates. It has no area, and so is no boundary.
 
-use super::{CoarseMesh, Face, Label};
+use super::{CoarseMesh, Face};
 
 /// A node moves onto the axis only by less than this share of the width of each cell that has it. So no cell changes
 /// its shape, and a thin bore that the mesh resolves stays.
@@ -40,22 +40,7 @@ impl CoarseMesh {
     /// before [`Self::label_interfaces`].
     pub fn label_axis(&mut self) {
         let on_axis: Vec<Face> = self.outer_faces().filter(|&face| self.lies_on_axis(face)).collect();
-        let mut new_labels = vec![None; self.boundary_labels];
-        for face in on_axis {
-            let Some(label) = &mut self.cells[face.cell as usize].boundaries[usize::from(face.number)] else {
-                continue;
-            };
-            let old = *label;
-            *label = *new_labels[old as usize].get_or_insert_with(|| {
-                let new = self.boundary_labels as Label;
-                self.boundary_labels += 1;
-                self.axis.push(new);
-                let groups = self.boundaries.iter_mut().filter(|group| group.labels.contains(&old));
-                groups.for_each(|group| group.labels.push(new));
-                new
-            });
-        }
-        self.drop_unused_labels();
+        self.axis = self.set_apart(&on_axis);
     }
 
     fn lies_on_axis(&self, face: Face) -> bool {
@@ -64,20 +49,5 @@ impl CoarseMesh {
         // A parabola that leaves the axis between its ends is off it at its center, but for the mapping's rounding.
         face.corners(self.dimension).all(|corner| radius(corner) == 0.0)
             && self.map(cell, face.center(self.dimension))[0].abs() <= self.cell_bounds(cell).rounding()
-    }
-
-    /// Numbers the labels densely again, in their order.
-    fn drop_unused_labels(&mut self) {
-        let mut used: Vec<Label> = self.cells.iter().flat_map(|cell| cell.boundaries).flatten().collect();
-        used.sort_unstable();
-        used.dedup();
-        let renumbered = |label: &Label| used.binary_search(label).ok().map(|index| index as Label);
-        for label in self.cells.iter_mut().flat_map(|cell| &mut cell.boundaries) {
-            *label = label.as_ref().and_then(renumbered);
-        }
-        for labels in self.boundaries.iter_mut().map(|group| &mut group.labels).chain([&mut self.axis]) {
-            *labels = labels.iter().filter_map(renumbered).collect();
-        }
-        self.boundary_labels = used.len();
     }
 }

@@ -28,6 +28,7 @@ pub struct Hole {
 /// A named box of whole cells. Where regions overlap, the later one takes the cells.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Region {
+    /// Several boxes may share one.
     pub name: String,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
@@ -88,7 +89,9 @@ struct Plan<'a> {
     layout: &'a BoxFeatures,
     /// Of the sides, in the order of a cell's faces, and then of the holes.
     names: IndexSet<Option<&'a str>>,
-    /// By cell of the grid. Region `i` has the label `i`, and the rest has the next.
+    /// The place of a name is its region's label, and the rest has the next.
+    region_names: IndexSet<&'a str>,
+    /// By cell of the grid.
     fillings: Vec<Filling>,
     /// How many cells have been assigned, counting repeats.
     covered: usize,
@@ -98,11 +101,13 @@ impl CoarseMesh {
     /// The cells have x, y and z as their reference axes. The boundaries are `xmin` to `zmax` and
     /// the names of the holes, as far as they have faces.
     pub fn from_grid(grid: &Grid, layout: &BoxFeatures) -> Result<Self, BoxError> {
+        let region_names: IndexSet<&str> = layout.regions.iter().map(|region| region.name.as_str()).collect();
         let mut plan = Plan {
             grid,
             layout,
             names: SIDE_NAMES.into_iter().map(Some).collect(),
-            fillings: vec![Filling::Region(layout.regions.len() as Label); grid.cells().iter().product()],
+            fillings: vec![Filling::Region(region_names.len() as Label); grid.cells().iter().product()],
+            region_names,
             covered: 0,
         };
         plan.fill_regions()?;
@@ -131,7 +136,8 @@ impl Plan<'_> {
         for (index, region) in self.layout.regions.iter().enumerate() {
             let refuse = |why| BoxError { argument: BoxArgument::Region(index), message: why };
             let block = self.grid.block(&region.lower, &region.upper, "region").map_err(refuse)?;
-            self.fill(block, Filling::Region(index as Label)).map_err(refuse)?;
+            let label = self.region_names.insert_full(&region.name).0 as Label;
+            self.fill(block, Filling::Region(label)).map_err(refuse)?;
         }
         Ok(())
     }
@@ -153,7 +159,6 @@ impl Plan<'_> {
     }
 
     fn check_region_names(&self) -> Result<(), BoxError> {
-        let mut earlier = IndexSet::new();
         for (index, region) in self.layout.regions.iter().enumerate() {
             let name = region.name.as_str();
             let objection = match name {
@@ -162,7 +167,6 @@ impl Plan<'_> {
                 REST => "is reserved for the cells in no region",
                 _ if SIDE_NAMES.contains(&name) => "is reserved for a side of the box",
                 _ if self.names.contains(&Some(name)) => "is taken by a hole",
-                _ if !earlier.insert(name) => "is taken by an earlier region",
                 _ => continue,
             };
             return BoxArgument::Region(index).refuse(format!("the name `{name}` {objection}; choose another"));
@@ -242,6 +246,7 @@ impl Plan<'_> {
             axis: Vec::new(),
             regions: Vec::new(),
             boundaries: self.names.iter().zip(labels).filter_map(group).collect(),
+            picked: Vec::new(),
             absent: periodic_sides.map(absent).collect(),
             region_labels: 1,
             boundary_labels,
@@ -250,7 +255,7 @@ impl Plan<'_> {
 
     /// A box without regions has no `rest` either.
     fn name_regions(&self, mesh: &mut CoarseMesh) -> Result<(), BoxError> {
-        let regions = &self.layout.regions;
+        let regions = &self.region_names;
         if regions.is_empty() {
             return Ok(());
         }
@@ -259,12 +264,13 @@ impl Plan<'_> {
             has_cells[cell.region as usize] = true;
         }
         let group = |name: &str, label: usize| Group { name: name.into(), number: None, labels: vec![label as Label] };
-        for (index, region) in regions.iter().enumerate() {
-            if !has_cells[index] {
+        for (label, &name) in regions.iter().enumerate() {
+            if !has_cells[label] {
+                let first = self.layout.regions.iter().take_while(|region| region.name != name).count();
                 let why = "the region is empty: holes or later regions take all its cells";
-                return BoxArgument::Region(index).refuse(why.into());
+                return BoxArgument::Region(first).refuse(why.into());
             }
-            mesh.regions.push(group(&region.name, index));
+            mesh.regions.push(group(name, label));
         }
         if has_cells[regions.len()] {
             mesh.regions.push(group(REST, regions.len()));

@@ -80,6 +80,8 @@ pub struct CoarseMesh {
     pub seams: Vec<Seam>,
     pub regions: Vec<Group>,
     pub boundaries: Vec<Group>,
+    /// The names of the boundaries that boxes have picked from the others' faces.
+    pub picked: Vec<String>,
     pub absent: Vec<AbsentGroup>,
     pub region_labels: usize,
     pub boundary_labels: usize,

@@ -138,7 +138,7 @@ impl CoarseMesh {
 
 /// An axis-aligned box.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Bounds {
+pub struct Bounds {
     pub lower: [f64; 3],
     pub upper: [f64; 3],
 }

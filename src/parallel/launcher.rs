@@ -1,7 +1,9 @@
 //! What `mpirun` or `srun` tells a process through its environment.
 
 use std::env;
+use std::process::Command;
 
+use super::process::SINGLETON_SETTINGS;
 use crate::error::{Error, Result};
 
 /// Launchers tell a process its rank through one of these. `mpirun` inside a SLURM job sets the
@@ -16,6 +18,17 @@ const SRUN_SIZE: &str = "SLURM_STEP_NUM_TASKS";
 /// This process's rank, if a launcher started it. It is known before MPI starts.
 pub(super) fn launcher_rank() -> Option<usize> {
     RANK_VARIABLES.into_iter().find_map(number)
+}
+
+/// Hides the job from a program that a rank starts. If it uses MPI, it would take itself for that rank.
+pub fn set_apart(command: &mut Command) {
+    const PREFIXES: [&str; 8] = ["OMPI_", "PMI_", "PMIX_", "PRTE_", "HYDRA_", "ALPS_", "SLURM_", "PETSC_OPTIONS"];
+    for (name, _) in env::vars_os() {
+        if PREFIXES.iter().any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes())) {
+            command.env_remove(name);
+        }
+    }
+    command.envs(SINGLETON_SETTINGS);
 }
 
 /// How many processes a launcher has started.

@@ -2,6 +2,7 @@
 
 mod abort;
 mod comm;
+mod errand;
 mod launcher;
 mod memory;
 mod messages;
@@ -15,6 +16,8 @@ mod watchdog;
 
 pub use abort::install_panic_abort;
 pub use comm::Comm;
+pub use errand::on_root_until_stopped;
+pub use launcher::set_apart;
 pub use memory::Room;
 pub use process::{Mpi, peak_memory_mb};
 pub use stop::StopSignal;

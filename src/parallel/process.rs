@@ -12,7 +12,7 @@ use super::launcher::{Launched, launcher_rank};
 use crate::error::{Error, Result};
 
 /// A process on its own needs no daemon, no network, no session folder and no list of devices.
-const SINGLETON_SETTINGS: [(&str, &str); 5] = [
+pub(super) const SINGLETON_SETTINGS: [(&str, &str); 5] = [
     ("OMPI_MCA_ess_singleton_isolated", "1"),
     ("OMPI_MCA_orte_create_session_dirs", "0"),
     ("OMPI_MCA_pml", "ob1"),

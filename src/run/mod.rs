@@ -72,6 +72,7 @@ pub fn run(
     on_loop: &mut dyn FnMut(usize, &Loop),
 ) -> Result<Summary> {
     let store = Store::open(comm, destination.folder, &case.identity, &case.open_keys(), destination.is_fresh)?;
+    case.drawing_mesh.as_ref().map_or(Ok(()), |mesh| store.keep_drawing_mesh(mesh))?;
     let problem = Problem::new(case, comm);
     let job = Job::new(&problem, store, stop);
     let record = Record::restore(&job, destination.folder, on_loop)?;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::files::{cannot_write, temporary, write_atomically};
 use super::lock::Lock;
 use super::pending::Pending;
-use crate::case::{StoredRun, complete_identity};
+use crate::case::{DRAWING_MESH_FILE, DRAWING_MESH_KEY, StoredRun, complete_identity};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 
@@ -52,10 +52,12 @@ impl Manifest {
 
 /// The run in an output folder, if there is one. A damaged manifest is left for [`Store::open`] to report. Collective.
 pub fn stored_run(comm: &Comm, output: &Path) -> Result<StoredRun> {
-    comm.on_root(|| {
-        let bytes = std::fs::read(output.join("checkpoint/manifest.json")).unwrap_or_default();
-        Ok(StoredRun { identity: Manifest::parse(&bytes).map(|manifest| manifest.case).unwrap_or_default() })
-    })
+    Ok(StoredRun { folder: output.into(), identity: comm.on_root(|| Ok(stored_identity(output)))? })
+}
+
+fn stored_identity(output: &Path) -> BTreeMap<String, String> {
+    let bytes = std::fs::read(output.join("checkpoint/manifest.json")).unwrap_or_default();
+    Manifest::parse(&bytes).map(|manifest| manifest.case).unwrap_or_default()
 }
 
 /// Every method is collective, and gives all ranks the same result.
@@ -94,6 +96,15 @@ impl Store {
         self.comm.on_root(|| {
             self.pending.borrow_mut().finish()?;
             work()
+        })
+    }
+
+    /// Puts the mesh of the case's drawing beside the results, unless it is there.
+    pub fn keep_drawing_mesh(&self, mesh: &[u8]) -> Result<()> {
+        let path = self.folder.with_file_name(DRAWING_MESH_FILE);
+        self.on_root(|| {
+            self.check_lock()?;
+            if std::fs::read(&path).is_ok_and(|kept| kept == mesh) { Ok(()) } else { write_atomically(&path, mesh) }
         })
     }
 
@@ -180,6 +191,9 @@ fn claim(
         };
         return Err(Error::input(format!("{} would be overwritten; {remedy}", output.join(name).display())));
     }
+    if identity.contains_key(DRAWING_MESH_KEY) {
+        spare_foreign_mesh(output)?;
+    }
     std::fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, error))?;
     let lock = Lock::acquire(&folder.join("lock"))?;
     let is_new = fresh || !path.exists();
@@ -207,6 +221,18 @@ fn claim(
         write_atomically(&path, text.map_err(|error| cannot_write(&path, error))?.as_bytes())?;
     }
     Ok((lock, manifest.case))
+}
+
+/// Fails if the name of a drawing's mesh is taken by a file that no run of a drawing has left.
+fn spare_foreign_mesh(output: &Path) -> Result<()> {
+    let path = output.join(DRAWING_MESH_FILE);
+    if path.exists() && !stored_identity(output).contains_key(DRAWING_MESH_KEY) {
+        return Err(Error::input(format!(
+            "{} would be overwritten; move it, or choose another --output",
+            path.display()
+        )));
+    }
+    Ok(())
 }
 
 fn check(path: &Path, identity: &BTreeMap<String, String>, open: &[&str]) -> Result<Manifest> {

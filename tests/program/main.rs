@@ -2,6 +2,7 @@
 
 mod clusters;
 mod data_terms;
+mod drawings;
 mod equations;
 mod estimators;
 mod failures;
@@ -18,6 +19,7 @@ mod messages;
 mod newton;
 mod output;
 mod paper;
+mod picked;
 mod questions;
 mod ranks;
 mod rates;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use pudwr_hpc::Status;
 
-use crate::support::{Job, assert_same_run, repository};
+use crate::support::{Job, assert_close, assert_same_run, repository};
 
 /// Writes a segment after every slab, so that a test can tell how far it is.
 fn hill() -> Job {
@@ -146,4 +146,22 @@ fn resume_fixture(name: &str) {
     assert!(!resumed.expect(0, &["resuming"]).stderr.contains("warning"));
     assert_eq!(resumed.summary().loops[0], first);
     assert_same_run(&resumed.summary().loops, &job().loops());
+}
+
+/// The polygon's area is 3, and the disc's pi.
+#[test]
+fn a_stored_run_goes_on_with_the_cells_and_the_shape_that_it_began_with() {
+    let fixture = repository("tests/fixtures/triangles");
+    let job = || Job { case: fixture.join("disc.toml"), ..Job::of("") };
+    let mut resumed = job().set("adapt.loops=3").on(2);
+    assert!(Command::new("cp").arg("-r").arg(fixture.join("out")).arg(resumed.output()).status().unwrap().success());
+    let stored = resumed.summary().loops;
+    assert!(!resumed.expect(0, &["resuming"]).stderr.contains("warning"));
+    resumed = resumed.set("adapt.loops=4").on(1);
+    let loops = resumed.loops();
+    assert_eq!(loops[0], stored[0]);
+    assert_close(loops[3].goals["area"], 3.0, 1e-8);
+    assert_same_run(&loops, &job().set("adapt.loops=4 mesh.shape=as-meshed mesh.simplices=split").loops());
+    assert_same_run(&loops, &Job { case: resumed.output().join("case.toml"), ..job() }.loops());
+    resumed.set("mesh.shape=smooth").expect(2, &["mesh.shape was `as-meshed`", "--fresh"]);
 }

@@ -3,9 +3,10 @@
 use super::places::{Wanted, require_boundary, unknown_group};
 use super::regions::Presence;
 use crate::case::input::{Entry, Reach, Scope};
+use crate::drawing::is_part;
 use crate::error::Result;
 use crate::expr::Expr;
-use crate::mesh::{CoarseMesh, Label};
+use crate::mesh::{CoarseMesh, Group, Label};
 use crate::model::{Condition, field};
 
 /// One condition for each boundary label, for the field with this index. Faces that are no
@@ -26,9 +27,8 @@ pub fn conditions(
         let named = labels_named(entry, entry.name(), mesh, &own)?;
         warnings.extend(warning_of_axis(entry, &named, mesh));
         for label in named.into_iter().filter(has_area) {
-            if let Some(other) = claims[label as usize].replace(entry) {
-                return Err(entry.key_error(format!("shares faces with `{}`, which has a condition too", other.name())));
-            }
+            let claim = &mut claims[label as usize];
+            *claim = Some(claim.map_or(Ok(entry), |other| prevailing(entry, other, mesh))?);
         }
     }
     if let Some(all) = entries.iter().find(|entry| entry.name() == "all") {
@@ -49,6 +49,15 @@ pub fn conditions(
         }
     }
     Ok(conditions)
+}
+
+/// Which of two conditions holds on the faces that they share: that of a box, on the boundary that it picks from.
+fn prevailing<'a>(entry: &'a Entry<'a>, other: &'a Entry<'a>, mesh: &CoarseMesh) -> Result<&'a Entry<'a>> {
+    match [entry, other].map(|key| mesh.picked.iter().any(|name| name == key.name())) {
+        [true, false] => Ok(entry),
+        [false, true] => Ok(other),
+        _ => Err(entry.key_error(format!("shares faces with `{}`, which has a condition too", other.name()))),
+    }
 }
 
 fn warning_of_axis(entry: &Entry, named: &[Label], mesh: &CoarseMesh) -> Option<String> {
@@ -74,16 +83,24 @@ pub fn boundary_labels(index: usize, mesh: &CoarseMesh, presence: &Presence) -> 
 
 /// Those of a field's `own` labels that a key names: a boundary, or a region at which the field ends.
 pub fn labels_named(entry: &Entry, name: &str, mesh: &CoarseMesh, own: &[Label]) -> Result<Vec<Label>> {
+    let ends_at = |region: &Group| -> Vec<Label> {
+        let beyond = |label: Label| mesh.sides.get(label as usize)?.beyond;
+        own.iter()
+            .copied()
+            .filter(|&label| beyond(label).is_some_and(|beyond| region.labels.contains(&beyond)))
+            .collect()
+    };
     let (labels, why_not): (Vec<Label>, _) = match (mesh.boundary(name), mesh.region(name)) {
+        (Some(face), Some(solid)) if is_part(face) && !ends_at(solid).is_empty() => {
+            let [face, solid] = [face, solid].map(|group| &group.name);
+            return Err(entry.key_error(format!(
+                "`{name}` may mean `{face}`, or where the field ends at `{solid}`; write one of those"
+            )));
+        }
         (Some(boundary), _) => {
             (own.iter().copied().filter(|label| boundary.labels.contains(label)).collect(), "touch that boundary")
         }
-        (None, Some(region)) if !mesh.sides.is_empty() => {
-            let faces_it = |&label: &Label| {
-                mesh.sides[label as usize].beyond.is_some_and(|beyond| region.labels.contains(&beyond))
-            };
-            (own.iter().copied().filter(faces_it).collect(), "end at that region")
-        }
+        (None, Some(region)) if !mesh.sides.is_empty() => (ends_at(region), "end at that region"),
         _ => return Err(unknown_group(entry, name, Wanted::Boundary, mesh)),
     };
     if labels.is_empty() {

@@ -1,9 +1,12 @@
 //! The sections `[mesh]` and `[time]`.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use super::boxed::BoxKeys;
 use super::mesh_file::{FileKeys, Files};
+use super::picked;
 use crate::case::input::{Entry, Scope};
 use crate::case::model::TimeInterval;
 use crate::error::Result;
@@ -27,17 +30,7 @@ const FILE_ON_AXIS: RangeInclusive<f64> = -1e-4..=1e-6;
 pub const MOST_CELLS: u64 = 1 << 31;
 pub const MOST_SLABS: usize = 10_000_000;
 
-/// The coarse mesh, with what the case and its user need to know of it.
-pub struct MeshSection {
-    pub mesh: CoarseMesh,
-    pub coordinates: Coordinates,
-    pub refine: u8,
-    /// Of the mesh file.
-    pub checksum: Option<u64>,
-    pub warnings: Vec<String>,
-}
-
-const MESH_KEYS: [&str; 13] = [
+const MESH_KEYS: [&str; 15] = [
     "lower",
     "upper",
     "cells",
@@ -45,32 +38,77 @@ const MESH_KEYS: [&str; 13] = [
     "holes",
     "regions",
     "file",
+    "size",
     "scale",
     "shape",
     "simplices",
+    "boundaries",
     "periodic",
     "coordinates",
     "refine",
 ];
 
-pub fn mesh(section: &Entry, scope: &Scope, files: Files) -> Result<MeshSection> {
-    let [lower, upper, cells, grid, holes, regions, file, scale, shape, simplices, periodic, coordinates, refine] =
-        section.required()?.keys(MESH_KEYS)?;
+/// The coarse mesh, with what the case and its user need to know of it.
+pub struct MeshSection {
+    pub mesh: CoarseMesh,
+    pub coordinates: Coordinates,
+    pub refine: u8,
+    /// What the case's identity needs of the mesh's files.
+    pub identity: BTreeMap<String, String>,
+    pub drawing_mesh: Option<Arc<[u8]>>,
+    pub warnings: Vec<String>,
+}
+
+impl MeshSection {
+    /// In Cartesian coordinates, and from no file.
+    pub(super) fn of(mesh: CoarseMesh) -> Self {
+        let coordinates = Coordinates::Cartesian;
+        Self { mesh, coordinates, refine: 0, identity: BTreeMap::new(), drawing_mesh: None, warnings: Vec::new() }
+    }
+}
+
+pub fn mesh(entry: &Entry, scope: &Scope, files: Files) -> Result<MeshSection> {
+    let [
+        lower,
+        upper,
+        cells,
+        grid,
+        holes,
+        regions,
+        file,
+        size,
+        scale,
+        shape,
+        simplices,
+        boundaries,
+        periodic,
+        coordinates,
+        refine,
+    ] = entry.required()?.keys(MESH_KEYS)?;
     let box_keys = BoxKeys { lower, upper, cells, grid, holes, regions };
-    let is_file = file.is_present();
-    let file_keys = FileKeys { file, scale, shape, simplices };
-    let (mut mesh, mut warnings, checksum) = if is_file {
+    let file_keys = FileKeys { file, size, scale, shape, simplices };
+    let (mut section, on_axis) = if file_keys.file.is_present() {
         if let Some(other) = box_keys.any_present() {
             return Err(other.key_error("describes a box, but the mesh comes from mesh.file"));
         }
-        let read = file_keys.mesh(&periodic, scope, files)?;
-        (read.mesh, read.warnings, Some(read.checksum))
+        (file_keys.mesh(&periodic, scope, files)?, FILE_ON_AXIS)
     } else {
         file_keys.check_for_box()?;
-        (box_keys.mesh(&periodic, scope)?, Vec::new(), None)
+        (MeshSection::of(box_keys.mesh(&periodic, scope)?), BOX_ON_AXIS)
     };
+    let mesh = &mut section.mesh;
+    section.refine = levels(&refine, scope, mesh)?;
+    section.coordinates = coordinate_system(&coordinates, mesh)?;
+    if section.coordinates != Coordinates::Cartesian {
+        section.warnings.extend(find_axis(&coordinates, mesh, on_axis)?);
+    }
+    section.warnings.extend(picked::add_boundaries(&boundaries, scope, mesh)?);
+    Ok(section)
+}
+
+fn levels(refine: &Entry, scope: &Scope, mesh: &CoarseMesh) -> Result<u8> {
     let levels =
-        scope.real(&refine, Some(0.0), "a whole number, 0 or more", |levels| levels >= 0.0 && levels.fract() == 0.0)?;
+        scope.real(refine, Some(0.0), "a whole number, 0 or more", |levels| levels >= 0.0 && levels.fract() == 0.0)?;
     let count = mesh.cells.len() as f64 * (mesh.dimension as f64 * levels).exp2();
     if count > MOST_CELLS as f64 {
         return Err(refine.error(format!("gives {count:.1e} cells a slab, and the limit is {MOST_CELLS}")));
@@ -78,12 +116,7 @@ pub fn mesh(section: &Entry, scope: &Scope, files: Files) -> Result<MeshSection>
     if levels > f64::from(MAX_LEVEL) {
         return Err(refine.error(format!("the limit is {MAX_LEVEL} levels; give the coarse mesh more cells")));
     }
-    let system = coordinate_system(&coordinates, &mesh)?;
-    if system != Coordinates::Cartesian {
-        let on_axis = if is_file { FILE_ON_AXIS } else { BOX_ON_AXIS };
-        warnings.extend(find_axis(&coordinates, &mut mesh, on_axis)?);
-    }
-    Ok(MeshSection { coordinates: system, mesh, refine: levels as u8, checksum, warnings })
+    Ok(levels as u8)
 }
 
 /// The default stays out of the resolved case.

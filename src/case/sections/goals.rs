@@ -129,7 +129,7 @@ impl GoalReader<'_> {
         };
         let place = match point.is_present() {
             true => places::point(&point, self.scope, self.mesh, warnings)?,
-            false => places::named(&on, self.mesh)?,
+            false => places::named(&on, self.mesh, warnings)?,
         };
         let place = where_defined(place, key, &expr, self.mesh, self.presence)?;
         Ok(Quantity { kind, integrand: expr, place })

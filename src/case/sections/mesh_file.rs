@@ -1,13 +1,19 @@
-//! The keys of `[mesh]` that describe a mesh file.
+//! The keys of `[mesh]` that describe a mesh file or a drawing.
 
 use std::path::Path;
 
+use super::domain::MeshSection;
+use super::drawn::DrawingReader;
 use crate::case::input::{Entry, Scope, Value};
-use crate::case::{ReadFile, StoredRun};
+use crate::case::stored::fingerprint;
+use crate::case::{ReadFile, Surroundings};
+use crate::drawing::{Format, number_parts};
 use crate::error::Result;
 use crate::mesh::{BodyShape, CoarseMesh, GmshOptions, Periodicity, Simplices};
 
-const MOST_MESH_BYTES: u64 = 4 << 30;
+pub(super) const MOST_MESH_BYTES: u64 = 4 << 30;
+
+const NO_DRAWING: &str = "applies only to a drawing, which is a mesh.file that ends in .geo, .step, .stp or .brep; mesh.refine makes any other mesh finer";
 
 const SHAPES: [(&str, BodyShape); 2] = [("smooth", BodyShape::Smooth), ("as-meshed", BodyShape::AsMeshed)];
 const SIMPLICES: [(&str, Simplices); 2] = [("whole", Simplices::Whole), ("split", Simplices::Split)];
@@ -15,6 +21,7 @@ const SIMPLICES: [(&str, Simplices); 2] = [("whole", Simplices::Whole), ("split"
 /// The keys that a mesh file has.
 pub struct FileKeys<'a> {
     pub file: Entry<'a>,
+    pub size: Entry<'a>,
     pub scale: Entry<'a>,
     pub shape: Entry<'a>,
     pub simplices: Entry<'a>,
@@ -25,37 +32,53 @@ pub struct Files<'a> {
     /// That of the case file.
     pub folder: &'a Path,
     pub read: ReadFile<'a>,
-    pub stored: &'a StoredRun,
-}
-
-/// What a mesh file gives.
-pub struct FileMesh {
-    pub mesh: CoarseMesh,
-    pub warnings: Vec<String>,
-    pub checksum: u64,
+    pub surroundings: Surroundings<'a>,
 }
 
 impl FileKeys<'_> {
-    pub fn mesh(&self, periodic: &Entry, scope: &Scope, files: Files) -> Result<FileMesh> {
+    /// Collective.
+    pub fn mesh(&self, periodic: &Entry, scope: &Scope, files: Files) -> Result<MeshSection> {
         let file = &self.file;
+        let stored = files.surroundings.stored;
         let options = GmshOptions {
             periodicity: periodicity(periodic)?,
-            shape: files.stored.choice(&self.shape, &SHAPES)?,
-            simplices: files.stored.choice(&self.simplices, &SIMPLICES)?,
+            shape: stored.choice(&self.shape, &SHAPES)?,
+            simplices: stored.choice(&self.simplices, &SIMPLICES)?,
             scale: self.scale(scope)?,
         };
-        let path = files.folder.join(file.text()?);
-        let bytes = (files.read)(&path, MOST_MESH_BYTES)
+        let path = &files.folder.join(file.text()?);
+        let bytes = (files.read)(path, MOST_MESH_BYTES)
             .map_err(|why| file.error(format!("cannot read {}: {why}", path.display())))?;
-        let (mesh, warnings) = CoarseMesh::read_gmsh(&bytes, options)
-            .map_err(|error| file.error(format!("{}: {error}", path.display())))?;
-        file.settle(std::path::absolute(&path).as_ref().unwrap_or(&path).to_string_lossy().into_owned());
-        let warnings = warnings.into_iter().map(|warning| format!("{}: {warning}", path.display())).collect();
-        Ok(FileMesh { mesh, warnings, checksum: xxhash_rust::xxh3::xxh3_64(&bytes) })
+        let mut section = match Format::of(path) {
+            Some(format) => self.of_drawing(DrawingReader { path, format, bytes: &bytes, files }, scope, options)?,
+            None if self.size.is_present() => return Err(self.size.key_error(NO_DRAWING)),
+            None => read_gmsh(&bytes, options).map_err(|why| file.error(format!("{}: {why}", path.display())))?,
+        };
+        file.settle(std::path::absolute(path).as_ref().unwrap_or(path).to_string_lossy().into_owned());
+        section.warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", path.display()));
+        section.identity.insert(file.key(), fingerprint(&bytes));
+        Ok(section)
+    }
+
+    fn of_drawing(&self, mut reader: DrawingReader, scope: &Scope, options: GmshOptions) -> Result<MeshSection> {
+        let is_allowed = |size: f64| (1e-50..=1e50).contains(&size);
+        let size = self.size.optional(|size| scope.real(size, None, "a positive length", is_allowed))?;
+        let drawn = reader.mesh(&self.file, size.map(|size| size / options.scale))?;
+        let mut section = read_gmsh(&drawn.mesh, options)
+            .map_err(|why| self.file.error(format!("in Gmsh's mesh of {}: {why}", reader.path.display())))?;
+        number_parts(&mut section.mesh);
+        section.warnings.extend(drawn.warnings);
+        section.identity = drawn.identity;
+        section.drawing_mesh =
+            Some(if reader.files.surroundings.comm.is_root() { drawn.mesh.into() } else { [].into() });
+        Ok(section)
     }
 
     /// A box is its own shape and has no simplices, so any choice of those suits it.
     pub fn check_for_box(&self) -> Result<()> {
+        if self.size.is_present() {
+            return Err(self.size.key_error(NO_DRAWING));
+        }
         if self.scale.is_present() {
             return Err(self
                 .scale
@@ -72,6 +95,11 @@ impl FileKeys<'_> {
         let scale = self.scale.optional(|scale| scope.real(scale, None, "from 1e-15 to 1e15", is_allowed))?;
         Ok(scale.unwrap_or(1.0))
     }
+}
+
+fn read_gmsh(bytes: &[u8], options: GmshOptions) -> Result<MeshSection, String> {
+    let (mesh, warnings) = CoarseMesh::read_gmsh(bytes, options).map_err(|error| error.to_string())?;
+    Ok(MeshSection { warnings, ..MeshSection::of(mesh) })
 }
 
 /// Whether a mesh file's periodic faces are joined. The default stays out of the resolved case.

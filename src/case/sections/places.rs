@@ -2,6 +2,7 @@
 
 use crate::case::input::{Entry, Scope, suggestion};
 use crate::case::model::Place;
+use crate::drawing::is_part;
 use crate::error::{Error, Result};
 use crate::mesh::{Absence, CoarseMesh, Group};
 use crate::words::{place, short};
@@ -57,11 +58,16 @@ pub fn require_boundary(entry: &Entry, mesh: &CoarseMesh) -> Result<()> {
 }
 
 /// The boundary or region that a key names; without the key, the whole domain.
-pub fn named(entry: &Entry, mesh: &CoarseMesh) -> Result<Place> {
+pub fn named(entry: &Entry, mesh: &CoarseMesh, warnings: &mut Vec<String>) -> Result<Place> {
     let Some(name) = entry.optional(Entry::group_name)? else {
         return Ok(Place::Cells((0..mesh.region_labels as u32).collect()));
     };
     match (mesh.boundary(&name), mesh.region(&name)) {
+        (Some(face), Some(solid)) if is_part(solid) && face.name != name => {
+            let key = entry.key();
+            warnings.push(format!("{key} = {name} is taken for the region `{}`, and not for the boundary `{}`; write either name to be sure", solid.name, face.name));
+            Ok(Place::Cells(solid.labels.clone()))
+        }
         (Some(_), Some(_)) => {
             Err(entry
                 .error(format!("`{name}` is both a boundary and a region; give them distinct names in the mesh file")))

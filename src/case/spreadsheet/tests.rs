@@ -17,8 +17,7 @@ const CLEAN: &str = "T,Wärme\n-5,1.5\n20,2\n1200.5,0.25\n";
 const BY_NUMBER: &str = "tables.k.columns=[1,2]";
 
 fn load(file: impl AsRef<[u8]>, overrides: &[&str]) -> Result<Case> {
-    let overrides: Vec<String> = overrides.iter().map(|&text| text.into()).collect();
-    Case::read(Path::new("test.toml"), &overrides, &Default::default(), &mut |path, _| {
+    Case::read_alone(Path::new("test.toml"), overrides, &mut |path, _| {
         Ok(if path.ends_with("k.csv") { file.as_ref().to_vec() } else { CASE.into() })
     })
 }

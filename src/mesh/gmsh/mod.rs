@@ -97,6 +97,7 @@ impl CoarseMesh {
             axis: Vec::new(),
             regions: regions.groups(),
             boundaries: boundaries.groups(),
+            picked: Vec::new(),
             absent: boundaries.absent().chain(groups::names_without_use(&contents, dimension)).collect(),
             region_labels: regions.count(),
             boundary_labels: boundaries.count(),

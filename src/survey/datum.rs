@@ -11,6 +11,15 @@ use crate::model::Condition;
 pub const AXES: usize = 4;
 pub const TIME: usize = 3;
 
+/// Instants closer than this, relative to the largest time, are one. It is some thousands of roundings, so two
+/// expressions for one instant make no sliver of a slab.
+const SAME_INSTANT: f64 = 1e-12;
+
+/// The distance within which a case's instants are one.
+pub fn same_instant(case: &Case) -> f64 {
+    SAME_INSTANT * case.time.start.abs().max(case.time.end.abs())
+}
+
 /// A box in space and time.
 pub type Extent = [Enclosure; AXES];
 
@@ -41,6 +50,8 @@ pub struct Datum {
     pub key: String,
     pub place: Place,
     pub during: Enclosure,
+    /// How far a slab's end may lie from an instant that it stands for.
+    rounding: f64,
     sampling: Sampling,
     pub feature: Feature,
     pub varies_in_space: bool,
@@ -83,11 +94,14 @@ impl Datum {
         self.feature.argument.levels().map(Arc::as_ref)
     }
 
-    /// The part of a time interval in which the expression is read.
-    pub fn within(&self, times: Enclosure) -> Option<Enclosure> {
-        let common = Enclosure { low: times.low.max(self.during.low), high: times.high.min(self.during.high) };
-        let is_met = common.low < common.high || (common.low == common.high && self.during.width() == 0.0);
-        is_met.then_some(common)
+    /// The part of a slab in which the expression is read. An instant at which two slabs meet belongs to both.
+    pub fn within(&self, slab: Enclosure) -> Option<Enclosure> {
+        let common = Enclosure { low: slab.low.max(self.during.low), high: slab.high.min(self.during.high) };
+        if self.during.width() == 0.0 {
+            (common.low - common.high <= self.rounding).then_some(self.during)
+        } else {
+            (common.low < common.high).then_some(common)
+        }
     }
 }
 
@@ -123,6 +137,7 @@ pub fn data_of(case: &Case) -> Vec<Datum> {
                 key: entry.key.clone(),
                 place: entry.place.clone(),
                 during: entry.during,
+                rounding: 2.0 * same_instant(case),
                 sampling: entry.sampling,
                 varies_in_space: feature.argument.depends_on(|variable| variable != Variable::Time)
                     && !matches!(entry.place, Place::Point { .. }),

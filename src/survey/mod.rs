@@ -9,6 +9,7 @@ mod judge;
 mod jumps;
 mod scan;
 mod switches;
+mod symmetry;
 #[cfg(test)]
 mod tests;
 

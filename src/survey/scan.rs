@@ -1,11 +1,12 @@
 //! Walks through the slabs and down the trees, until no feature is hidden.
 
-use super::datum::{AXES, Datum, Extent, TIME, data_of};
+use super::datum::{AXES, Datum, Extent, TIME, data_of, same_instant};
 use super::judge::{Sight, are_parallel, is_crossed, is_crowded, sight};
 use super::switches::switches;
+use super::symmetry::symmetric_cells;
 use crate::case::{Case, Place, Strategy};
 use crate::expr::{Enclosure, Nature};
-use crate::mesh::{Cell, CoarseCell, MAX_LEVEL, Refinement};
+use crate::mesh::{Cell, MAX_LEVEL, Refinement};
 use crate::words::{place, short};
 
 /// The most slabs that the data may add to the first loop. A year of hourly switches fits ten times over; data that
@@ -16,13 +17,9 @@ pub const MOST_SLABS: usize = 100_000;
 /// level, so only a thin layer along a whole line or surface comes near it. Only the order of magnitude matters.
 const MOST_SPLITS: usize = 50_000;
 
-/// Instants closer than this, relative to the largest time, are one. It is some thousands of roundings, so two
-/// expressions for one instant make no sliver of a slab.
-const SAME_INSTANT: f64 = 1e-12;
-
-/// The survey halves no slab that is shorter than this, relative to the largest time. Its ends then stay distinct
-/// instants through ten more halvings.
-const SHORTEST_SLAB: f64 = 1e3 * SAME_INSTANT;
+/// The survey halves no slab that is shorter than this many times the distance within which instants are one. Its ends
+/// then stay distinct through ten more halvings.
+const SHORTEST_SLAB: f64 = 1e3;
 
 /// The levels by which a jump at rest in Dirichlet data is refined in 1D and 2D. Interpolation misplaces it by up to
 /// half a cell, which this makes 4,096 times smaller, and a level costs only a few cells around a point.
@@ -112,7 +109,7 @@ impl<'a> Survey<'a> {
             Self { case, data, peaks, knots: None, findings: Vec::new(), beyond: None, standing: Vec::new() };
         let mut needs = survey.scan(Enclosure::between(case.time.start, case.time.end), is_standing);
         survey.standing = std::mem::take(&mut needs.splits);
-        survey.standing.extend(spanning_cells(case));
+        survey.standing.extend(symmetric_cells(case));
         let given: Vec<f64> = (0..=case.time.slabs).map(|slab| case.time.knot(slab)).collect();
         let knots = survey.with_switches(&given, &mut needs);
         let knots = survey.halved_until_clear(&knots, &mut needs);
@@ -150,7 +147,7 @@ impl<'a> Survey<'a> {
     /// Makes slab ends of the instants at which data switch, and of the goals' times.
     fn with_switches(&self, given: &[f64], needs: &mut Needs) -> Vec<f64> {
         let time = self.case.time;
-        let rounding = SAME_INSTANT * time.start.abs().max(time.end.abs());
+        let rounding = same_instant(self.case);
         let is_new = |instant: &f64| {
             given[given.partition_point(|knot| *knot < instant - rounding).min(time.slabs)] > instant + rounding
         };
@@ -186,7 +183,7 @@ impl<'a> Survey<'a> {
     }
 
     fn halved_until_clear(&self, knots: &[f64], needs: &mut Needs) -> Vec<f64> {
-        let shortest = SHORTEST_SLAB * self.case.time.start.abs().max(self.case.time.end.abs());
+        let shortest = SHORTEST_SLAB * same_instant(self.case);
         let mut open: Vec<Enclosure> =
             knots.windows(2).rev().map(|ends| Enclosure::between(ends[0], ends[1])).collect();
         let mut clear = vec![knots[0]];
@@ -309,14 +306,6 @@ impl<'a> Survey<'a> {
 /// the others, except for a wave: the solution keeps its symmetry.
 fn is_standing(datum: &Datum) -> bool {
     !datum.varies_in_time && (!datum.is_intermittent || datum.feature.nature == Nature::Wave)
-}
-
-/// The first mesh's cells that reach across the domain. A solution may well be even or odd about
-/// their center, and then one more degree may add nothing to it.
-fn spanning_cells(case: &Case) -> impl Iterator<Item = Cell> + '_ {
-    let spans = |coarse: &CoarseCell| coarse.boundaries.chunks(2).any(|sides| sides.iter().all(Option::is_some));
-    let cells = case.mesh.cells.iter().zip(0..);
-    cells.filter(move |(coarse, _)| case.refine == 0 && spans(coarse)).map(|(_, tree)| Cell::root(tree))
 }
 
 /// Whether halving the slab narrows the argument more than splitting the cell.

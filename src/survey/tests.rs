@@ -4,6 +4,7 @@ use super::Survey;
 use crate::case::Case;
 use crate::mesh::samples::Random;
 use crate::mesh::{Refinement, Topology};
+use crate::slab::{Span, TICKS, TimeGrid};
 
 fn case(source: &str) -> Case {
     let text = format!(
@@ -57,6 +58,45 @@ fn the_cell_of_a_spot_is_about_its_size() {
         let [low, high] = forest.cells(2).map(corners).find(holds_spot).unwrap();
         assert!(high[0] - low[0] < 4.0 * radius && forest.leaves.len() < 2000, "{radius}: {low:?} to {high:?}");
     }
+}
+
+/// A slab's end is its start plus its length, which may miss the goal's instant by a rounding.
+#[test]
+fn a_spot_that_is_read_at_an_instant_is_resolved_on_the_slab_that_ends_then() {
+    let mut random = Random::new(3);
+    for _ in 0..200 {
+        let end = 1e3 * inside(&mut random);
+        let slabs = 1 + random.below(30);
+        let at =
+            [end, end * inside(&mut random), end * (1 + random.below(slabs)) as f64 / slabs as f64][random.below(3)];
+        let text = format!(
+            "mesh = {{ lower = [0], upper = [1], cells = [2] }}\ntime = {{ end = {end}, slabs = {slabs} }}\nfields.u.initial = 1
+             goals.g = {{ integrand = 'u*exp(-(x - 0.3)^2/1e-6)', at = {at}, tolerance = 1e-3 }}"
+        );
+        let case = Case::from_text(&text, &[]).unwrap();
+        let survey = Survey::new(&case);
+        let grid = TimeGrid::new(case.time, survey.knots.clone());
+        let mut all =
+            (0..grid.slabs()).map(|slab| grid.interval(Span { start: slab * TICKS, end: (slab + 1) * TICKS }));
+        let slab = all.find(|slab| !slab.ends_before(at)).unwrap();
+        let topology = Topology::new(case.mesh.clone());
+        let mut refinement = Refinement::new(&topology);
+        survey.require(slab.start, slab.at(1.0), &mut refinement);
+        assert!(refinement.balance().leaves.len() > 8, "{text}");
+    }
+}
+
+#[test]
+fn a_cell_with_a_goal_at_its_center_is_split() {
+    let is_split = |cells: usize, refine: u8, x: f64| {
+        let text = format!(
+            "mesh = {{ lower = [0, 0], upper = [1, 1], cells = [{cells}, 2], refine = {refine} }}
+             fields.u.boundary.all.dirichlet = 0\ngoals.g = {{ integrand = 'u', point = [{x}, 0.1], tolerance = 1e-3 }}"
+        );
+        Survey::new(&Case::from_text(&text, &[]).unwrap()).asks_for_cells()
+    };
+    assert!(is_split(5, 0, 0.5) && is_split(5, 0, 0.505) && is_split(2, 1, 0.375));
+    assert!(!is_split(5, 0, 0.52) && !is_split(5, 1, 0.5) && !is_split(4, 0, 0.5));
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod signs;
 mod stiffness;
 
 pub use dynamics::DynamicsCheck;
+pub use modes::eigenvalues;
 pub use peclet::PecletWatch;
 pub use signs::{Negative, SignWatch};
 pub use stiffness::{Stiffness, StiffnessGauge};

@@ -12,8 +12,17 @@ const SAME_MODE: f64 = 1e-6;
 /// No growth goes on for more than this many factors of e, which lead from the solver's error to the field's own size.
 const LONGEST_GROWTH: f64 = 20.0;
 
+/// A decay is followed over so many factors of e, to a hundredth. Steps that keep half of it until then still keep an eighth
+/// of it at a millionth.
+const LONGEST_DECAY: f64 = 4.6;
+
 /// The QR iteration takes a few steps for each eigenvalue, unless the matrix is not finite.
 const MOST_QR_STEPS: usize = 1000;
+
+/// Of a small square matrix; nothing unless it is finite.
+pub fn eigenvalues(matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
+    Some(Schur::try_new(matrix, f64::EPSILON, MOST_QR_STEPS)?.complex_eigenvalues().iter().copied().collect())
+}
 
 /// The mass matrix may be singular.
 pub struct Pencil {
@@ -41,8 +50,8 @@ impl Modes {
             return None;
         }
         let step = implicit.lu().solve(&mass).filter(|step| step.iter().all(|entry| entry.is_finite()))?;
-        let eigenvalues = Schur::try_new(step.clone(), f64::EPSILON, MOST_QR_STEPS)?.complex_eigenvalues();
-        Some(Self { step: step.map(Complex::from), eigenvalues: eigenvalues.iter().copied().collect() })
+        let eigenvalues = eigenvalues(step.clone())?;
+        Some(Self { step: step.map(Complex::from), eigenvalues })
     }
 
     pub fn len(&self) -> usize {
@@ -69,22 +78,24 @@ fn modulus(number: Complex<f64>) -> f64 {
     number.re.hypot(number.im)
 }
 
-/// The largest share of a mode that up to so many steps of this degree get wrong. A decaying mode is measured by its first
-/// size, and a growing one by its latest.
+/// The largest share of a mode that up to so many steps of this degree get wrong.
 pub fn loss(z: Complex<f64>, degree: usize, steps: f64) -> f64 {
     let exact = z.re;
-    let computed = modulus(stability_function(z, degree)).ln();
+    let exponent_in = |degree: usize| modulus(stability_function(z, degree)).ln();
+    let computed = exponent_in(degree);
+    // The share of its latest size that a mode is off by, if each step errs by `error` in the exponent.
+    let over = |life: f64, error: f64| 1.0 - (-steps.min(life / exact.abs()).max(1.0) * error).exp();
     if exact > 0.0 {
-        let steps = steps.min(LONGEST_GROWTH / exact).max(1.0);
-        return 1.0 - (-steps * (exact - computed).abs()).exp();
+        return over(LONGEST_GROWTH, (exact - computed).abs());
     }
     if computed >= exact {
         return 0.0;
     }
     // The two decays are farthest apart after so many steps.
-    let worst = (computed / exact).abs().ln() / (exact - computed);
-    let steps = worst.min(steps).max(1.0);
-    (steps * exact).exp() - (steps * computed).exp()
+    let worst = ((computed / exact).abs().ln() / (exact - computed)).min(steps).max(1.0);
+    let of_first_size = (worst * exact).exp() - (worst * computed).exp();
+    // The rest of a damped wave may be small and still the whole goal. The estimate sees it if the richer step keeps it.
+    of_first_size.max(over(LONGEST_DECAY, exact - exponent_in(degree + 1).max(computed)))
 }
 
 /// `R(z)` of dG(r), which is the Pade approximation of `exp(z)` with the degrees r and r + 1.
@@ -104,6 +115,16 @@ fn stability_function(z: Complex<f64>, degree: usize) -> Complex<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn what_damping_leaves_of_a_wave_is_not_lost_either() {
+        for degree in 0..=3 {
+            for (decay, steps) in [(1.2, 1.0), (2.5, 1.0), (1.0, 8.0)] {
+                assert!(loss(Complex::new(-decay, 130.0), degree, steps) > 0.5, "{decay} in dG({degree})");
+            }
+            assert!(loss(Complex::new(-0.01, 0.1), degree.max(1), 1000.0) < 0.01);
+        }
+    }
 
     #[test]
     fn the_stability_function_has_the_order_of_its_degree() {

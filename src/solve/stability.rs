@@ -5,13 +5,13 @@
 
 use std::rc::Rc;
 
-use nalgebra::{DMatrix, Schur};
+use nalgebra::DMatrix;
 
 use crate::error::Result;
 use crate::fem::{Arguments, Function};
 use crate::forms::{Bases, Problem, Residual, Rules};
 use crate::linear::{Accuracy, Purpose, SolveError, System};
-use crate::monitors::Stiffness;
+use crate::monitors::{Stiffness, eigenvalues};
 use crate::newton::NewtonSolver;
 use crate::slab::{Interval, SlabMesh};
 
@@ -116,12 +116,9 @@ fn normalize(function: &mut Function) -> f64 {
 
 /// Whether a Ritz value of Arnoldi's matrix, which has one more row than columns, is negative and has converged.
 fn has_negative_eigenvalue(hessenberg: DMatrix<f64>) -> bool {
-    const MOST_QR_STEPS: usize = 1000;
     let (rows, columns) = hessenberg.shape();
-    let Some(schur) = Schur::try_new(hessenberg.rows(0, columns).into_owned(), f64::EPSILON, MOST_QR_STEPS) else {
-        return false;
-    };
-    schur.complex_eigenvalues().iter().filter(|value| value.re < 0.0 && value.im == 0.0).any(|value| {
+    let ritz_values = eigenvalues(hessenberg.rows(0, columns).into_owned()).unwrap_or_default();
+    ritz_values.iter().filter(|value| value.re < 0.0 && value.im == 0.0).any(|value| {
         // The least residual of any vector in the span.
         let residual = (&hessenberg - DMatrix::identity(rows, columns) * value.re).singular_values().min();
         residual < MOST_RESIDUAL * value.re.abs()

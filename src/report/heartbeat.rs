@@ -57,7 +57,9 @@ impl Heartbeat {
         let (sender, receiver) = channel();
         let beat = move || {
             while receiver.recv_timeout(BETWEEN_LOOKS) == Err(RecvTimeoutError::Timeout) {
-                if let Some(line) = due_line(began) {
+                // Logging takes the lock too.
+                let due = activity().due_line(began, Instant::now());
+                if let Some(line) = due {
                     log::info!("{line}");
                 }
             }
@@ -75,30 +77,65 @@ impl Drop for Heartbeat {
     }
 }
 
-/// For a heartbeat that `began` then.
-fn due_line(began: Instant) -> Option<String> {
-    let mut activity = activity();
-    let silence = activity.last_line.map_or(began, |last| last.max(began)).elapsed();
-    if silence < LONGEST_SILENCE {
-        return None;
-    }
-    activity.last_line = Some(Instant::now());
-    match &activity.task {
-        Some(task) if task.has_bar && task.setback.is_none() => None,
-        Some(task) => Some(task.to_string()),
-        None => Some(format!("still at work after {} s", began.elapsed().as_secs())),
+impl Activity {
+    /// For a heartbeat that `began` then.
+    fn due_line(&mut self, began: Instant, now: Instant) -> Option<String> {
+        if now - self.last_line.map_or(began, |last| last.max(began)) < LONGEST_SILENCE {
+            return None;
+        }
+        self.last_line = Some(now);
+        match &self.task {
+            Some(task) if task.has_bar && task.setback.is_none() => None,
+            Some(task) => Some(task.line(now)),
+            None => Some(format!("still at work after {} s", (now - began).as_secs())),
+        }
     }
 }
 
-impl std::fmt::Display for Task {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let elapsed = self.began.elapsed();
+impl Task {
+    fn line(&self, now: Instant) -> String {
+        let elapsed = now - self.began;
         let percent = 100.0 * self.done as f64 / self.total.max(1) as f64;
-        write!(out, "{}: {percent:.0}% after {} s", self.label, elapsed.as_secs())?;
+        let mut line = format!("{}: {percent:.0}% after {} s", self.label, elapsed.as_secs());
         if self.done > self.done_before {
             let left = self.total.saturating_sub(self.done) as f64 / (self.done - self.done_before) as f64;
-            write!(out, ", ETA {}", HumanDuration(elapsed.mul_f64(left)))?;
+            line += &format!(", ETA {}", HumanDuration(elapsed.mul_f64(left)));
         }
-        self.setback.as_ref().map_or(Ok(()), |setback| write!(out, "; {setback}"))
+        if let Some(setback) = &self.setback {
+            line += &format!("; {setback}");
+        }
+        line
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The lines of a heartbeat's first half minute, each with its second.
+    fn lines(mut activity: Activity, began: Instant) -> Vec<(u64, String)> {
+        let looks = (1..).map(|look| BETWEEN_LOOKS * look).take_while(|time| time.as_secs() < 30);
+        looks.filter_map(|time| Some((time.as_secs(), activity.due_line(began, began + time)?))).collect()
+    }
+
+    #[test]
+    fn no_silence_reaches_ten_seconds() {
+        let began = Instant::now();
+        let after_a_line = Activity { task: None, last_line: Some(began + Duration::from_secs(3)) };
+        let expected = [11, 19, 27].map(|second| (second, format!("still at work after {second} s")));
+        assert_eq!(lines(after_a_line, began), expected);
+    }
+
+    #[test]
+    fn a_task_with_a_bar_gets_a_line_only_for_a_setback() {
+        let began = Instant::now();
+        let first_line = |has_bar: bool, setback: Option<&str>| {
+            let setback = setback.map(String::from);
+            let task = Task { label: "primal".into(), total: 4, done: 1, began, done_before: 0, setback, has_bar };
+            lines(Activity { task: Some(task), last_line: None }, began).into_iter().map(|(_, line)| line).next()
+        };
+        assert_eq!(first_line(false, None).unwrap(), "primal: 25% after 8 s, ETA 24 seconds");
+        assert_eq!(first_line(true, None), None);
+        assert!(first_line(true, Some("a slab is split")).unwrap().ends_with("; a slab is split"));
     }
 }

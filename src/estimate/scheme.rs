@@ -7,6 +7,9 @@ use crate::forms::{Problem, Rules};
 use crate::linear::Purpose;
 use crate::space_time::Degrees;
 
+/// The highest degrees that are solved in: one more than a case may ask for.
+const RICHEST: Degrees = Degrees { space: 5, time: 4 };
+
 /// The function that the adjoint is linearized about.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Linearization {
@@ -23,8 +26,6 @@ pub struct Scheme {
     approach: Approach,
     /// The space of `u_kh` and `z_kh`, and of the goals.
     pub nominal: Degrees,
-    /// One degree more in space, and in time unless the problem is steady.
-    richer: Degrees,
     pub is_steady: bool,
     /// The spaces that are solved in.
     pub primal: Degrees,
@@ -68,7 +69,6 @@ impl Scheme {
         Self {
             approach,
             is_steady,
-            richer,
             nominal,
             primal,
             adjoint,
@@ -94,9 +94,10 @@ impl Scheme {
         Self { approach: Approach::EqualLow, adjoint: self.nominal, has_sensitivities: false, ..self }
     }
 
-    /// A forward solve in cG(s+1)dG(r+1).
-    pub fn richer(self) -> Self {
-        let richer = self.richer;
+    /// A forward solve with so many more degrees, as far as there are elements; in time unless the problem is steady.
+    pub fn richer(self, more: usize) -> Self {
+        let more = Degrees { space: more, time: if self.is_steady { 0 } else { more } };
+        let richer = (self.nominal + more).zip_with(RICHEST, usize::min);
         Self {
             approach: Approach::None,
             nominal: richer,

@@ -3,6 +3,8 @@
 //! An adjoint sees the quantity at one crossing. The true course may pass the level earlier, where the computed one only
 //! comes near; or later, where the computed one passes it by a ripple. A second course shows how well each part is known.
 
+use super::course::Course;
+
 /// The band at an instant is the courses' largest difference over so many of the latest samples, a quarter of a slab. At
 /// a single one they may cross.
 const WINDOW: usize = 4;
@@ -13,10 +15,10 @@ const NEAR: f64 = 0.1;
 
 /// Two courses at one instant, each as its distance from the level: positive before it has reached that.
 #[derive(Clone, Copy)]
-pub struct Gaps {
-    pub time: f64,
-    pub own: f64,
-    pub richer: f64,
+struct Gaps {
+    time: f64,
+    own: f64,
+    richer: f64,
 }
 
 /// Where the true course lies: between the loop's own and one that is as far beyond the richer one, or that far behind.
@@ -34,7 +36,14 @@ struct Sample {
 }
 
 impl Band {
-    pub fn new(gaps: &[Gaps]) -> Self {
+    /// Between two times. `gap` gives a value's distance from the level.
+    pub fn between(own: &Course, richer: &Course, [from, to]: [f64; 2], gap: impl Fn(f64) -> f64) -> Self {
+        let gaps =
+            |(time, value): (f64, f64)| Gaps { time, own: gap(own.value(own.instant(time))), richer: gap(value) };
+        Self::new(&Vec::from_iter(richer.samples().filter(|(time, _)| (from..=to).contains(time)).map(gaps)))
+    }
+
+    fn new(gaps: &[Gaps]) -> Self {
         let nearest = gaps.iter().map(|gaps| gaps.richer).fold(f64::INFINITY, f64::min).max(0.0);
         let farthest = gaps.iter().map(|gaps| gaps.richer).fold(nearest, f64::max);
         let sample = |index: usize| {

@@ -215,9 +215,14 @@ impl Course<'_> {
         })
     }
 
+    /// 1 for a level above the course's start, and -1 for one below it.
+    pub fn side_of(&self, level: f64) -> f64 {
+        (level - self.value(Instant { slab: 0, fraction: 0.0 })).signum()
+    }
+
     /// The first instant at which the course has a value.
     pub fn crossing(&self, level: f64) -> Option<Instant> {
-        let side = (level - self.value(Instant { slab: 0, fraction: 0.0 })).signum();
+        let side = self.side_of(level);
         (0..self.slabs.len()).find_map(|slab| {
             let piece = self.piece(slab);
             let is_beyond = |x: f64| side * (piece.value(x) - level) >= 0.0;

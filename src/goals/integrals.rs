@@ -76,8 +76,21 @@ pub struct Tally {
 /// What follows one traced goal's quantity.
 struct Tracer {
     meter: Meter,
-    dirichlet_flux: Option<DirichletFlux>,
+    held: Option<HeldBoundary>,
+}
+
+/// The Dirichlet part of a flux goal's boundary, with the form of its corners.
+struct HeldBoundary {
+    flux: DirichletFlux,
     corners: Option<Timed>,
+}
+
+/// What passes through it on one slab.
+struct HeldFlux {
+    /// At each node in time.
+    nodes: Vec<f64>,
+    /// The mean of the terms that cancel in it; zero where a law has no value beside the data.
+    gross: f64,
 }
 
 /// Makes the [`Tally`] of slab after slab, for solutions in the nominal space.
@@ -86,11 +99,13 @@ pub struct Goals<'a> {
     goals: Vec<Quotient<Option<Functional>>>,
     exact: Option<Functional>,
     tracers: Vec<Option<Tracer>>,
+    /// The ascending instants at which data may jump.
+    jumps: &'a [f64],
     integrator: Integrator,
 }
 
 impl<'a> Goals<'a> {
-    pub fn new(case: &'a Case, rules: Rules, solved_degree: usize) -> Self {
+    pub fn new(case: &'a Case, rules: Rules, solved_degree: usize, jumps: &'a [f64]) -> Self {
         let dimension = case.mesh.dimension;
         let accurate = accurate_rule(rules);
         let of = |goal: &Goal, weak: Weak, rule: Rule| {
@@ -101,14 +116,14 @@ impl<'a> Goals<'a> {
                 .then(|| of(goal, goal_form(case, goal, &goal.place), reported_rule(goal, rules, solved_degree))),
             measure: goal.mean.then(|| of(goal, functional(case, goal, &goal.place, &Expr::constant(1.0)), accurate)),
         };
-        let tracer = |goal: &Goal| {
-            let dirichlet_flux = DirichletFlux::new(case, goal);
+        let held = |flux: DirichletFlux| {
             let bases = Bases::new(rules.nominal, rules.nominal, Degrees::both(0));
-            let corners =
-                dirichlet_flux.as_ref().filter(|dirichlet_flux| dirichlet_flux.has_corners).map(|dirichlet_flux| {
-                    Timed::integral(dirichlet_flux.corner_form(case), dimension, bases, rules.of_solver(solved_degree))
-                });
-            Tracer { meter: Meter::new(case, goal, rules), dirichlet_flux, corners }
+            let form = || Timed::integral(flux.corner_form(case), dimension, bases, rules.of_solver(solved_degree));
+            HeldBoundary { corners: flux.has_corners.then(form), flux }
+        };
+        let tracer = |goal: &Goal| Tracer {
+            meter: Meter::new(case, goal, rules),
+            held: DirichletFlux::new(case, goal).map(held),
         };
         let finer = Rule { space_points: accurate.space_points + 2, time_points: accurate.time_points + 1, ..accurate };
         let named = &case.goals[case.estimator.goal];
@@ -117,13 +132,14 @@ impl<'a> Goals<'a> {
             goals: case.goals.iter().map(quotient).collect(),
             exact: exact_integrand(case).map(|exact| of(named, functional(case, named, &named.place, &exact), finer)),
             tracers: case.goals.iter().map(|goal| goal.is_traced().then(|| tracer(goal))).collect(),
+            jumps,
             integrator: Integrator::default(),
         }
     }
 
     /// Whether [`Self::tally`] needs a [`Leftover`].
     pub fn has_dirichlet_fluxes(&self) -> bool {
-        self.tracers.iter().flatten().any(|tracer| tracer.dirichlet_flux.is_some())
+        self.tracers.iter().flatten().any(|tracer| tracer.held.is_some())
     }
 
     /// Of the slab that follows the value `previous`. Collective.
@@ -148,12 +164,12 @@ impl<'a> Goals<'a> {
             let basis = solution.time_basis();
             let times = reading_times(goal, slab);
             let nodes = basis.nodes.iter().map(|&node| tracer.meter.read(integrator, solution, times, node)).collect();
-            let mut stretch = Stretch { nodes, ..Stretch::default() };
-            if let (Some(dirichlet_flux), Some(leftover)) = (&tracer.dirichlet_flux, leftover) {
-                let fluxes = tracer.fluxes(dirichlet_flux, integrator, solution, leftover, mesh, slab);
+            let mut stretch = Stretch { nodes, may_jump: slab.starts_at_any(self.jumps), ..Stretch::default() };
+            if let (Some(held), Some(leftover)) = (&tracer.held, leftover) {
+                let HeldFlux { nodes: fluxes, gross } = held.read(integrator, solution, leftover, mesh, slab);
                 stretch.nodes.iter_mut().zip(&fluxes).for_each(|(node, flux)| node.value += flux);
-                stretch.is_impulsive = basis.len() > 1 && dirichlet_flux.is_impulsive(mesh, solution, &leftover.before);
-                stretch.gross_flux = gross_flux(dirichlet_flux, leftover, mesh, slab);
+                stretch.is_impulsive = basis.len() > 1 && held.flux.is_impulsive(mesh, solution, &leftover.before);
+                stretch.gross_flux = gross;
                 let shares = Moment::of(goal).of_basis(basis, slab).filter(|_| is_summed(goal)).unwrap_or_default();
                 tally.integrals.goals[index].integral += shares.iter().zip(&fluxes).map(|(a, b)| a * b).sum::<f64>();
             } else if !self.case.time.is_steady && opens(self.case, goal, slab) {
@@ -188,21 +204,20 @@ impl<'a> Goals<'a> {
     }
 }
 
-impl Tracer {
-    /// The flux through the Dirichlet boundary at each node in time. Collective.
-    fn fluxes(
+impl HeldBoundary {
+    /// Collective.
+    fn read(
         &self,
-        dirichlet_flux: &DirichletFlux,
         integrator: &mut Integrator,
         solution: &Function,
         leftover: &Leftover,
         mesh: &SlabMesh,
         slab: Interval,
-    ) -> Vec<f64> {
+    ) -> HeldFlux {
         let basis = solution.time_basis();
         let degree = solution.space.degree;
-        let test = dirichlet_flux.test_function(mesh, degree);
-        let corners = self.corners.as_ref().map(|form| (form, dirichlet_flux.corner_weights(mesh, degree)));
+        let test = self.flux.test_function(mesh, degree);
+        let corners = self.corners.as_ref().map(|form| (form, self.flux.corner_weights(mesh, degree)));
         let mut fluxes = Vec::new();
         for node in 0..basis.len() {
             let height = 1.0 / (slab.length * node_weight(basis, node));
@@ -216,16 +231,11 @@ impl Tracer {
             fluxes.push(flux);
         }
         mesh.mesh.comm.sum(&mut fluxes);
-        fluxes
+        let response = &leftover.response;
+        let gross =
+            mesh.mesh.comm.sum_of(response.applied_to(&test.with_time_degree(response.modes - 1))).abs() / slab.length;
+        HeldFlux { nodes: fluxes, gross: if gross.is_finite() { gross } else { 0.0 } }
     }
-}
-
-/// The mean over the slab of the terms that cancel in a flux; zero where a law has no value beside the data. Collective.
-fn gross_flux(dirichlet_flux: &DirichletFlux, leftover: &Leftover, mesh: &SlabMesh, slab: Interval) -> f64 {
-    let response = &leftover.response;
-    let test = dirichlet_flux.test_function(mesh, response.space.degree).with_time_degree(response.modes - 1);
-    let gross = mesh.mesh.comm.sum_of(response.applied_to(&test)).abs() / slab.length;
-    if gross.is_finite() { gross } else { 0.0 }
 }
 
 /// Whether a goal is a sum over the slabs.

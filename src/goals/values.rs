@@ -1,6 +1,6 @@
 //! From all slabs' tallies to the goals' values and targets.
 
-use super::band::{Band, Gaps};
+use super::band::Band;
 use super::course::{Course, Instant};
 use super::integrals::{GoalIntegrals, Tally, exact_integrand, is_summed};
 use super::target::Target;
@@ -51,8 +51,9 @@ impl GoalValues {
         Self { values, targets, error: error.filter(|error| !error.is_nan()), measures }
     }
 
-    /// For an extreme in time: how far it is surpassed by the course that lies as far beyond a `richer` one as that lies
-    /// beyond its `own`.
+    /// What another instant than the one found may do to a goal, by the [`Band`] between its `own` course and a `richer` one.
+    /// That is how far an extreme may be surpassed, how far from its value a level may be reached, or how much nearer than
+    /// its margin the course may come.
     pub fn rival_in_time(
         &self,
         case: &Case,
@@ -60,40 +61,24 @@ impl GoalValues {
         own: &[(Interval, &Tally)],
         richer: &[(Interval, &Tally)],
     ) -> f64 {
-        let (GoalKind::Extreme { sign }, When::During(from, to)) = (case.goals[goal].kind, case.goals[goal].when)
-        else {
-            return 0.0;
+        let value = self.values[goal];
+        let band = |gap: &dyn Fn(f64) -> f64| {
+            Band::between(&course(own, goal), &course(richer, goal), case.goals[goal].times(case.time), gap)
         };
-        let own = course(own, goal);
-        let gap = |value: f64| sign * (self.values[goal] - value);
-        let gaps =
-            |(time, value): (f64, f64)| Gaps { time, own: gap(own.value(own.instant(time))), richer: gap(value) };
-        let within =
-            Vec::from_iter(course(richer, goal).samples().filter(|(time, _)| (from..to).contains(time)).map(gaps));
-        (-Band::new(&within).least_extrapolated_gap()).max(0.0)
-    }
-
-    /// For a goal that is the time at which a level is reached: how far from its value, or how much nearer than its margin,
-    /// the [`Band`] between its `own` course and a `richer` one comes.
-    pub fn near_miss(
-        &self,
-        case: &Case,
-        goal: usize,
-        own: &[(Interval, &Tally)],
-        richer: &[(Interval, &Tally)],
-    ) -> f64 {
-        let When::Reaches(level) = case.goals[goal].when else { return 0.0 };
-        let own = course(own, goal);
-        let richer = course(richer, goal);
-        let measure = self.measures[goal];
-        let side = (level * measure - own.value(Instant { slab: 0, fraction: 0.0 })).signum();
-        let gap = |value: f64| side * (level - value / measure);
-        let gaps =
-            |(time, value): (f64, f64)| Gaps { time, own: gap(own.value(own.instant(time))), richer: gap(value) };
-        let band = Band::new(&Vec::from_iter(richer.samples().map(gaps)));
-        match self.targets[goal].margin {
-            Some(margin) => (margin - band.least_gap()).max(0.0),
-            None => band.reach_around(self.values[goal]),
+        match (case.goals[goal].when, case.goals[goal].kind) {
+            (When::Reaches(level), _) => {
+                let measure = self.measures[goal];
+                let side = course(own, goal).side_of(level * measure);
+                let band = band(&|reading| side * (level - reading / measure));
+                match self.targets[goal].margin {
+                    Some(margin) => (margin - band.least_gap()).max(0.0),
+                    None => band.reach_around(value),
+                }
+            }
+            (When::During(..), GoalKind::Extreme { sign }) => {
+                (-band(&|reading| sign * (value - reading)).least_extrapolated_gap()).max(0.0)
+            }
+            _ => 0.0,
         }
     }
 }
@@ -154,7 +139,7 @@ fn traced(case: &Case, index: usize, course: &Course, measure: f64) -> (f64, Tar
                 (course.time(at), Target { by_level: measure / rate, ..target(at, -1.0 / rate, Timing::Searched) })
             }
             None => {
-                let side = (level * measure - course.value(Instant { slab: 0, fraction: 0.0 })).signum();
+                let side = course.side_of(level * measure);
                 let nearest = course.peak(side, times);
                 let margin = Some((level - course.value(nearest) / measure).abs());
                 (f64::NAN, Target { margin, ..target(nearest, -side / measure, Timing::Searched) })

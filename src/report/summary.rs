@@ -157,10 +157,14 @@ pub struct Evidence {
 }
 
 impl Evidence {
+    /// The largest error that the estimate or a richer solve shows: what the safety factor multiplies.
+    pub(crate) fn shown_error(&self) -> f64 {
+        self.size.sum().max(self.richer_change.map_or(0.0, f64::abs)).max(self.rival)
+    }
+
     /// The bar, whether or not it can be believed.
     pub(crate) fn width(&self) -> f64 {
-        let by_richer_solve = self.richer_change.map_or(0.0, f64::abs).max(self.rival);
-        self.safety * self.size.sum().max(by_richer_solve) + self.edges + self.rounding
+        self.safety * self.shown_error() + self.edges + self.rounding
     }
 }
 

@@ -1,17 +1,17 @@
 //! Gathers what a loop's bars rest on, and solves again where they need it.
 
-use super::bar::{Assessment, Doubt, Measurement, Rounding};
+use super::bar::{Assessment, Doubt, Measurement, Rounding, tolerance_met_in};
 use super::finished::Finished;
 use super::reduce;
 use super::sensitivity::{self, Sensitivity};
-use crate::case::{EstimatorForm, Goal, Parameter};
-use crate::forms::{SHARP, Smoothness};
+use crate::case::{Case, EstimatorForm, Goal, Parameter};
+use crate::forms::{Problem, SHARP, Smoothness};
 use crate::goals::infinite_flux;
 use crate::linear::Accuracy;
 use crate::report::Loop;
 use crate::space_time::SpaceTime;
 use crate::survey::Survey;
-use crate::sweep::{self, AdjointJournal, Attempt, PrimalJournal};
+use crate::sweep::{self, AdjointJournal, Attempt, Enrichment, PrimalJournal};
 
 /// A sum of indicators counts as at least this share of their spread, since each is right to about a third.
 const SPREAD_SHARE: f64 = 0.3;
@@ -19,40 +19,91 @@ const SPREAD_SHARE: f64 = 0.3;
 /// The relative error of a goal from rounding alone, where the equations are well conditioned: some hundred roundings.
 const ROUNDING: f64 = 1e-13;
 
-/// Of each driving goal. `earlier` are the rows before this loop's. Solves again if the loop might end the run. Collective.
+/// What is known against any estimate, before a loop is solved.
+pub struct Suspicions<'a> {
+    pub survey: Survey<'a>,
+    /// By goal, why it is infinite.
+    infinite: Vec<Option<String>>,
+}
+
+impl<'a> Suspicions<'a> {
+    pub fn new(case: &'a Case) -> Self {
+        Self { survey: Survey::new(case), infinite: case.goals.iter().map(|goal| infinite_flux(case, goal)).collect() }
+    }
+
+    /// For the goal with this index, on a solution's meshes.
+    fn doubt(&self, solution: &PrimalJournal, goal: usize) -> Option<Doubt> {
+        let problem = solution.job.problem;
+        let is_guarded = solution.meshes.setup().is_guarded;
+        let hidden = self.survey.findings.iter().find(|finding| finding.is_hidden && !is_guarded);
+        if let Some(reason) = &self.infinite[goal] {
+            Some(Doubt::Infinite(reason.clone()))
+        } else if let Some(finding) = self.survey.beyond.as_ref().or(hidden) {
+            Some(Doubt::Hidden(finding.clone()))
+        } else {
+            (!is_guarded && !problem.case.time.is_steady && !problem.equation.is_dissipative)
+                .then_some(Doubt::Unguarded)
+        }
+    }
+}
+
+/// Of each driving goal. `earlier` are the rows before this loop's `row`. Solves again if the loop might end the run. Collective.
 pub fn assess<'a>(
     finished: &mut Finished<'a>,
+    row: &Loop,
     earlier: &[Loop],
-    survey: &Survey,
+    suspicions: &Suspicions,
     accuracy: Accuracy,
 ) -> Attempt<Vec<Assessment<'a>>> {
     let problem = finished.solution.job.problem;
     let case = problem.case;
-    let assessed = |(driver, goal)| Assessment::new(case, goal, measure(finished, driver, survey, accuracy), earlier);
+    let enrichment = Enrichment::affordable(problem, row);
+    let assessed =
+        |(driver, goal)| Assessment::new(case, goal, measure(finished, driver, suspicions, accuracy), earlier);
     let mut all = Vec::from_iter((0..finished.estimates.len()).zip(case.driving_goals()).map(assessed));
-    let is_linearized = |one: &Assessment| one.tolerance.is_some() && problem.rests_on_linearization(one.goal);
+    let is_compared = |one: &Assessment| one.tolerance.is_some() && is_checked_by(problem, one.goal, enrichment);
     let is_differentiated = |one: &Assessment| one.tolerance.is_some() && sensitivity::have_bars(case, one.goal);
     let is_met = |one: &Assessment| one.tolerance.is_none() || (one.doubt.is_none() && one.is_within());
-    if !(all.iter().all(is_met) && all.iter().any(|one| is_linearized(one) || is_differentiated(one))) {
+    if !(all.iter().all(is_met) && all.iter().any(|one| is_compared(one) || is_differentiated(one))) {
         return Ok(all);
     }
     let richer_changes = match &finished.richer_changes {
-        Some(richer_changes) => richer_changes.clone(),
-        None => sweep::solve_richer(&mut finished.solution, &finished.estimates, accuracy)?,
+        Some(richer_changes) if enrichment == Enrichment::OneDegree => richer_changes.clone(),
+        _ => sweep::solve_richer(&mut finished.solution, &finished.estimates, accuracy, enrichment)?,
     };
-    for (one, richer) in all.iter_mut().zip(richer_changes).filter(|(one, _)| is_linearized(one)) {
+    for (one, richer) in all.iter_mut().zip(richer_changes).filter(|(one, _)| is_compared(one)) {
         one.compare_with(richer, earlier);
+        if problem.rests_on_linearization(one.goal) {
+            one.check_branch();
+        }
     }
     if all.iter().all(is_met) && all.iter().any(is_differentiated) {
-        add_sensitivities(finished, &mut all)?;
+        add_sensitivities(finished, &mut all, enrichment)?;
     }
     Ok(all)
 }
 
+/// Whether a richer solve says more of a goal than its estimate does. An L2 error is its own evidence.
+fn is_checked_by(problem: &Problem, goal: &Goal, enrichment: Enrichment) -> bool {
+    match enrichment {
+        Enrichment::OneDegree => problem.rests_on_linearization(goal),
+        Enrichment::TwoDegrees => !goal.is_l2_error(),
+    }
+}
+
+/// Whether a stored row shows all that a goal needs to end the run. One that was finished under a tighter tolerance has
+/// not had its richer solve.
+pub fn is_met(problem: &Problem, row: &Loop, goal: &Goal) -> bool {
+    let Some(tolerance) = tolerance_met_in(row, goal) else { return false };
+    let enrichment = Enrichment::affordable(problem, row);
+    let is_compared = row.evidence[&goal.name].richer_change.is_some() || !is_checked_by(problem, goal, enrichment);
+    is_compared && sensitivity::are_met(problem.case, row, goal, tolerance)
+}
+
 /// Differentiates the richer solve, which is done. Collective.
-fn add_sensitivities(finished: &Finished, assessments: &mut [Assessment]) -> Attempt<()> {
+fn add_sensitivities(finished: &Finished, assessments: &mut [Assessment], enrichment: Enrichment) -> Attempt<()> {
     let case = finished.solution.case();
-    let richer = sweep::richer_sensitivities(&finished.solution)?;
+    let richer = sweep::richer_sensitivities(&finished.solution, enrichment)?;
     for ((one, journal), richer) in assessments.iter_mut().zip(&finished.estimates).zip(richer) {
         if sensitivity::have_bars(case, one.goal) && !finished.goals.values[journal.goal].is_nan() {
             let with_bar = |(index, parameter): (usize, &Parameter)| {
@@ -65,7 +116,7 @@ fn add_sensitivities(finished: &Finished, assessments: &mut [Assessment]) -> Att
 }
 
 /// Of the driving goal in this place.
-fn measure(finished: &Finished, driver: usize, survey: &Survey, accuracy: Accuracy) -> Measurement {
+fn measure(finished: &Finished, driver: usize, suspicions: &Suspicions, accuracy: Accuracy) -> Measurement {
     let solution = &finished.solution;
     let journal = &finished.estimates[driver];
     let target = &finished.goals.targets[journal.goal];
@@ -89,21 +140,7 @@ fn measure(finished: &Finished, driver: usize, survey: &Survey, accuracy: Accura
             amplified: if accuracy.is_tightest() { newton.abs() } else { 0.0 },
         },
         richer: finished.remainder_from(driver),
-        doubt: doubt(solution, &solution.case().goals[journal.goal], survey),
-    }
-}
-
-/// What is known against any estimate of a goal on these meshes.
-fn doubt(solution: &PrimalJournal, goal: &Goal, survey: &Survey) -> Option<Doubt> {
-    let problem = solution.job.problem;
-    let is_guarded = solution.meshes.setup().is_guarded;
-    let hidden = survey.findings.iter().find(|finding| finding.is_hidden && !is_guarded);
-    if let Some(reason) = infinite_flux(problem.case, goal) {
-        Some(Doubt::Infinite(reason))
-    } else if let Some(finding) = survey.beyond.as_ref().or(hidden) {
-        Some(Doubt::Hidden(finding.clone()))
-    } else {
-        (!is_guarded && !problem.case.time.is_steady && !problem.equation.is_dissipative).then_some(Doubt::Unguarded)
+        doubt: suspicions.doubt(solution, journal.goal),
     }
 }
 

@@ -4,59 +4,23 @@
 //! bar = safety * max(size of the estimate, change in a richer solve) + edges + rounding
 //! ```
 
+use super::rate::Series;
 use super::reduce::corrected;
-use super::sensitivity::{self, Sensitivity};
+use super::sensitivity::Sensitivity;
 use crate::case::{Case, Goal, Strategy};
 use crate::estimate::EdgeBound;
-use crate::forms::Problem;
 use crate::linear::Accuracy;
 use crate::report::{Estimate, Evidence, Loop, Parts};
 use crate::space_time::{Degrees, SpaceTime};
 use crate::survey::Finding;
 use crate::sweep::RicherChange;
 
-/// The safety factor of a loop whose forerunners' estimates came true. At a re-entrant corner or a front an estimate may be
-/// half of the error; this covers that with a fifth to spare.
-const SAFETY: f64 = 2.4;
-
-/// It is multiplied by how far earlier estimates fell short, up to this. A larger shortfall is that of a mesh that resolved
-/// nothing, and says little of a later one.
-const WORST_SHORTFALL: f64 = 3.0;
-
-/// Without earlier loops: about midway in that range.
-const FIRST_SAFETY: f64 = 5.0;
-
-/// How many earlier loops the safety factor looks back on. One alone may have been lucky, and older ones are too coarse.
-const MEMORY: usize = 3;
-
-/// An estimate is seen falling once it is down to this share of an earlier one. Even that of an infinite goal falls to
-/// 0.7 when a degree rises, and each share less costs more runs a loop that their accuracy does not need.
-const FALLEN: f64 = 0.6;
-
-/// An estimate that keeps more than this share from loop to loop falls slowly: a smooth solution's does not, even in cG(1).
-const SLOW_RATE: f64 = 0.25;
-
-/// The goal's change while such an estimate has fallen gives
-/// the rest of its series to within a third, so the safety factor is at least this times that rest over the size.
-const SERIES_SAFETY: f64 = 1.5;
-
 /// A size this many times within the tolerance need not be seen falling. It is as likely the noise of the solves, in a
 /// direction in which the solution is exact.
 const NEGLIGIBLE: f64 = 1e5;
 
-/// At equal degrees, one loop is believed to lower a size this many times more than the loop before did. One more level
-/// of cG(2) would make it 16.
-const FASTEST_GAIN: f64 = 12.0;
-
 /// Two solutions that are farther apart than this are not on the same branch for sure. Resolved ones differ by under a percent.
 const LARGEST_DISTANCE: f64 = 0.1;
-
-/// A richer solve that changes the goal by this many times the estimate's size shows that the estimate is blind. Estimates
-/// of unresolved fronts are off by up to some tens, and still mark the right cells.
-const LARGEST_SURPRISE: f64 = 300.0;
-
-/// Likewise for a rival peak or crossing that counts this many times the rest, since the adjoint does not look there at all.
-const LARGEST_RIVAL: f64 = 1.5;
 
 /// What rounding errors do to a goal.
 #[derive(Clone, Copy, Default)]
@@ -138,30 +102,25 @@ impl<'a> Assessment<'a> {
     /// `earlier` are the rows before this loop's.
     pub fn new(case: &Case, goal: &'a Goal, measured: Measurement, earlier: &[Loop]) -> Self {
         let Measurement { value, margin, estimate, .. } = measured;
+        let series = Series::before(earlier, &goal.name, value);
+        let sizes = measured.sizes.zip_with(series.least_sizes(measured.degrees), f64::max);
         let mut assessment = Self {
             goal,
             value,
             margin,
             tolerance: margin.filter(|_| goal.tolerance.is_given()).or(goal.tolerance.at(value)),
             estimate,
-            sizes: measured.sizes.zip_with(least_sizes(earlier, &goal.name, value, measured.degrees), f64::max),
-            safety: safety(earlier, &goal.name, corrected(goal, value, estimate)).max(series_safety(
-                earlier,
-                &goal.name,
-                value,
-                measured.sizes.sum(),
-            )),
+            sizes,
+            safety: series.safety(value, measured.sizes.sum(), corrected(goal, value, estimate)),
             edges: measured.edges,
             rounding: measured.rounding,
             is_unconfirmed: SpaceTime::both(false),
-            steepest_fall: 0.0,
+            steepest_fall: series.steepest_fall(sizes),
             richer: measured.richer,
             doubt: None,
             sensitivities: Vec::new(),
         };
-        let before = earlier.last().and_then(|row| sizes_of(row, &goal.name));
-        assessment.steepest_fall = before.map_or(0.0, |before| steepest_fall(before, assessment.sizes));
-        assessment.is_unconfirmed = assessment.unconfirmed(case, earlier);
+        assessment.is_unconfirmed = assessment.unconfirmed(case, &series);
         assessment.doubt = match measured.doubt {
             Some(doubt @ (Doubt::Hidden(_) | Doubt::Infinite(_))) => Some(doubt),
             _ if !assessment.is_within() => None,
@@ -173,27 +132,23 @@ impl<'a> Assessment<'a> {
 
     /// Takes in the richer solve that a loop needs to end the run.
     pub fn compare_with(&mut self, richer: RicherChange, earlier: &[Loop]) {
-        self.doubt = (richer.distance > LARGEST_DISTANCE).then_some(Doubt::Branch);
         self.richer = Some(richer);
-        self.safety = safety(earlier, &self.goal.name, self.value + richer.change).max(series_safety(
-            earlier,
-            &self.goal.name,
-            self.value,
-            self.sizes.sum().max(richer.change.abs()),
-        ));
+        let series = Series::before(earlier, &self.goal.name, self.value);
+        self.safety = series.safety(self.value, self.evidence().shown_error(), self.value + richer.change);
     }
 
-    fn unconfirmed(&self, case: &Case, earlier: &[Loop]) -> SpaceTime<bool> {
+    /// For an estimate that holds only near the solution that it is linearized about.
+    pub fn check_branch(&mut self) {
+        if self.richer.is_some_and(|richer| richer.distance > LARGEST_DISTANCE) {
+            self.doubt = Some(Doubt::Branch);
+        }
+    }
+
+    fn unconfirmed(&self, case: &Case, series: &Series) -> SpaceTime<bool> {
         let Some(tolerance) = self.tolerance else { return SpaceTime::both(false) };
-        let alike = earlier.iter().filter(|row| row.goals[&self.goal.name].is_nan() == self.value.is_nan());
-        let largest = alike.filter_map(|row| sizes_of(row, &self.goal.name));
-        let largest = largest.fold(SpaceTime::both(0.0), |a, b| a.zip_with(b, f64::max));
-        let least = self.noise().map(|noise| noise.max(tolerance / NEGLIGIBLE));
-        let is_open = self
-            .sizes
-            .zip_with(largest.zip_with(least, |largest, least| least.max(FALLEN * largest)), |size, limit| {
-                size > limit
-            });
+        let negligible = self.noise().map(|noise| noise.max(tolerance / NEGLIGIBLE));
+        let limits = series.fallen_sizes().zip_with(negligible, f64::max);
+        let is_open = self.sizes.zip_with(limits, |size, limit| size > limit);
         is_open.zip_with(case.adapt.strategies, |is_open, strategy| is_open && strategy != Strategy::None)
     }
 
@@ -226,13 +181,6 @@ impl<'a> Assessment<'a> {
 
     fn newton(&self) -> f64 {
         self.estimate.data.map_or(0.0, |data| data.newton)
-    }
-
-    /// Whether the indicators do not show where the error is.
-    pub fn is_blind(&self) -> bool {
-        let Some(RicherChange { change, rival, .. }) = self.richer else { return false };
-        let has_rival = rival > LARGEST_RIVAL * change.abs().max(self.sizes.sum()) && !self.is_within();
-        matches!(self.doubt, Some(Doubt::Branch)) || change.abs() > LARGEST_SURPRISE * self.sizes.sum() || has_rival
     }
 
     pub fn write_into(&self, row: &mut Loop) {
@@ -270,72 +218,8 @@ impl<'a> Assessment<'a> {
     }
 }
 
-/// Whether a stored row shows that a goal is within its tolerance, which may have changed since.
-pub fn is_met(problem: &Problem, row: &Loop, goal: &Goal) -> bool {
-    let Some(evidence) = row.evidence.get(&goal.name).filter(|evidence| evidence.doubt.is_none()) else { return false };
-    let tolerance = evidence.margin.or(goal.tolerance.at(row.goals[&goal.name]));
-    // A loop that was finished under a tighter tolerance has not had its second solve.
-    let is_compared = evidence.richer_change.is_some() || !problem.rests_on_linearization(goal);
-    let is_within =
-        |tolerance| evidence.width() <= tolerance && sensitivity::are_met(problem.case, row, goal, tolerance);
-    is_compared && tolerance.is_some_and(is_within)
-}
-
-/// An estimate that fell slowly and then collapses has more likely met a point at which the richer
-/// degree happens to add nothing, than an error that has vanished.
-fn least_sizes(earlier: &[Loop], goal: &str, value: f64, degrees: Degrees) -> SpaceTime<f64> {
-    let comparable = |row: &Loop| sizes_of(row, goal).filter(|_| row.goals[goal].is_nan() == value.is_nan());
-    let [.., before, latest] = earlier else { return SpaceTime::both(0.0) };
-    let (Some(older), Some(sizes), Some(then)) = (comparable(before), comparable(latest), latest.degrees) else {
-        return SpaceTime::both(0.0);
-    };
-    let share = steepest_fall(older, sizes);
-    let is_same = SpaceTime { space: then.space == degrees.space, time: then.time == degrees.time };
-    sizes.zip_with(is_same, |size, is_same| if is_same { share * size } else { 0.0 })
-}
-
-fn steepest_fall(older: SpaceTime<f64>, sizes: SpaceTime<f64>) -> f64 {
-    (sizes.sum() / older.sum().max(f64::MIN_POSITIVE)).min(1.0) / FASTEST_GAIN
-}
-
-/// A row that was stored without evidence has the magnitudes of its one estimate.
-fn sizes_of(row: &Loop, goal: &str) -> Option<SpaceTime<f64>> {
-    let parts = match row.evidence.get(goal) {
-        Some(evidence) => evidence.size,
-        None => row
-            .estimate
-            .filter(|_| row.evidence.is_empty())
-            .map(|Estimate { time, space, .. }| Parts { time, space })?,
-    };
-    Some(SpaceTime { space: parts.space.abs(), time: parts.time.abs() })
-}
-
-/// The best value now known shows how far the latest loops' estimates fell short of their errors.
-fn safety(earlier: &[Loop], goal: &str, corrected: f64) -> f64 {
-    let shortfall = |row: &Loop| {
-        let Evidence { richer_change, rival, edges, rounding, .. } =
-            row.evidence.get(goal).cloned().unwrap_or_default();
-        let size = sizes_of(row, goal)?.sum().max(richer_change.unwrap_or(0.0).abs()).max(rival) + edges + rounding;
-        Some((corrected - row.goals[goal]).abs() / size.max(f64::MIN_POSITIVE)).filter(|ratio| !ratio.is_nan())
-    };
-    let worst = earlier.iter().rev().take(MEMORY).filter_map(shortfall).reduce(f64::max);
-    worst.map_or(FIRST_SAFETY, |worst| SAFETY * worst.clamp(1.0, WORST_SHORTFALL))
-}
-
-/// Errors that fall in step with their estimates are the same multiple of them in every loop. So the goal's change
-/// between two loops, over the fall of the size, is that multiple. Zero unless the fall is slow, since a fast
-/// one leaves the earlier loop too coarse to tell.
-fn series_safety(earlier: &[Loop], goal: &str, value: f64, size: f64) -> f64 {
-    let size_of = |row: &Loop| {
-        let richer_change = row.evidence.get(goal).and_then(|evidence| evidence.richer_change);
-        Some(sizes_of(row, goal)?.sum().max(richer_change.map_or(0.0, f64::abs)))
-    };
-    let has_fallen_since = |row: &Loop| size_of(row).is_some_and(|then| size <= FALLEN * then);
-    let Some(since) = earlier.iter().rposition(has_fallen_since) else { return 0.0 };
-    let then = size_of(&earlier[since]).unwrap_or(0.0);
-    if size <= SLOW_RATE.powi((earlier.len() - since) as i32) * then {
-        return 0.0;
-    }
-    let multiple = (value - earlier[since].goals[goal]).abs() / (then - size);
-    if multiple.is_finite() { SERIES_SAFETY * multiple } else { 0.0 }
+/// A goal's tolerance, which may have changed since, if a stored row has a bar within it.
+pub fn tolerance_met_in(row: &Loop, goal: &Goal) -> Option<f64> {
+    let evidence = row.evidence.get(&goal.name).filter(|evidence| evidence.doubt.is_none())?;
+    evidence.margin.or(goal.tolerance.at(row.goals[&goal.name])).filter(|&tolerance| evidence.width() <= tolerance)
 }

@@ -5,7 +5,7 @@ use crate::forms::Problem;
 use crate::goals::GoalValues;
 use crate::linear::{Accuracy, Counts};
 use crate::solve::is_unstable;
-use crate::sweep::{self, AdjointJournal, Attempt, PrimalJournal, RicherChange};
+use crate::sweep::{self, AdjointJournal, Attempt, Enrichment, PrimalJournal, RicherChange};
 
 /// What the summary, the frames and the next loop's plan are made from.
 pub struct Finished<'a> {
@@ -38,7 +38,7 @@ impl<'a> Finished<'a> {
         let (estimates, adjoint_counts) = sweep::estimate(&mut solution)?;
         let mut richer_changes = None;
         if estimates.iter().any(|journal| needs_remainder(solution.job.problem, journal)) {
-            richer_changes = Some(sweep::solve_richer(&mut solution, &estimates, accuracy)?);
+            richer_changes = Some(sweep::solve_richer(&mut solution, &estimates, accuracy, Enrichment::OneDegree)?);
         }
         Ok(Self { solution, estimates, adjoint_counts, richer_changes, goals })
     }

@@ -6,6 +6,7 @@
 
 mod assess;
 mod bar;
+mod blind;
 mod feedback;
 mod finished;
 mod forecast;
@@ -13,6 +14,7 @@ mod frames;
 mod history;
 mod next;
 mod profiles;
+mod rate;
 mod record;
 mod reduce;
 mod refine;
@@ -26,6 +28,7 @@ mod trend;
 
 use std::path::Path;
 
+use self::assess::Suspicions;
 use self::bar::Assessment;
 use self::finished::Finished;
 use self::forecast::{Forecast, Outline};
@@ -37,7 +40,6 @@ use crate::linear::{Accuracy, MIB, size};
 use crate::parallel::{Comm, StopSignal};
 use crate::report::{Loop, Sights, Status, Summary};
 use crate::store::Store;
-use crate::survey::Survey;
 use crate::sweep::{Attempt, Job, LoopSetup, Meshes, PrimalJournal, Setback, loop_prefix};
 use crate::words::short;
 
@@ -76,7 +78,7 @@ pub fn run(
     let problem = Problem::new(case, comm);
     let job = Job::new(&problem, store, stop);
     let record = Record::restore(&job, destination.folder, on_loop)?;
-    let mut run = Run { job: &job, case, survey: Survey::new(case), forecast: Forecast::new(&problem), record };
+    let mut run = Run { job: &job, case, suspicions: Suspicions::new(case), forecast: Forecast::new(&problem), record };
     let outcome = run.until_done();
     let status = match &outcome {
         Ok(status) => *status,
@@ -101,7 +103,7 @@ pub fn first_memory(problem: &Problem) -> String {
 struct Run<'a> {
     job: &'a Job<'a>,
     case: &'a Case,
-    survey: Survey<'a>,
+    suspicions: Suspicions<'a>,
     forecast: Forecast<'a>,
     record: Record<'a>,
 }
@@ -168,14 +170,14 @@ impl<'a> Run<'a> {
         if !setup.is_guarded || self.case.adapt.strategies.space == Strategy::None || cells > MOST_RESCUE_CELLS {
             return Ok(false);
         }
-        refine::plan_first(self.job, index, LoopSetup { floor, ..setup }, &self.survey)?;
+        refine::plan_first(self.job, index, LoopSetup { floor, ..setup }, &self.suspicions.survey)?;
         Ok(true)
     }
 
     /// A run without a tolerance keeps the meshes that it was given.
     fn warn_of_data(&self) {
         if !self.case.adapt.has_tolerance {
-            for finding in &self.survey.findings {
+            for finding in &self.suspicions.survey.findings {
                 let effect = if finding.is_hidden { "The solver may miss it" } else { "That slows convergence" };
                 self.job
                     .warn(format!("{finding}. {effect}; refine the mesh there, or set adapt.tolerance, which does so"));
@@ -186,10 +188,10 @@ impl<'a> Run<'a> {
     /// The setup of a loop that starts from the case's own mesh.
     fn first_setup(&self) -> LoopSetup {
         let given = LoopSetup::as_given(self.job.first_degrees());
-        if !self.case.adapt.has_tolerance || self.survey.beyond.is_some() {
+        if !self.case.adapt.has_tolerance || self.suspicions.survey.beyond.is_some() {
             return given;
         }
-        LoopSetup { knots: self.survey.knots.clone(), is_guarded: true, ..given }
+        LoopSetup { knots: self.suspicions.survey.knots.clone(), is_guarded: true, ..given }
     }
 
     /// The current loop's meshes, or why the memory does not suffice for that loop.
@@ -232,7 +234,7 @@ impl<'a> Run<'a> {
             self.record.start_over()?;
             return Err(Setback::Lost);
         }
-        refine::plan_first(self.job, 0, self.first_setup(), &self.survey)
+        refine::plan_first(self.job, 0, self.first_setup(), &self.suspicions.survey)
     }
 
     /// Records the current loop's row. A stored row gets a new bar, since the tolerance decides what evidence is sought.
@@ -240,7 +242,7 @@ impl<'a> Run<'a> {
         let state = &self.record.state;
         let (earlier, stored) = state.loops.split_at(state.current);
         let mut row = reduce::summarize(finished);
-        let assessments = assess::assess(finished, earlier, &self.survey, self.accuracy())?;
+        let assessments = assess::assess(finished, &row, earlier, &self.suspicions, self.accuracy())?;
         row.seconds = self.job.clock.read();
         row.predicted_memory_mb = Some(self.forecast.memory_mb(Outline::of(&finished.solution.meshes)));
         if let Some(stored) = stored.first() {
@@ -256,7 +258,7 @@ impl<'a> Run<'a> {
         let job = self.job;
         let index = self.record.state.current;
         let loops = &self.record.state.loops;
-        if let Some(finding) = self.survey.beyond.as_ref().filter(|_| self.case.adapt.has_tolerance) {
+        if let Some(finding) = self.suspicions.survey.beyond.as_ref().filter(|_| self.case.adapt.has_tolerance) {
             return Ok(Some(format!("{finding}. {BEYOND_REFINEMENT}")));
         }
         let finest_level = finished.solution.slabs().map(|solved| solved.finest_level).max().unwrap_or(0);
@@ -264,13 +266,13 @@ impl<'a> Run<'a> {
             return Ok(Some(obstacle));
         }
         if next::starts_afresh(self.case, assessments) {
-            refine::plan_first(job, index + 1, self.first_setup(), &self.survey)?;
+            refine::plan_first(job, index + 1, self.first_setup(), &self.suspicions.survey)?;
             return Ok(None);
         }
         let old = finished.solution.meshes.setup().clone();
         let is_free = job.fixed_degrees().map(|fixed| fixed.is_none());
         let step = next::step(self.case, &old, is_free, &loops[..=index], assessments);
-        let next = refine::plan_next(finished, step, &self.survey)?;
+        let next = refine::plan_next(finished, step, &self.suspicions.survey)?;
         let has_same_mesh = format!("{:016x}", next.checksum(next.slabs().into_iter())) == loops[index].mesh_checksum;
         let has_same_solver = !feedback::tightens_accuracy(self.case, &loops[..=index]);
         if has_same_mesh && has_same_solver && *next.setup() == old && self.case.adapt.has_tolerance {
@@ -318,7 +320,7 @@ impl<'a> Run<'a> {
         let loops = &self.record.state.loops;
         let last = loops.last()?;
         let mut demanding = self.case.driving_goals().filter(|goal| goal.tolerance.is_given());
-        if adapt.has_tolerance && demanding.all(|goal| bar::is_met(self.job.problem, last, goal)) {
+        if adapt.has_tolerance && demanding.all(|goal| assess::is_met(self.job.problem, last, goal)) {
             return Some(Status::Converged);
         }
         if loops.len() < adapt.loops {

@@ -1,10 +1,10 @@
 //! What the next loop is to be.
 
 use super::bar::{Assessment, Doubt};
-use super::stop::FEW_UNKNOWNS;
-use super::{sensitivity, trend};
+use super::blind::is_blind;
+use super::trend;
 use crate::adapt::Aim;
-use crate::case::{Case, Goal, Strategy, When};
+use crate::case::{Case, Strategy};
 use crate::mesh::MAX_LEVEL;
 use crate::report::Loop;
 use crate::space_time::{Degrees, SpaceTime};
@@ -46,12 +46,6 @@ const WORTH_THE_LAST: f64 = 3000.0;
 /// nodes, where refinement would add them only where they are needed.
 const MOST_NODES_IN_3D: u64 = 200_000;
 
-/// A loop that aims at a sensitivity gains at least this, if the goal's indicators show the way.
-const HELPED: f64 = 0.5;
-
-/// One idle loop may have tightened the solves, or served another goal.
-const IDLE_LOOPS: usize = 2;
-
 /// Keeps the weight of a goal without any error finite.
 const LEAST_ERROR: f64 = 1e-100;
 
@@ -72,12 +66,8 @@ pub fn step(
     loops: &[Loop],
     assessments: &[Assessment],
 ) -> Step {
-    let row = loops.last().expect("a loop has been finished");
     let mut next = setup.clone();
-    let misleads = |one: &Assessment| {
-        one.is_blind() || follows_in_vain(loops, one.goal) || has_unseen_sensitivity(case, loops, one)
-    };
-    let is_misled = assessments.iter().any(misleads);
+    let is_misled = assessments.iter().any(|one| is_blind(case, loops, one));
     let assessments = &Vec::from_iter(assessments.iter().map(tightened_for_sensitivities));
     let mut gains = SpaceTime::both(1.0);
     if case.adapt.has_tolerance {
@@ -85,7 +75,7 @@ pub fn step(
         if is_misled {
             next.floor = (setup.floor + 1).min(MAX_LEVEL - case.refine);
         }
-        let wanted = assessments.iter().map(|one| wants_degrees(case, setup.degrees, row, one));
+        let wanted = assessments.iter().map(|one| wants_degrees(case, setup.degrees, loops, one));
         let wanted = wanted.fold(SpaceTime::both(false), |any, one| any.zip_with(one, |a, b| a || b));
         let is_adaptive =
             is_free.zip_with(case.adapt.strategies, |is_free, strategy| is_free && strategy == Strategy::Auto);
@@ -105,31 +95,11 @@ pub fn step(
     Step { setup: next, aim: Aim::blend(&aims, &weights), weights }
 }
 
-/// Whether refining by a goal's indicators only moves its error on: to the next slab that is still coarse, or for a first
-/// passage, to the next ripple.
-fn follows_in_vain(loops: &[Loop], goal: &Goal) -> bool {
-    let Some(row) = loops.last() else { return false };
-    let is_open_passage =
-        matches!(goal.when, When::Reaches(_)) && trend::is_open(row, goal) && !row.goals[&goal.name].is_nan();
-    let is_in_vain =
-        trend::idle_loops(loops, goal) >= IDLE_LOOPS || (is_open_passage && trend::has_stalled(loops, goal));
-    // That is a guess, and refining everything is worth it only while loops are cheap.
-    is_in_vain && row.dofs_total < FEW_UNKNOWNS
-}
-
 /// A sensitivity's error mostly comes from where the goal's does, so the goal's bar has to fall as far as the sensitivity's.
 fn tightened_for_sensitivities<'a>(assessment: &Assessment<'a>) -> Assessment<'a> {
     let excess = assessment.sensitivity_excess().filter(|_| !assessment.is_noise());
     let tolerance = excess.map(|excess| assessment.width() / excess.min(MARGIN / FINAL_REDUCTION));
     Assessment { tolerance: tolerance.or(assessment.tolerance), ..assessment.clone() }
-}
-
-/// Whether a sensitivity's error lies where the goal's indicators do not point: they are noise, or following them has not helped.
-fn has_unseen_sensitivity(case: &Case, loops: &[Loop], assessment: &Assessment) -> bool {
-    let (Some(excess), Some(tolerance)) = (assessment.sensitivity_excess(), assessment.tolerance) else { return false };
-    let before =
-        loops.iter().rev().skip(1).find_map(|row| sensitivity::excess_in(case, row, assessment.goal, tolerance));
-    assessment.is_noise() || before.is_some_and(|before| excess > HELPED * before)
 }
 
 /// The bar that the next loop is to give a goal. One whose estimate has to be seen falling needs that, however loose its tolerance.
@@ -160,12 +130,15 @@ fn due_directions(assessment: &Assessment, gains: SpaceTime<f64>) -> SpaceTime<b
     assessment.is_unconfirmed.zip_with(gains, |is_unconfirmed, gain| is_unconfirmed && gain == 1.0)
 }
 
-/// In which directions one more degree pays for a goal.
-fn wants_degrees(case: &Case, degrees: Degrees, row: &Loop, assessment: &Assessment) -> SpaceTime<bool> {
-    let Some(tolerance) = assessment.tolerance else { return SpaceTime::both(false) };
+/// In which directions one more degree pays for a goal: where its error is far from the tolerance, or where refinement has
+/// failed to show that the estimate falls.
+fn wants_degrees(case: &Case, degrees: Degrees, loops: &[Loop], assessment: &Assessment) -> SpaceTime<bool> {
+    let (Some(tolerance), Some(row)) = (assessment.tolerance, loops.last()) else { return SpaceTime::both(false) };
     let in_bar = assessment.sizes.map(|size| assessment.safety * size);
-    let pays = |degree: usize, usual: usize, error: f64| {
-        (degree < usual && error > WORTH_A_DEGREE * tolerance)
+    let is_idle = trend::idle_loops(loops, assessment.goal) > 0;
+    let is_stuck = assessment.is_unconfirmed.map(|is_unconfirmed| is_unconfirmed && is_idle);
+    let pays = |degree: usize, usual: usize, error: f64, is_stuck: bool| {
+        (degree < usual && (is_stuck || error > WORTH_A_DEGREE * tolerance))
             || (degree == usual && error > WORTH_THE_LAST * tolerance)
     };
     let is_affordable =
@@ -173,8 +146,8 @@ fn wants_degrees(case: &Case, degrees: Degrees, row: &Loop, assessment: &Assessm
     SpaceTime {
         space: is_affordable
             && assessment.edges.error < in_bar.space
-            && pays(degrees.space, USUAL_DEGREES.space, in_bar.space),
-        time: pays(degrees.time, USUAL_DEGREES.time, in_bar.time),
+            && pays(degrees.space, USUAL_DEGREES.space, in_bar.space, is_stuck.space),
+        time: pays(degrees.time, USUAL_DEGREES.time, in_bar.time, is_stuck.time),
     }
 }
 

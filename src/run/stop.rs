@@ -5,6 +5,7 @@ use super::trend::{STALLED_LOOPS, has_stalled, idle_loops, is_open};
 use crate::case::{Case, Goal, GoalKind, MOST_CELLS, MOST_SLABS, When};
 use crate::mesh::MAX_LEVEL;
 use crate::report::Loop;
+use crate::sweep::FEW_UNKNOWNS;
 use crate::words::{place, short};
 
 /// An edge of a diffusion may take this many cells of a slab, or this many times those of the first mesh. Beyond that,
@@ -16,9 +17,7 @@ const MOST_EDGE_GROWTH: f64 = 10.0;
 const FALLEN_IN_VAIN: f64 = 1e5;
 const MOST_LOOPS_AT_ZERO: usize = 5;
 
-/// It may also be tiny, so loops of fewer unknowns than this, which take under a second, go on for as long as the bar
-/// falls, and for at least so many loops.
-pub const FEW_UNKNOWNS: u64 = 100_000;
+/// It may also be tiny, so loops of few unknowns go on for as long as the bar falls, and for at least so many loops.
 const LEAST_CHEAP_LOOPS_AT_ZERO: usize = 12;
 
 /// Rounding of this share of the tolerance leaves the rest of the bar too little room, since it grows with refinement.

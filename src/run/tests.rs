@@ -2,7 +2,7 @@
 
 use super::bar::{Assessment, Doubt, Measurement, Rounding};
 use super::sensitivity::Sensitivity;
-use super::{feedback, next, stop};
+use super::{blind, feedback, next, stop, trend};
 use crate::case::Case;
 use crate::mesh::MAX_LEVEL;
 use crate::report::{ElementDegrees, Estimate, Evidence, Loop};
@@ -100,15 +100,17 @@ fn a_sensitivity_is_met_within_a_percent_or_if_it_is_negligible() {
 
 #[test]
 fn a_richer_solve_widens_the_bar_or_denies_it() {
-    let case = case("tolerance=1");
+    let case = case("tolerance=0.01");
     let compared = |change: f64, distance: f64| {
         let (rows, mut last) = run(&case, [measured(0.9, 0.2), measured(0.9999, 1e-4)]);
         last.compare_with(RicherChange { change, rival: 0.0, distance }, &rows[..1]);
+        last.check_branch();
         last
     };
+    let is_blind = |assessment| blind::is_blind(&case, &[], &assessment);
     assert_close(compared(1e-3, 0.01).width(), 2.4e-3);
-    assert!(compared(1e-3, 0.01).doubt.is_none() && !compared(1e-3, 0.01).is_blind());
-    assert!(compared(0.05, 0.01).is_blind());
+    assert!(compared(1e-3, 0.01).doubt.is_none() && !is_blind(compared(0.02, 0.01)));
+    assert!(is_blind(compared(0.05, 0.01)) && is_blind(compared(1e-3, 0.2)));
     assert!(matches!(compared(1e-3, 0.2).doubt, Some(Doubt::Branch)));
 }
 
@@ -122,6 +124,16 @@ fn a_degree_rises_where_its_part_of_the_bar_is_far_from_the_tolerance() {
     assert_eq!(degrees_after(1e-2, true), Degrees { space: 3, time: 1 });
     assert_eq!(degrees_after(3e-4, true), DEGREES);
     assert_eq!(degrees_after(1e-2, false), DEGREES);
+}
+
+#[test]
+fn a_degree_rises_where_refinement_does_not_lower_a_small_estimate() {
+    let case = case("tolerance=1e-3");
+    let degrees_after = |loops: usize| {
+        let (rows, last) = run(&case, vec![measured(1.0, 1e-5); loops]);
+        next::step(&case, &LoopSetup::as_given(DEGREES), SpaceTime::both(true), &rows, &[last]).setup.degrees
+    };
+    assert_eq!([1, 2].map(degrees_after), [DEGREES, Degrees { space: 3, time: 1 }]);
 }
 
 #[test]
@@ -181,6 +193,29 @@ fn idle_loops_get_all_cells_refined_and_then_stop_the_run() {
         (step.setup.floor, stop::obstacle(&case, &rows, &assessments, 0).is_some())
     };
     assert_eq!([2, 3, 5, 6].map(after), [(0, false), (1, false), (1, false), (1, true)]);
+}
+
+#[test]
+fn a_loop_is_not_idle_while_the_goal_gathers_pace_above_rounding() {
+    let case = case("tolerance=1e-3");
+    let idle_loops = |first: f64, growth: f64| {
+        let (rows, _) = run(&case, (0..4).map(|index| measured(first * growth.powi(index), 0.4)));
+        trend::idle_loops(&rows, &case.goals[0])
+    };
+    assert_eq!([idle_loops(1e-4, 2.0), idle_loops(1e-4, 1.1), idle_loops(1e-10, 2.0)], [0, 3, 3]);
+}
+
+#[test]
+fn a_first_passage_whose_estimate_stalls_gets_all_cells_refined() {
+    let is_blind_after = |setting: &str, loops: u8| {
+        let text = "mesh = { lower = [0], upper = [1] }\ntime = { end = 9, slabs = 2 }\nfields.u.initial = 0
+                    goals.g = { integrand = 'u', tolerance = 1e-3 }";
+        let case = Case::from_text(text, &[setting]).unwrap();
+        let (rows, last) = run(&case, (0..loops).map(|index| measured(f64::from(index), 0.4)));
+        blind::is_blind(&case, &rows, &last)
+    };
+    assert!(is_blind_after("goals.g.reaches=1", 5));
+    assert!(!is_blind_after("goals.g.reaches=1", 4) && !is_blind_after("goals.g.at=9", 5));
 }
 
 #[test]

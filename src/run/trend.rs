@@ -1,7 +1,8 @@
 //! Whether the latest loops have brought a goal nearer to its tolerance.
 
+use super::bar::tolerance_met_in;
 use crate::case::Goal;
-use crate::report::{Evidence, Loop};
+use crate::report::Loop;
 
 /// An estimate that has not halved over so many loops has stalled: the slowest usual rate halves it in two.
 pub const STALLED_LOOPS: usize = 5;
@@ -24,17 +25,12 @@ pub fn has_stalled(loops: &[Loop], goal: &Goal) -> bool {
 
 /// Whether a row leaves a goal with a tolerance without a bar, or with too wide a one.
 pub fn is_open(row: &Loop, goal: &Goal) -> bool {
-    let Some(evidence) = row.evidence.get(&goal.name).filter(|_| goal.tolerance.is_given()) else { return false };
-    let tolerance = evidence.margin.or(goal.tolerance.at(row.goals[&goal.name]));
-    evidence.doubt.is_some() || tolerance.is_some_and(|tolerance| evidence.width() > tolerance)
+    goal.tolerance.is_given() && row.evidence.contains_key(&goal.name) && tolerance_met_in(row, goal).is_none()
 }
 
 /// How many of the latest loops in a row have left an open goal and its estimate as they were.
 pub fn idle_loops(loops: &[Loop], goal: &Goal) -> usize {
-    let error = |row: &Loop| {
-        let Evidence { size, richer_change, rival, edges, .. } = row.evidence.get(&goal.name)?;
-        Some(size.sum().max(richer_change.unwrap_or(0.0).abs()).max(*rival) + edges)
-    };
+    let error = |row: &Loop| row.evidence.get(&goal.name).map(|evidence| evidence.shown_error() + evidence.edges);
     let change = |index: usize| (loops[index].goals[&goal.name] - loops[index - 1].goals[&goal.name]).abs();
     let is_idle = |&index: &usize| {
         let (Some(before), Some(after)) = (error(&loops[index - 1]), error(&loops[index])) else { return false };

@@ -2,6 +2,7 @@
 
 use super::adjoint_journal::{AdjointJournal, Estimated};
 use super::clock::Phase;
+use super::enrichment::Enrichment;
 use super::job::{Attempt, Job};
 use super::primal_journal::PrimalJournal;
 use super::stepper::{Carried, GoalState, Stepper};
@@ -64,8 +65,8 @@ pub fn estimate<'a>(solution: &mut PrimalJournal<'a>) -> Attempt<(Vec<AdjointJou
 }
 
 /// By driving goal and by parameter, the sensitivities of a finished richer solve. Collective.
-pub fn richer_sensitivities(solution: &PrimalJournal) -> Attempt<Vec<Vec<f64>>> {
-    let mut richer = solution.open_richer()?;
+pub fn richer_sensitivities(solution: &PrimalJournal, enrichment: Enrichment) -> Attempt<Vec<Vec<f64>>> {
+    let mut richer = solution.open_richer(enrichment)?;
     let scheme = richer.scheme;
     let parameters = 0..solution.case().parameters.len();
     let of_goal =
@@ -91,7 +92,7 @@ fn sweep<'a>(solution: &mut PrimalJournal<'a>, scheme: Scheme, purpose: Purpose)
     }
     let remaining = tracks.iter().map(|track| track.remaining).max().unwrap_or(0);
     let cells_from = |first: usize| (first..solution.len()).map(|number| solution.cells(number)).sum();
-    let name = if solution.is_richer { "of the richer solve" } else { scheme.name() };
+    let name = if solution.is_richer() { "of the richer solve" } else { scheme.name() };
     let label = format!("loop {} adjoint ({name})", solution.index + 1);
     let mut progress = job.progress(label, cells_from(0), cells_from(remaining));
 

@@ -102,7 +102,7 @@ impl<'a> AdjointJournal<'a> {
         let shown = snapshots::frames(solution)
             .iter()
             .map(|frame| frame.slab)
-            .filter(|_| goal == case.drivers[0] && !solution.is_richer)
+            .filter(|_| goal == case.drivers[0] && !solution.is_richer())
             .collect();
         Ok(Self { job, scheme, goal, series, slabs: solution.len(), shown, waiting: None, handed_on: None })
     }

@@ -5,15 +5,14 @@ use std::rc::Rc;
 use super::clock::Phase;
 use super::job::{Attempt, Setback};
 use super::meshes::{Placed, repeats};
-use super::primal_journal::{PrimalJournal, Solved};
+use super::observer::Observer;
+use super::primal_journal::PrimalJournal;
 use crate::error::{Error, Result};
 use crate::fem::Function;
 use crate::forms::Problem;
-use crate::goals::Goals;
 use crate::linear::{Accuracy, SolveError};
-use crate::monitors::{PecletWatch, SignWatch};
 use crate::newton::{Root, advice};
-use crate::report::{Distribution, note_setback};
+use crate::report::note_setback;
 use crate::slab::{SlabMesh, Span, TimeGrid};
 use crate::solve::{Primal, consistent_start};
 
@@ -45,86 +44,46 @@ struct Stuck(String);
 /// Goes on to the end, unless it gets stuck. Collective.
 fn sweep(journal: &mut PrimalJournal, accuracy: Accuracy) -> Attempt<Option<Stuck>> {
     let job = journal.job;
-    let scheme = journal.scheme;
-    let number = journal.index + 1;
-    let (name, phase) = if journal.is_richer { ("richer solve", Phase::Estimate) } else { ("primal", Phase::Primal) };
+    let (name, phase) = if journal.is_richer() { ("richer solve", Phase::Estimate) } else { ("primal", Phase::Primal) };
     let _phase = job.clock.enter(phase);
-    let mut march = March::new(journal, accuracy);
-    let mut goals = Goals::new(job.problem.case, scheme.rules, scheme.primal.space);
-    let mut peclet = PecletWatch::new(job.problem.case, scheme.nominal);
-    let mut signs = SignWatch::new(job.problem.case, scheme.nominal);
-    let mut earlier = match journal.latest()? {
-        Some(latest) => {
-            march.primal.note_trend(&latest, journal.interval(journal.len() - 1), None);
-            latest
-        }
-        None => {
-            let mesh = journal.meshes.load(0)?;
-            let first = march.grid.interval(journal.planned()[0].span);
-            consistent_start(job.problem, scheme.rules, march.primal.initial(&mesh)?, &mesh, first)?
-        }
-    };
     let planned = journal.planned();
+    let mut march = March::new(journal, accuracy);
+    let mut observer = Observer::new(journal);
+    let mut earlier = march.take_up(journal, planned[0].span)?;
     let done = planned.partition_point(|slab| slab.span.end <= journal.reached());
     let cells = |slabs: &[Placed]| slabs.iter().map(|slab| journal.meshes.cells(slab.mesh)).sum();
-    let mut progress = job.progress(format!("loop {number} {name}"), cells(&planned), cells(&planned[..done]));
+    let label = format!("loop {} {name}", journal.index + 1);
+    let mut progress = job.progress(label, cells(&planned), cells(&planned[..done]));
 
     for (slab, repeats) in planned.iter().zip(repeats(&planned)).skip(done) {
         let mesh = journal.meshes.load(slab.mesh)?;
         while journal.reached() < slab.span.end {
-            let previous = earlier.at(1.0);
             let (span, root) = match march.advance(&earlier, &mesh, slab.span, journal.reached(), repeats)? {
                 Ok(solved) => solved,
                 Err(stuck) => return Ok(Some(stuck)),
             };
-            let interval = march.grid.interval(span);
-            let nominal = root.solution.in_space(mesh.space(scheme.nominal.space));
-            peclet.observe(&nominal, interval);
-            let negative = signs.find(&nominal, interval);
-            if let Some(negative) = negative.as_ref().filter(|negative| negative.is_everywhere()) {
-                return Err(Error::failed(format!("{negative}. The equation then has no stable solution")).into());
-            }
-            let leftover =
-                goals.has_dirichlet_fluxes().then(|| march.primal.leftover(&previous, &root.solution, &mesh, interval));
-            let mut tally = goals.tally(&previous, &nominal, &mesh, interval, leftover.transpose()?.as_ref())?;
-            if interval.starts_at_any(&job.jumps) {
-                tally.stretches.iter_mut().for_each(|stretch| stretch.may_jump = true);
-            }
-            let (distribution, finest_level) = describe(&nominal);
-            let solved = Solved {
-                span,
-                mesh: slab.mesh,
-                tally,
-                unknowns: nominal.space.global * nominal.components() as u64,
-                ranks: mesh.mesh.ranks_used(),
-                distribution,
-                finest_level,
-                newton_steps: root.steps as u64,
-                negative,
-                restarts: journal.restarts,
-                counts: march.primal.take_counts(),
-            };
+            let previous = earlier.at(1.0);
+            let solved = observer.describe(&mut march.primal, &previous, &root, &mesh, Placed { span, ..*slab })?;
             journal.record(solved, &root.solution, &previous)?;
             earlier = root.solution;
         }
         progress.advance(journal.meshes.cells(slab.mesh));
     }
     drop(progress);
-    if !journal.is_richer {
-        tell(journal, march.failures, peclet);
+    if !journal.is_richer() {
+        tell(journal, march.failures, observer);
     }
     Ok(None)
 }
 
 /// What a finished sweep has noticed. Collective.
-fn tell(journal: &PrimalJournal, failures: usize, peclet: PecletWatch) {
-    let job = journal.job;
+fn tell(journal: &PrimalJournal, failures: usize, observer: Observer) {
     let number = journal.index + 1;
     if failures > 0 {
         log::info!("loop {number}: slabs were split {failures} times where Newton's method failed");
     }
-    for warning in peclet.warnings(&job.problem.comm) {
-        job.warn(format!("loop {number}: {warning}"));
+    for warning in observer.warnings() {
+        journal.job.warn(format!("loop {number}: {warning}"));
     }
 }
 
@@ -148,6 +107,17 @@ impl<'a> March<'a> {
             checks_dynamics: journal.meshes.setup().is_guarded,
             failures: 0,
         }
+    }
+
+    /// What the journal's next slab follows: its latest one, or the initial value before the `first`. Collective.
+    fn take_up(&mut self, journal: &mut PrimalJournal, first: Span) -> Attempt<Function> {
+        if let Some(latest) = journal.latest()? {
+            self.primal.note_trend(&latest, journal.interval(journal.len() - 1), None);
+            return Ok(latest);
+        }
+        let mesh = journal.meshes.load(0)?;
+        let initial = self.primal.initial(&mesh)?;
+        Ok(consistent_start(self.problem, journal.scheme.rules, initial, &mesh, self.grid.interval(first))?)
     }
 
     /// Solves as much of the `planned` slab as it can, after `earlier` and from the tick `from`. Collective.
@@ -192,19 +162,4 @@ impl<'a> March<'a> {
             self.failures += 1;
         }
     }
-}
-
-/// How its mesh lies on the ranks, and the level of its finest cell. Collective.
-fn describe(function: &Function) -> (Distribution, u8) {
-    let space = &function.space;
-    let ghosts = space.local - space.owned;
-    let mut neighbors: Vec<usize> = space.owners.iter().chain(&space.users).map(|&(rank, _)| rank).collect();
-    neighbors.sort_unstable();
-    neighbors.dedup();
-    let bytes = size_of::<f64>() * ghosts * function.components();
-    let level = space.mesh.cells.iter().map(|cell| usize::from(cell.level)).max().unwrap_or(0);
-    let mut most = [space.mesh.cells.len(), ghosts, neighbors.len(), bytes, level].map(|count| count as f64);
-    space.mesh.comm.max(&mut most);
-    let [cells, ghost_nodes, neighbors, exchange_bytes, level] = most.map(|count| count as u64);
-    (Distribution { cells, ghost_nodes, neighbors, exchange_bytes }, level as u8)
 }

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
+use super::enrichment::{Enrichment, parts_of_a_richer_slab};
 use super::job::{Attempt, Job, loop_prefix};
 use super::meshes::{Meshes, Placed};
 use super::series::Series;
@@ -20,10 +21,6 @@ use crate::slab::{Interval, SlabMesh, Span};
 /// The arrays of an entry. Only the first entry has the initial value.
 const SOLUTION: usize = 0;
 const INITIAL_VALUE: usize = 1;
-
-/// Where the solution passes a jump or a kink of its equation, a higher degree errs as the lower one
-/// does. So the richer solve then cuts each slab into this many, which at first order leaves a quarter of that error.
-const ROUGH_RICHER_PARTS: u64 = 4;
 
 /// A sweep that gets stuck is begun again with each slab cut into this many, and once more with as many parts of those.
 /// That is at most 21 times the work, after which shorter slabs are not the cure.
@@ -59,7 +56,8 @@ pub struct PrimalJournal<'a> {
     pub index: usize,
     pub scheme: Scheme,
     pub meshes: Meshes<'a>,
-    pub is_richer: bool,
+    /// Nothing for the loop's own solution.
+    enrichment: Option<Enrichment>,
     pub restarts: u32,
     series: Series<'a, f64, Solved>,
 }
@@ -68,7 +66,7 @@ impl<'a> PrimalJournal<'a> {
     /// What was derived from a solution that has to be redone is deleted. Collective.
     pub fn open(job: &'a Job<'a>, index: usize, meshes: Meshes<'a>) -> Result<Self> {
         let scheme = Scheme::new(job.problem, meshes.setup().degrees);
-        let journal = Self::of_sweep(job, index, scheme, meshes, false)?;
+        let journal = Self::of_sweep(job, index, scheme, meshes, None)?;
         if !journal.is_complete() {
             job.discard(&journal.adjoint_prefix())?;
             job.discard(&loop_prefix(index + 1))?;
@@ -77,24 +75,39 @@ impl<'a> PrimalJournal<'a> {
     }
 
     /// The journal of the richer solve on the same meshes. Collective.
-    pub fn open_richer(&self) -> Result<Self> {
-        let richer =
-            Self::of_sweep(self.job, self.index, self.scheme.richer(), Meshes::open(self.job, self.index)?, true)?;
+    pub fn open_richer(&self, enrichment: Enrichment) -> Result<Self> {
+        let meshes = Meshes::open(self.job, self.index)?;
+        let richer = Self::of_sweep(self.job, self.index, enrichment.of(self.scheme), meshes, Some(enrichment))?;
         if !richer.is_complete() {
             self.job.discard(&richer.adjoint_prefix())?;
         }
         Ok(richer)
     }
 
-    /// Of the names of the segments of its adjoints.
-    pub fn adjoint_prefix(&self) -> String {
-        loop_prefix(self.index) + if self.is_richer { "adjoint-richer-" } else { "adjoint-" }
+    pub fn is_richer(&self) -> bool {
+        self.enrichment.is_some()
     }
 
-    fn of_sweep(job: &'a Job<'a>, index: usize, scheme: Scheme, meshes: Meshes<'a>, is_richer: bool) -> Result<Self> {
-        let series = Series::<f64, Solved>::open(job, prefix(index, is_richer))?;
+    /// Of the names of the segments of its adjoints.
+    pub fn adjoint_prefix(&self) -> String {
+        let name = match self.enrichment {
+            None => "adjoint-",
+            Some(Enrichment::OneDegree) => "adjoint-richer-",
+            Some(Enrichment::TwoDegrees) => "adjoint-richer2-",
+        };
+        loop_prefix(self.index) + name
+    }
+
+    fn of_sweep(
+        job: &'a Job<'a>,
+        index: usize,
+        scheme: Scheme,
+        meshes: Meshes<'a>,
+        enrichment: Option<Enrichment>,
+    ) -> Result<Self> {
+        let series = Series::<f64, Solved>::open(job, prefix(index, enrichment))?;
         let restarts = series.records().next().map_or(0, |solved| solved.restarts);
-        Ok(Self { job, index, scheme, meshes, is_richer, restarts, series })
+        Ok(Self { job, index, scheme, meshes, enrichment, restarts, series })
     }
 
     /// On a long slab Newton's method may find a root that is not the true one, from which no later slab can be solved.
@@ -104,7 +117,7 @@ impl<'a> PrimalJournal<'a> {
         if !is_allowed || self.len() == 0 || self.restarts == MOST_RESTARTS {
             return Ok(false);
         }
-        let prefix = prefix(self.index, self.is_richer);
+        let prefix = prefix(self.index, self.enrichment);
         self.job.discard(&prefix)?;
         self.series = Series::open(self.job, prefix)?;
         self.restarts += 1;
@@ -113,8 +126,8 @@ impl<'a> PrimalJournal<'a> {
 
     /// The slabs to solve.
     pub fn planned(&self) -> Vec<Placed> {
-        let is_rough_richer = self.is_richer && self.job.problem.equation.traits.is_rough() && !self.scheme.is_steady;
-        let parts = PARTS_A_RESTART.pow(self.restarts) * if is_rough_richer { ROUGH_RICHER_PARTS } else { 1 };
+        let first_parts = if self.is_richer() { parts_of_a_richer_slab(self.job.problem) } else { 1 };
+        let parts = first_parts * PARTS_A_RESTART.pow(self.restarts);
         let split = |slab: Placed| slab.span.split(parts).map(move |span| Placed { span, ..slab });
         self.meshes.slabs().into_iter().flat_map(split).collect()
     }
@@ -218,6 +231,11 @@ impl<'a> PrimalJournal<'a> {
 }
 
 /// Of the names of a sweep's segments, as the checkpoint's format has them.
-fn prefix(index: usize, is_richer: bool) -> String {
-    loop_prefix(index) + if is_richer { "witness-" } else { "primal-" }
+fn prefix(index: usize, enrichment: Option<Enrichment>) -> String {
+    let name = match enrichment {
+        None => "primal-",
+        Some(Enrichment::OneDegree) => "witness-",
+        Some(Enrichment::TwoDegrees) => "witness2-",
+    };
+    loop_prefix(index) + name
 }

@@ -1,10 +1,11 @@
-//! A second solve, in richer elements, as evidence that does not rest on one linearization.
+//! A second solve, in richer elements, as evidence that rests neither on the estimate nor on its linearization.
 //!
 //! A solution on the wrong branch, or one at which the goal's derivative vanishes, has an estimate of
 //! zero. Only a solve that is really different can contradict it.
 
 use super::adjoint_journal::AdjointJournal;
 use super::clock::Phase;
+use super::enrichment::Enrichment;
 use super::job::Attempt;
 use super::primal;
 use super::primal_journal::PrimalJournal;
@@ -35,14 +36,15 @@ pub struct RicherChange {
     pub distance: f64,
 }
 
-/// Solves on the loop's meshes in cG(s+1)dG(r+1), from where the store has that sweep. Collective.
+/// Solves on the loop's meshes with more degrees, from where the store has that sweep. Collective.
 pub fn solve_richer(
     solution: &mut PrimalJournal,
     estimates: &[AdjointJournal],
     accuracy: Accuracy,
+    enrichment: Enrichment,
 ) -> Attempt<Vec<RicherChange>> {
     let _phase = solution.job.clock.enter(Phase::Estimate);
-    let mut richer = solution.open_richer()?;
+    let mut richer = solution.open_richer(enrichment)?;
     let own = solution.goals();
     let relative = |journal: &AdjointJournal| {
         let size = own.targets[journal.goal].margin.unwrap_or(own.values[journal.goal]);
@@ -65,9 +67,8 @@ pub fn solve_richer(
             (None, Some(_)) => case.time.end - own.values[goal],
             (Some(margin), other) => other.unwrap_or(0.0) - margin,
         };
-        let near_miss = own.near_miss(case, goal, &solution.tallies(), &richer.tallies());
         let in_time = own.rival_in_time(case, goal, &solution.tallies(), &richer.tallies());
-        let rival = 0.5 * near_miss.max(in_time).max(rival_peak(solution, &mut richer, goal, own.values[goal])?);
+        let rival = 0.5 * in_time.max(rival_in_space(solution, &mut richer, goal, own.values[goal])?);
         richer_changes.push(RicherChange { change, rival, distance });
     }
     Ok(richer_changes)
@@ -81,8 +82,9 @@ fn common_ends(solution: &PrimalJournal, richer: &PrimalJournal) -> Vec<(usize, 
 }
 
 /// How far an extreme's `value` is surpassed, at the slabs' ends, by the solution that lies as far
-/// beyond the richer one as that lies beyond the loop's. The adjoint sees only the highest peak. Collective.
-fn rival_peak(solution: &mut PrimalJournal, richer: &mut PrimalJournal, goal: usize, value: f64) -> Attempt<f64> {
+/// beyond the richer one as that lies beyond the loop's. The adjoint and the goal's course see only the highest
+/// peak of each instant. Collective.
+fn rival_in_space(solution: &mut PrimalJournal, richer: &mut PrimalJournal, goal: usize, value: f64) -> Attempt<f64> {
     let case = solution.case();
     let goal = &solution.case().goals[goal];
     let (GoalKind::Extreme { sign }, false) = (goal.kind, matches!(goal.when, When::Reaches(_))) else {

@@ -41,6 +41,35 @@ fn long_slabs_lose_no_wave_swing_or_growth() {
     check(Job::of(format!("{LINE}\n{demixing}")), 1e-6 * (1.2 * PI * PI * (3.0 - 0.2 * PI * PI)).exp());
 }
 
+/// The wave keeps a third of its size, and one slab of any degree keeps nothing.
+#[test]
+fn what_diffusion_leaves_of_a_wave_is_not_lost() {
+    let damped = loop_of_pipe().set("time.slabs=1").set("fields.T.diffusion=1.4e-3");
+    check(damped, 50.0 + 10.0 * (-80.0 * PI * PI * 1.4e-3).exp());
+}
+
+/// A cubic adds nothing at the center of a cell, and a quartic nothing at the inner Lobatto points.
+#[test]
+fn an_error_that_one_more_degree_does_not_show_is_found() {
+    let power = |degree: i32, x: f64| {
+        let power = degree + 2;
+        Job::of(format!(
+            "mesh = {{ lower = [0], upper = [1], cells = [3] }}\ndiscretization.space_degree = {degree}
+             fields.T = {{ source = '-{power}*({power} - 1)*x^{degree}', boundary.all.dirichlet = 'x^{power}' }}
+             goals.g = {{ integrand = 'T', point = [{x}], tolerance = 1e-7 }}"
+        ))
+    };
+    check(power(2, 0.5), 0.0625);
+    let x = 0.5 + 0.2f64.sqrt() / 6.0;
+    let rod = || power(3, x);
+    let loops = check(rod(), x.powi(5));
+    let first = &loops[0].evidence["g"];
+    assert!(first.size.space < 1e-12 && first.richer_change.unwrap().abs() > 1e-6, "{first:?}");
+    let stopped = rod().with("--walltime 0.001s");
+    assert_eq!((0..4).take_while(|_| stopped.run().code == Some(75)).count(), 4);
+    assert_same_run(&Job { arguments: rod().arguments, ..stopped }.on(2).loops(), &loops);
+}
+
 #[test]
 fn slabs_are_halved_alike_on_any_ranks_and_after_a_stop() {
     let job = || loop_of_pipe().set("time={end=4,slabs=2}");

@@ -152,7 +152,7 @@ fn check(seed: u64) {
 }
 
 fn goal_values(case: &Case, mesh: &SlabMesh, u: &Function) -> Vec<f64> {
-    let mut goals = Goals::new(case, Rules::new(case, DEGREES), DEGREES.space);
+    let mut goals = Goals::new(case, Rules::new(case, DEGREES), DEGREES.space, &[]);
     let tally = goals.tally(&u.at(0.0), u, mesh, INTERVAL, None).unwrap();
     GoalValues::new(case, &[(INTERVAL, &tally)]).values
 }

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use pudwr_hpc::internals::{Expr, Program, Scratch, Table, Tensor, Variable, parse};
+use pudwr_hpc::internals::{Expr, Kronecker, Program, Scratch, Table, Tensor, Variable, parse};
 use pulp::{Arch, Simd, WithSimd};
 
 const POINTS: usize = 512;
@@ -71,10 +71,11 @@ fn sum_factorization(criterion: &mut Criterion) {
         let table = Table::from_fn(points, nodes, |i, j| (i + j) as f64);
         let [input, mut output] = [nodes, points].map(|count| vec![1.0; count.pow(dimension) * width]);
         let products: usize = (1..=dimension).map(|done| points.pow(done) * nodes.pow(dimension + 1 - done)).sum();
+        let map = Kronecker { factors: vec![table; dimension as usize] };
         let mut tensor = Tensor::default();
         group.throughput(Throughput::Elements((2 * products * width) as u64));
         group.bench_function(format!("{dimension}D degree {} to {points} points", nodes - 1), |bencher| {
-            bencher.iter(|| tensor.apply_all(&table, dimension as usize, width, black_box(&input), &mut output));
+            bencher.iter(|| tensor.map_each(&map, width, black_box(&input), &mut output));
         });
     }
 }

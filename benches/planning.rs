@@ -15,9 +15,9 @@ fn plan(dimension: usize, level: u8) {
     let start = Instant::now();
     let old = Forest::uniform(&topology, level);
     let indicators: Vec<f64> =
-        old.cells(dimension).map(|cell| cell.to_tree([0.0; 3]).iter().map(|x| x * x).sum()).collect();
+        old.cells(topology.reference).map(|cell| cell.to_tree([0.0; 3]).iter().map(|x| x * x).sum()).collect();
     let mut refinement = Refinement::new(&topology);
-    for (cell, indicator) in old.cells(dimension).zip(&indicators) {
+    for (cell, indicator) in old.cells(topology.reference).zip(&indicators) {
         refinement.resolve(cell, level + u8::from(*indicator < 0.5));
     }
     let forest = refinement.balance();

@@ -63,7 +63,7 @@ pub fn run(environment: &Environment, case: &Case, folder: impl AsRef<std::path:
 #[doc(hidden)]
 pub mod internals {
     pub use crate::expr::{Expr, Program, Scratch, Variable, parse};
-    pub use crate::fem::{Table, Tensor};
+    pub use crate::fem::{Kronecker, Table, Tensor};
     pub use crate::mesh::{BoxFeatures, CoarseMesh, Forest, Grid, Partition, Refinement, Topology};
     pub use crate::parallel::peak_memory_mb;
 }

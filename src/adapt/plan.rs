@@ -166,7 +166,7 @@ impl<'a> Plan<'a> {
         let sums =
             SpaceTime { space: slabs.iter().map(|slab| slab.cell_sum).sum(), time: time_indicators.iter().sum() };
         // A vertex's indicator enters each cell around it.
-        let vertex_share = 0.5f64.powi(case.mesh.dimension as i32);
+        let vertex_share = (case.mesh.reference().vertices() as f64).recip();
         let weights = SpaceTime {
             space: weight(strategies.space, sizes.space, sums.space, vertex_share) / gains.space,
             time: weight(strategies.time, sizes.time, sums.time, 1.0) / gains.time,
@@ -301,7 +301,7 @@ impl<'a> Plan<'a> {
                 Strategy::FixedNumber(_) | Strategy::Bulk(_) => threshold(indicators, strategy, self.cell_max),
                 _ => f64::INFINITY,
             };
-            for (index, cell) in forest.cells(topology.dimension).enumerate() {
+            for (index, cell) in forest.cells(topology.reference).enumerate() {
                 let levels = match strategy {
                     Strategy::Auto => by_price(self.candidate(indicators[index], cell.level)),
                     Strategy::Uniform => 1,
@@ -319,12 +319,12 @@ impl<'a> Plan<'a> {
 
     /// Refines a cell towards those of its vertices that are re-entrant corners.
     fn grade(&self, topology: &Topology, cell: Cell, indicator: f64, halvings: i32, refinement: &mut Refinement) {
-        for (vertex, angle) in self.corners.get_or_init(|| Corners::new(topology)).of(cell) {
+        for (mut vertex, angle) in self.corners.get_or_init(|| Corners::new(topology)).of(cell) {
             let levels = self.budget.graded_levels(self.price, halvings, indicator, angle);
             let mut split = cell;
             for _ in 0..levels.min(usize::from(MAX_LEVEL - cell.level)) {
                 refinement.resolve(split, split.level + 1);
-                split = split.child(vertex);
+                (split, vertex) = split.child_at_vertex(vertex);
             }
         }
     }

@@ -90,7 +90,7 @@ impl EdgeForms {
                 integrator.on_cut_cells(mesh, FLUXES + 2 * mesh.dimension, &terms, arguments, |cell, integrals| {
                     shares[cell] += weight * interval.length * cell_bound(integrals);
                     if shares[cell] > bound.largest {
-                        let point = mesh.geometry.map(mesh.cells[cell], [0.5; 3]);
+                        let point = mesh.geometry.map(mesh.cells[cell], mesh.reference().center());
                         bound = EdgeBound { field: *field, point, largest: shares[cell], ..bound };
                     }
                 });

@@ -10,7 +10,9 @@ use std::rc::Rc;
 use super::contributions::HatShares;
 use super::scheme::Scheme;
 use super::weights::TimeWeight;
-use crate::fem::{Arguments, Batch, Function, Integrator, Lagrange, Space, Table, Tensor, Term, room};
+use crate::fem::{
+    Arguments, Batch, CellBasis, Function, Integrator, Kronecker, Lagrange, Space, Table, Tensor, Term, room,
+};
 use crate::space_time::Degrees;
 
 /// A function that a residual is applied to.
@@ -45,7 +47,7 @@ impl<'a> Weight<'a> {
 /// A weight at the nodes of the test basis, in space and in time.
 struct SampledWeight<'a> {
     weight: Weight<'a>,
-    in_space: Table,
+    in_space: Kronecker,
     /// For each hat, `[test node in time][mode of the weight]`: the hat times the mode's function of time.
     in_time: Vec<Table>,
 }
@@ -57,9 +59,13 @@ impl<'a> SampledWeight<'a> {
         let hat = |index: usize, time: f64| if hats == 1 { 1.0 } else { [1.0 - time, time][index] };
         let times_hat =
             |index| Table::from_fn(times.len(), modes.columns(), |i, j| hat(index, times[i]) * modes.at(i, j));
-        let in_space = weight.function.space.basis().values(&Lagrange::in_space(test.space).nodes);
+        let in_space = at_test_nodes(&weight.function.space, test);
         Self { weight, in_space, in_time: (0..hats).map(times_hat).collect() }
     }
+}
+
+fn at_test_nodes(space: &Space, test: Degrees) -> Kronecker {
+    space.basis().values(&CellBasis::nodal(space.mesh.reference(), test.space).nodes())
 }
 
 /// The arrays in which one batch's moments become its vertices' shares.
@@ -74,13 +80,18 @@ struct Workspace {
 
 impl Workspace {
     /// `[hat][vertex][lane]`. `to_vertices` holds the hats in space at the test nodes.
-    fn shares(&mut self, batch: &Batch, moments: &[f64], sampled: &SampledWeight, to_vertices: &Table) -> &mut [f64] {
+    fn shares(
+        &mut self,
+        batch: &Batch,
+        moments: &[f64],
+        sampled: &SampledWeight,
+        to_vertices: &Kronecker,
+    ) -> &mut [f64] {
         let weight = sampled.weight.function;
         let hats = sampled.in_time.len();
         let width = batch.width;
-        let dimension = weight.space.mesh.dimension;
         let fields = weight.fields;
-        let block = to_vertices.columns().pow(dimension as u32) * width;
+        let block = to_vertices.columns() * width;
         let evaluated = room(&mut self.evaluated, block);
         let products = room(&mut self.products, hats * block);
         products.fill(0.0);
@@ -88,7 +99,7 @@ impl Workspace {
         for (component, nodal) in components.enumerate() {
             let mode = component / fields;
             let field = component % fields;
-            self.tensor.apply_all(&sampled.in_space, dimension, width, nodal, evaluated);
+            self.tensor.map_each(&sampled.in_space, width, nodal, evaluated);
             for (in_time, products) in sampled.in_time.iter().zip(products.chunks_mut(block)) {
                 for node in (0..in_time.rows()).filter(|&node| in_time.at(node, mode) != 0.0) {
                     let moments = &moments[(node * fields + field) * block..][..block];
@@ -96,10 +107,8 @@ impl Workspace {
                 }
             }
         }
-        let shares = room(&mut self.shares, (hats * width) << dimension);
-        for (products, shares) in products.chunks(block).zip(shares.chunks_mut(width << dimension)) {
-            self.tensor.apply_all(to_vertices, dimension, width, products, shares);
-        }
+        let shares = room(&mut self.shares, hats * to_vertices.rows() * width);
+        self.tensor.map_each(to_vertices, width, products, shares);
         shares
     }
 }
@@ -107,7 +116,7 @@ impl Workspace {
 /// Weights that a residual is applied to, batch by batch.
 struct Application<'a, const N: usize> {
     weights: [Option<SampledWeight<'a>>; N],
-    to_vertices: Table,
+    to_vertices: Kronecker,
     workspace: Workspace,
     nodal: &'a mut Function,
     /// By weight and hat.
@@ -118,7 +127,7 @@ impl<'a, const N: usize> Application<'a, N> {
     fn new<'w: 'a>(weights: [Option<Weight<'w>>; N], test: Degrees, nodal: &'a mut Function) -> Self {
         Self {
             weights: weights.map(|weight| Some(SampledWeight::new(weight?, test, nodal.modes))),
-            to_vertices: Lagrange::in_space(1).values(&Lagrange::in_space(test.space).nodes).transposed(),
+            to_vertices: at_test_nodes(&nodal.space, test).transposed(),
             workspace: Workspace::default(),
             nodal,
             totals: [[0.0; 2]; N],
@@ -126,11 +135,10 @@ impl<'a, const N: usize> Application<'a, N> {
     }
 
     fn take(&mut self, batch: &Batch, moments: &[f64]) {
-        let dimension = self.nodal.space.mesh.dimension;
         for (sampled, total) in self.weights.iter().zip(&mut self.totals) {
             let Some(sampled) = sampled else { continue };
             let shares = self.workspace.shares(batch, moments, sampled, &self.to_vertices);
-            for (of_hat, total) in shares.chunks(batch.width << dimension).zip(total) {
+            for (of_hat, total) in shares.chunks(self.to_vertices.rows() * batch.width).zip(total) {
                 let on_cells = |lanes: &[f64]| lanes[..batch.cells.len()].iter().sum::<f64>();
                 *total += of_hat.chunks(batch.width).map(on_cells).sum::<f64>();
             }

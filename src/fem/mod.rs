@@ -14,7 +14,7 @@ pub use cells::{Batch, Geometry, LocalMesh};
 pub use cut::IGNORES_EDGES;
 pub use cut::{Edge, GENTLE_STEP, edges_of};
 pub use element::{
-    Arithmetic, LANES, Lagrange, QUAD, Quad, Table, Tensor, gauss, grid_index, grid_point, integral, room,
+    Arithmetic, CellBasis, CellPoints, Kronecker, LANES, Lagrange, QUAD, Quad, Table, Tensor, gauss, integral, room,
 };
 pub use integration::{Integrator, MatrixRows, NotFinite};
 pub use matrices::{Assembly, sequence};

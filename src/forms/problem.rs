@@ -60,8 +60,9 @@ impl<'a> Problem<'a> {
     }
 
     /// On a large mesh.
-    pub fn unknowns_per_cell(&self, degrees: Degrees) -> usize {
-        degrees.space.pow(self.equation.dimension as u32) * self.equation.fields * degrees.modes()
+    pub fn unknowns_per_cell(&self, degrees: Degrees) -> f64 {
+        let for_a_vertex = degrees.space.pow(self.equation.dimension as u32) * self.equation.fields * degrees.modes();
+        for_a_vertex as f64 / self.geometry.reference().cells_a_vertex() as f64
     }
 
     /// Collective.
@@ -70,11 +71,12 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// A quadratic map of a hexahedron has a `det J` of degree 5. Exact rules for more would slow down every cell of the mesh.
+/// A quadratic map of a hexahedron has a `det J` of degree 5. Exact rules for more would slow down every cell of the mesh,
+/// as would those for any curved simplex, whose rules have no sum factorization.
 const MOST_EXACT_MAP_DEGREE: usize = 2;
 
 fn mapping_degrees(geometry: &Geometry) -> MappingDegrees {
     let shape = geometry.worst_shape();
-    let is_exact = shape.degree() <= MOST_EXACT_MAP_DEGREE;
-    MappingDegrees { coordinates: shape.degree(), volume: is_exact.then(|| shape.volume_degree(geometry.dimension)) }
+    let is_exact = shape.is_affine() || (shape.degree() <= MOST_EXACT_MAP_DEGREE && !geometry.reference().is_simplex());
+    MappingDegrees { coordinates: shape.degree(), volume: is_exact.then(|| shape.volume_degree(geometry.reference())) }
 }

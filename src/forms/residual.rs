@@ -119,7 +119,7 @@ impl Residual {
 
     /// Whether the same residual under another rule in space comes to the same points on a batch, as polynomials do.
     pub fn has_points_of(&self, other: &Self, batch: &Batch) -> bool {
-        let counts = |timed: &Timed| Some(timed.form.kernel(batch, Product::Moments)?.tables.counts);
+        let counts = |timed: &Timed| Some(timed.form.kernel(batch, Product::Moments)?.tables.rule.counts);
         self.jump_points == other.jump_points && self.forms().map(counts).eq(other.forms().map(counts))
     }
 

@@ -4,9 +4,11 @@ use super::target::Site;
 use crate::case::{Case, Goal, Place};
 use crate::expr::Expr;
 use crate::fem::{
-    Arguments, Batch, Domain, Form, Integrator, LocalMesh, Points, Role, Symbol, Term, Weak, in_reference_slopes,
+    Arguments, Batch, CellPoints, Domain, Form, Integrator, LocalMesh, Points, Role, Symbol, Term, Weak,
+    in_reference_slopes,
 };
 use crate::forms::{Bases, Timed};
+use crate::mesh::ReferenceCell;
 
 /// Values that differ by less than this share are equal, and the first along the Morton curve or in time counts. So
 /// rounding, which depends on the ranks, does not choose between equal peaks. An extreme may be short by this share.
@@ -31,7 +33,7 @@ const REACH: f64 = 1.25;
 /// The most zooms. They divide the spacing by 1e7, and the value at a smooth peak errs by the square of that.
 const MOST_ZOOMS: usize = 14;
 
-/// A site stays this far from its cell's upper faces, which belong to the next cell. Any value far above rounding and
+/// A site stays this far from those faces of its cell that may belong to the next one. Any value far above rounding and
 /// far below a tolerance does that.
 const INSET: f64 = 1e-9;
 
@@ -104,7 +106,7 @@ impl Search {
         let own =
             candidates.iter().filter(|one| one.value >= tied_with(largest)).min_by_key(|one| one.cell).map(|one| {
                 let cell = mesh.cells[one.cell];
-                let site = Site { tree: cell.tree, at: cell.to_tree(one.at.map(|x| x.min(1.0 - INSET))) };
+                let site = Site { tree: cell.tree, at: cell.to_tree(inset(mesh.reference(), one.at)) };
                 ((cell.tree, cell.position() as u64), site)
             });
         let first = mesh.comm.gather_values(own).into_iter().flatten().min_by_key(|found| found.0);
@@ -116,15 +118,15 @@ impl Search {
         let mesh = grids.mesh;
         let mut candidates = Vec::new();
         for batch in &mesh.batches {
-            let axes = grid(mesh.dimension, batch.face, |_| (0.0, 1.0), self.samples);
+            let points = CellPoints::lattice(mesh.reference(), self.samples - 1, batch.face);
             let spacing = 1.0 / (self.samples - 1) as f64;
             match (&self.place, batch.face) {
                 (Place::Cells(labels), None) if labels.contains(&batch.label) => {
-                    candidates.extend(grids.best(batch, None, &axes, spacing));
+                    candidates.extend(grids.best(batch, None, &points, spacing));
                 }
                 (Place::Faces(labels), Some(_)) if labels.contains(&batch.label) => {
                     let cells = mesh.geometry.batch(&mesh.cells, batch.cells.clone(), 0);
-                    candidates.extend(grids.best(&cells, batch.face, &axes, spacing));
+                    candidates.extend(grids.best(&cells, batch.face, &points, spacing));
                 }
                 _ => {}
             }
@@ -144,13 +146,32 @@ fn keep_most_promising(candidates: &mut Vec<Candidate>, largest: f64) {
     candidates.truncate(MOST_CANDIDATES);
 }
 
-/// Evenly spaced points along each axis, between its `ends`; on a face, one point along its normal.
-fn grid(dimension: usize, face: Option<usize>, ends: impl Fn(usize) -> (f64, f64), count: usize) -> Vec<Vec<f64>> {
-    let along = |axis: usize| match (face, ends(axis)) {
-        (Some(face), _) if face / 2 == axis => vec![(face % 2) as f64],
-        (_, (low, high)) => (0..count).map(|i| low + (high - low) * i as f64 / (count - 1) as f64).collect(),
+/// A cube gives up only its upper faces.
+fn inset(reference: ReferenceCell, at: [f64; 3]) -> [f64; 3] {
+    if reference.is_simplex() {
+        std::array::from_fn(|axis| at[axis] + INSET * (reference.center()[axis] - at[axis]))
+    } else {
+        at.map(|x| x.min(1.0 - INSET))
+    }
+}
+
+/// Evenly spaced points of a candidate's cell or face, within a reach of it along each axis.
+fn grid_around(reference: ReferenceCell, from: Candidate, reach: f64) -> CellPoints {
+    let around = |x: f64| {
+        let low = (x - reach).max(0.0);
+        let high = (x + reach).min(1.0);
+        Vec::from_iter((0..ZOOM_POINTS).map(|i| low + (high - low) * i as f64 / (ZOOM_POINTS - 1) as f64))
     };
-    (0..dimension).map(along).collect()
+    let mut axes: Vec<Vec<f64>> = from.at[..reference.dimension].iter().map(|&x| around(x)).collect();
+    let Some(face) = from.face else { return CellPoints::within(reference, axes) };
+    if reference.is_simplex() {
+        // The face's own coordinates are the cell's, less the one that the face fixes.
+        axes.remove(face.saturating_sub(1));
+        let in_face = CellPoints::within(reference.of_faces(), axes);
+        return CellPoints::List(in_face.iter().map(|at| reference.on_face(face, at)).collect());
+    }
+    axes[face / 2] = vec![(face % 2) as f64];
+    CellPoints::Grid(axes)
 }
 
 /// Evaluates one term on grids.
@@ -163,17 +184,13 @@ struct Grids<'a> {
 
 impl Grids<'_> {
     /// For each cell of a batch.
-    fn best(&mut self, batch: &Batch, face: Option<usize>, axes: &[Vec<f64>], spacing: f64) -> Vec<Candidate> {
-        let values = self.integrator.on_grid(batch, axes, self.term, self.arguments);
+    fn best(&mut self, batch: &Batch, face: Option<usize>, points: &CellPoints, spacing: f64) -> Vec<Candidate> {
+        let values = self.integrator.sample(batch, points, self.term, self.arguments);
         let of_lane = |(lane, &cell): (usize, &u32)| {
             let own = values[lane..].iter().step_by(batch.width).map(|&x| if x.is_nan() { f64::INFINITY } else { x });
             let (least, value) =
                 own.clone().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), x| (least.min(x), most.max(x)));
-            let mut point = own.clone().position(|x| x >= tied_with(value)).unwrap_or(0);
-            let mut at = [0.0; 3];
-            for (coordinate, points) in at.iter_mut().zip(axes) {
-                (*coordinate, point) = (points[point % points.len()], point / points.len());
-            }
+            let at = points.at(own.clone().position(|x| x >= tied_with(value)).unwrap_or(0));
             let range = if (value - least).is_finite() { value - least } else { 0.0 };
             Candidate { cell: cell as usize, face, at, value, range, spacing }
         };
@@ -183,9 +200,8 @@ impl Grids<'_> {
     fn zoom(&mut self, from: Candidate) -> Candidate {
         let mesh = self.mesh;
         let reach = REACH * from.spacing;
-        let ends = |axis: usize| ((from.at[axis] - reach).max(0.0), (from.at[axis] + reach).min(1.0));
-        let axes = grid(mesh.dimension, from.face, ends, ZOOM_POINTS);
+        let points = grid_around(mesh.reference(), from, reach);
         let batch = mesh.geometry.batch(&mesh.cells, vec![from.cell as u32], 0);
-        self.best(&batch, from.face, &axes, 2.0 * reach / (ZOOM_POINTS - 1) as f64)[0]
+        self.best(&batch, from.face, &points, 2.0 * reach / (ZOOM_POINTS - 1) as f64)[0]
     }
 }

@@ -33,7 +33,7 @@ pub fn infinite_flux(case: &Case, goal: &Goal) -> Option<String> {
     let data = |label: Label| field.boundary[label as usize].fixed_value();
     let diffuses = |label: Label| !field.laws[case.mesh.sides[label as usize].inner as usize].diffusion(0, 0).is_zero();
     let of_face = |(face, label): (Face, Label)| {
-        let center = case.mesh.map(face.cell as usize, face.center(case.mesh.dimension));
+        let center = case.mesh.map(face.cell as usize, face.center(case.mesh.reference()));
         let held = data(label)?;
         times.iter().map(|&time| value(held, center, time).abs()).reduce(f64::max)
     };
@@ -79,15 +79,16 @@ fn boundary_faces(mesh: &CoarseMesh) -> impl Iterator<Item = (Face, Label)> {
 
 /// Those of faces with different labels.
 fn junctions(mesh: &CoarseMesh) -> Vec<Junction> {
+    let reference = mesh.reference();
     let mut by_vertices = BTreeMap::<Vec<u32>, Junction>::new();
     for (face, label) in boundary_faces(mesh) {
         let cell = face.cell as usize;
-        for (axis, side) in face.tangents(mesh.dimension).flat_map(|axis| [(axis, 0), (axis, 1)]) {
-            let corners = face.corners(mesh.dimension).filter(|corner| corner >> axis & 1 == side);
-            let mut vertices: Vec<u32> = corners.map(|corner| mesh.cells[cell].vertices[corner]).collect();
+        let own: Vec<usize> = face.corners(reference).collect();
+        for ridge in 0..reference.of_faces().faces() {
+            let corners = reference.of_faces().face_vertices(ridge).map(|vertex| own[vertex]);
+            let mut vertices: Vec<u32> = corners.clone().map(|corner| mesh.cells[cell].vertices[corner]).collect();
             vertices.sort_unstable();
-            let mut center = face.center(mesh.dimension);
-            center[axis] = side as f64;
+            let center = reference.center_of(corners);
             let junction = by_vertices
                 .entry(vertices)
                 .or_insert_with(|| Junction { point: mesh.map(cell, center), labels: Vec::new() });

@@ -125,7 +125,7 @@ pub fn factorization(slab: &SlabTraits, is_symmetric: bool) -> Costs {
 /// n^(4/3) in 3D. The unit grows like n times the entries of a row.
 fn nested_dissection(slab: &SlabTraits) -> Costs {
     let unknowns = slab.unknowns() as f64;
-    let row = ((slab.degrees.space + 2) as f64).powi(slab.dimension as i32);
+    let row = slab.row_length();
     match slab.dimension {
         // The factors of a chain of cells have no fill.
         1 => INCOMPLETE,

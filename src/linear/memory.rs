@@ -55,16 +55,16 @@ fn levels(slab: &SlabTraits) -> f64 {
     let is_plain = slab.has_affine_cells && slab.equation.has_constant_jacobian();
     let each_point = if is_plain { PLAIN_POINT_BYTES } else { VARYING_POINT_BYTES * slab.fields as f64 };
     let block = (slab.fields * slab.degrees.modes()).pow(2) as f64;
-    slab.vertices as f64 * cell_nodes(slab) * each_point + BLOCK_BYTES * slab.nodes as f64 * block
+    slab.cells() * slab.cell_nodes() * each_point + BLOCK_BYTES * slab.nodes as f64 * block
 }
 
-/// Of a matrix with so many unknowns at each node, and of its preconditioner. A large mesh has a vertex for each cell.
+/// Of a matrix with so many unknowns at each node, and of its preconditioner.
 fn assembled(slab: &SlabTraits, node_unknowns: usize, method: Method) -> f64 {
     let nodes = slab.nodes as f64;
     let degree = slab.degrees.space as f64;
     let block = node_unknowns.pow(2) as f64;
-    let pairs = nodes * (degree + 2.0).powi(slab.dimension as i32);
-    let positions = POSITION_BYTES * slab.vertices as f64 * cell_nodes(slab).powi(2);
+    let pairs = nodes * slab.row_length();
+    let positions = POSITION_BYTES * slab.cells() * slab.cell_nodes().powi(2);
     let preconditioner = match method {
         Method::Direct | Method::Schwarz => {
             // The entries of a row of the factor, under nested dissection.
@@ -78,10 +78,6 @@ fn assembled(slab: &SlabTraits, node_unknowns: usize, method: Method) -> f64 {
         Method::Incomplete | Method::Amg | Method::AmgTwice => ITERATIVE_BYTES * pairs * block,
     };
     pairs * (PATTERN_BYTES + ENTRY_BYTES * block) + positions + preconditioner
-}
-
-fn cell_nodes(slab: &SlabTraits) -> f64 {
-    (slab.degrees.space as f64 + 1.0).powi(slab.dimension as i32)
 }
 
 /// Such as `350 MiB` or `1.2 GiB`.

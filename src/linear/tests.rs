@@ -23,6 +23,7 @@ fn slab(equation: EquationTraits, dimension: usize, nodes: u64) -> SlabTraits {
         has_plain_coefficients: true,
         stiffness: Stiffness::Mild,
         dimension,
+        family: crate::mesh::Family::Cubes,
         has_affine_cells: true,
         degrees: Degrees { space: 2, time: 1 },
         fields: 1,

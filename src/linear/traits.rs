@@ -2,6 +2,7 @@
 
 use crate::case::LinearSolver;
 use crate::forms::{EquationTraits, Problem};
+use crate::mesh::{Family, ReferenceCell};
 use crate::monitors::Stiffness;
 use crate::petsc::is_preconditioner_given;
 use crate::space_time::Degrees;
@@ -34,6 +35,7 @@ pub struct SlabTraits {
     pub has_plain_coefficients: bool,
     pub stiffness: Stiffness,
     pub dimension: usize,
+    pub family: Family,
     pub has_affine_cells: bool,
     pub degrees: Degrees,
     pub fields: usize,
@@ -56,6 +58,7 @@ impl SlabTraits {
             (Purpose::Projection, LinearSolver::Iterative) => LinearSolver::Auto,
             (_, family) => family,
         };
+        let vertices = cells.div_ceil(problem.geometry.reference().cells_a_vertex() as u64);
         Self {
             request: Request { family, has_pc_options: is_preconditioner_given() },
             purpose,
@@ -63,15 +66,43 @@ impl SlabTraits {
             has_plain_coefficients: true,
             stiffness: Stiffness::Mild,
             dimension: equation.dimension,
+            family: problem.geometry.reference().family,
             has_affine_cells: problem.geometry.worst_shape().is_affine(),
             degrees,
             fields: equation.fields,
-            nodes: cells.saturating_mul(degrees.space.pow(equation.dimension as u32) as u64),
-            vertices: cells,
+            nodes: vertices.saturating_mul(degrees.space.pow(equation.dimension as u32) as u64),
+            vertices,
             ranks: 1,
             length: 1.0,
             repeats: 1,
         }
+    }
+
+    fn reference(&self) -> ReferenceCell {
+        ReferenceCell { family: self.family, dimension: self.dimension }
+    }
+
+    /// As on a large mesh.
+    pub fn cells(&self) -> f64 {
+        self.vertices as f64 * self.reference().cells_a_vertex() as f64
+    }
+
+    pub fn cell_nodes(&self) -> f64 {
+        self.reference().nodes(self.degrees.space) as f64
+    }
+
+    /// The nodes that a node is coupled with, in the mean on a large mesh. The pairs of each cell count, less those of
+    /// each face, and so on down to the vertices.
+    pub fn row_length(&self) -> f64 {
+        let for_a_vertex: &[f64] = match (self.family, self.dimension) {
+            (Family::Cubes, dimension) => return (self.degrees.space as f64 + 2.0).powi(dimension as i32),
+            (Family::Simplices, 2) => &[1.0, -3.0, 2.0],
+            (Family::Simplices, _) => &[-1.0, 7.0, -12.0, 6.0],
+        };
+        let pairs = |(dimension, count): (usize, &f64)| {
+            count * ReferenceCell::simplex(dimension).nodes(self.degrees.space).pow(2) as f64
+        };
+        for_a_vertex.iter().enumerate().map(pairs).sum::<f64>() / self.degrees.space.pow(self.dimension as u32) as f64
     }
 
     /// Of one mode in time.
@@ -86,7 +117,11 @@ impl SlabTraits {
 
     /// Whether its matrix is a stiffness matrix of cG(1) on distorted hexahedra, where incomplete factorizations stall.
     pub fn is_distorted_trilinear(&self) -> bool {
-        self.dimension == 3 && self.degrees.space == 1 && !self.has_affine_cells && self.purpose != Purpose::Projection
+        self.dimension == 3
+            && self.degrees.space == 1
+            && self.family == Family::Cubes
+            && !self.has_affine_cells
+            && self.purpose != Purpose::Projection
     }
 
     /// Whether any method may be chosen.

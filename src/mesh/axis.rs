@@ -12,7 +12,7 @@ impl CoarseMesh {
         let mut widths = vec![f64::INFINITY; self.vertices.len()];
         for (index, cell) in self.cells.iter().enumerate() {
             let width = self.cell_bounds(index).extent()[0];
-            for &vertex in &cell.vertices[..1 << self.dimension] {
+            for &vertex in &cell.vertices[..self.reference().vertices()] {
                 widths[vertex as usize] = widths[vertex as usize].min(width);
             }
         }
@@ -47,7 +47,7 @@ impl CoarseMesh {
         let cell = face.cell as usize;
         let radius = |corner: usize| self.vertices[self.cells[cell].vertices[corner] as usize][0];
         // A parabola that leaves the axis between its ends is off it at its center, but for the mapping's rounding.
-        face.corners(self.dimension).all(|corner| radius(corner) == 0.0)
-            && self.map(cell, face.center(self.dimension))[0].abs() <= self.cell_bounds(cell).rounding()
+        face.corners(self.reference()).all(|corner| radius(corner) == 0.0)
+            && self.map(cell, face.center(self.reference()))[0].abs() <= self.cell_bounds(cell).rounding()
     }
 }

@@ -38,7 +38,7 @@ pub fn unstructured_places(topology: &Topology) -> Vec<u32> {
 /// Each coarse cell's place in the order.
 pub fn bisection_places(mesh: &CoarseMesh) -> Vec<u32> {
     let bounding_box = |tree: usize| {
-        let corners = &mesh.cells[tree].vertices[..1 << mesh.dimension];
+        let corners = &mesh.cells[tree].vertices[..mesh.reference().vertices()];
         let ranges = [0, 1, 2].map(|axis| range(corners.iter().map(|&vertex| mesh.vertices[vertex as usize][axis])));
         let center = ranges.map(|[low, high]| 0.5 * (low + high));
         let size = ranges.map(|[low, high]| high - low);

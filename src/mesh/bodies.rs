@@ -48,9 +48,12 @@ impl CoarseMesh {
     fn neighbors(&self) -> Vec<[u32; 2]> {
         let mut faces = Vec::new();
         for (index, cell) in self.cells.iter().enumerate() {
-            for face in (0..2 * self.dimension).map(|number| Face::new(index, number)) {
+            for face in (0..self.reference().faces()).map(|number| Face::new(index, number)) {
                 let mut vertices = [u32::MAX; 4];
-                vertices.iter_mut().zip(face.corners(self.dimension)).for_each(|(slot, at)| *slot = cell.vertices[at]);
+                vertices
+                    .iter_mut()
+                    .zip(face.corners(self.reference()))
+                    .for_each(|(slot, at)| *slot = cell.vertices[at]);
                 vertices.sort_unstable();
                 faces.push((vertices, face.cell));
             }
@@ -70,7 +73,7 @@ impl CoarseMesh {
         for (index, body) in bodies.iter().enumerate() {
             body.cells.iter().for_each(|&cell| body_of[cell as usize] = index);
         }
-        let center = |face: Face| self.map(face.cell as usize, face.center(self.dimension));
+        let center = |face: Face| self.map(face.cell as usize, face.center(self.reference()));
         let mut faces: Vec<_> = self.outer_faces().map(|face| (center(face), face)).collect();
         sort_by_place(&mut faces);
         let tree = BoxTree::new(faces.iter().map(|(_, face)| self.cell_bounds(face.cell as usize)).collect());
@@ -78,7 +81,8 @@ impl CoarseMesh {
         faces.iter().find_map(|&(center, face)| {
             let cell = face.cell as usize;
             let hair = least_hair.max(HAIR_OF_CELL * self.thickness(cell));
-            let corners = face.corners(self.dimension).map(|at| self.vertices[self.cells[cell].vertices[at] as usize]);
+            let corners =
+                face.corners(self.reference()).map(|at| self.vertices[self.cells[cell].vertices[at] as usize]);
             corners.chain([center]).find_map(|point| {
                 let width = |other: usize| self.nearest_on(faces[other].1, point).distance;
                 let is_near =

@@ -8,7 +8,7 @@ use indexmap::IndexSet;
 use super::coarse::AbsentGroup;
 use super::grid::{Grid, GridIndex, flatten, indices};
 use super::seam::Seam;
-use super::{Absence, CoarseCell, CoarseMesh, Face, Group, Label, MAX_COARSE_CELLS};
+use super::{Absence, CoarseCell, CoarseMesh, Face, Family, Group, Label, MAX_COARSE_CELLS};
 
 const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
 /// The region of the cells that are in no other.
@@ -176,13 +176,14 @@ impl Plan<'_> {
 
     /// The cell of the grid on the other side of a face.
     fn beyond(&self, mut index: GridIndex, face: Face) -> Option<GridIndex> {
-        let axis = face.axis();
-        let count = self.grid.cells()[face.axis()];
-        let end = [0, count - 1][face.side()];
+        let axis = usize::from(face.number / 2);
+        let side = usize::from(face.number % 2);
+        let count = self.grid.cells()[axis];
+        let end = [0, count - 1][side];
         if index[axis] == end && !self.layout.periodic[axis] {
             return None;
         }
-        index[axis] = (index[axis] + [count - 1, 1][face.side()]) % count;
+        index[axis] = (index[axis] + [count - 1, 1][side]) % count;
         Some(index)
     }
 
@@ -218,7 +219,7 @@ impl Plan<'_> {
                         if let Filling::Hole(name) = self.fillings[neighbor] {
                             name as usize
                         } else {
-                            if face.side() == 1 && beyond[face.axis()] == 0 {
+                            if face.number % 2 == 1 && beyond[usize::from(face.number / 2)] == 0 {
                                 seams.push(Seam::aligned(face, cell_numbers[neighbor]));
                             }
                             continue;
@@ -239,6 +240,7 @@ impl Plan<'_> {
         let absent = |side: usize| AbsentGroup { name: SIDE_NAMES[side].into(), number: None, why: Absence::Periodic };
         CoarseMesh {
             dimension,
+            family: Family::Cubes,
             vertices,
             cells,
             seams,

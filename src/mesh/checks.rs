@@ -3,10 +3,10 @@
 use std::array::from_fn;
 
 use foldhash::HashSet;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Vector3};
 
 use super::spatial::BoxTree;
-use super::{CoarseMesh, Face};
+use super::{CoarseCell, CoarseMesh, CurvedMap, Face, Family, ReferenceCell};
 
 /// A Jacobian determinant below this fraction of the product of a cell's side lengths is zero. It is about the sine of
 /// an angle, far below any usable cell's and far above rounding.
@@ -36,14 +36,8 @@ impl CoarseMesh {
     /// Mirrors the reference cell of each cell whose Jacobian is negative at its center.
     pub(super) fn orient(&mut self) {
         for index in 0..self.cells.len() {
-            if self.jacobian_matrix(index, [0.5; 3]).determinant() < 0.0 {
-                let cell = &mut self.cells[index];
-                cell.vertices.chunks_exact_mut(2).for_each(<[_]>::reverse);
-                cell.boundaries.swap(0, 1);
-                if let Some(map) = &mut cell.curved {
-                    let degree = map.degree();
-                    map.rearrange(|[i, j, k]| [degree - i, j, k]);
-                }
+            if self.jacobian_matrix(index, self.reference().center()).determinant() < 0.0 {
+                mirror(&mut self.cells[index], self.family);
             }
         }
     }
@@ -59,12 +53,13 @@ impl CoarseMesh {
         // The determinant of a map of degree p has degree d p - 1 in each coordinate.
         let mut tests = [1, 2].map(|p| SignTest::new(self.dimension, (self.dimension * p - 1).max(1)));
         for cell in 0..self.cells.len() {
-            let center = self.jacobian_matrix(cell, [0.5; 3]);
+            let center = self.jacobian_matrix(cell, self.reference().center());
             let floor = DEGENERATE * center.column_iter().map(|side| side.norm()).product::<f64>();
             let excess = |at| self.jacobian_matrix(cell, at).determinant() - floor;
             let degree = self.map_degree(cell);
-            let bad_point = match tests.get_mut(degree - 1) {
+            let bad_point = match tests.get_mut(degree - 1).filter(|_| self.family == Family::Cubes) {
                 Some(test) => test.find_nonpositive(&excess, [0.0; 3], 0),
+                None if degree == 1 => Some(self.reference().center()).filter(|&at| !is_positive(excess(at))),
                 // The determinant's degree is too high for a proof. A map that follows a smooth surface folds at its rim first.
                 None => self.reference().lattice_points(degree + 1).find(|&at| !is_positive(excess(at))),
             };
@@ -80,11 +75,14 @@ impl CoarseMesh {
         let periodic: HashSet<Face> = self.periodic_faces().collect();
         let mut faces = Vec::new();
         for (index, cell) in self.cells.iter().enumerate() {
-            for face in (0..2 * self.dimension).filter(|&face| cell.boundaries[face].is_none()) {
+            for face in (0..self.reference().faces()).filter(|&face| cell.boundaries[face].is_none()) {
                 if periodic.contains(&Face::new(index, face)) {
                     continue;
                 }
-                let (cycle, direction) = face_cycle(&cell.vertices, face, self.dimension);
+                let (cycle, direction) = match self.family {
+                    Family::Cubes => face_cycle(&cell.vertices, face, self.dimension),
+                    Family::Simplices => sorted_face(&cell.vertices, face, self.reference()),
+                };
                 faces.push((cycle, direction, index as u32));
             }
         }
@@ -106,7 +104,7 @@ impl CoarseMesh {
         let tree = BoxTree::new((0..self.cells.len()).map(|cell| self.cell_bounds(cell)).collect());
         for face in self.outer_faces() {
             let index = face.cell as usize;
-            let point = self.map(index, face.center(self.dimension));
+            let point = self.map(index, face.center(self.reference()));
             let margin = CONTACT * self.thickness(index);
             let touches = |other: usize| {
                 let tolerance = margin.min(CONTACT * self.thickness(other));
@@ -119,12 +117,30 @@ impl CoarseMesh {
         Ok(())
     }
 
-    /// The least distance between opposite faces, `1 / |grad xi_a|`, at the cell's center.
+    /// The least height over a face, by the Jacobian at the cell's center.
     pub(super) fn thickness(&self, cell: usize) -> f64 {
-        self.jacobian_matrix(cell, [0.5; 3]).try_inverse().map_or(0.0, |inverse| {
-            let gradients = inverse.row_iter().take(self.dimension);
+        self.jacobian_matrix(cell, self.reference().center()).try_inverse().map_or(0.0, |inverse| {
+            let normals = (0..self.reference().faces()).map(|face| self.reference().outward_normal(face));
+            let gradients = normals.map(|normal| inverse.transpose() * Vector3::from(normal));
             gradients.map(|gradient| gradient.norm()).fold(0.0, f64::max).recip()
         })
+    }
+}
+
+fn mirror(cell: &mut CoarseCell, family: Family) {
+    let degree = cell.curved.as_ref().map_or(1, CurvedMap::degree);
+    match family {
+        Family::Cubes => {
+            cell.vertices.chunks_exact_mut(2).for_each(<[_]>::reverse);
+            cell.boundaries.swap(0, 1);
+            cell.curved.iter_mut().for_each(|map| map.rearrange(|[i, j, k]| [degree - i, j, k]));
+        }
+        // This exchange keeps the diagonal along which a tetrahedron is refined.
+        Family::Simplices => {
+            cell.vertices.swap(0, 2);
+            cell.boundaries.swap(0, 2);
+            cell.curved.iter_mut().for_each(|map| map.rearrange(|[i, j, k]| [degree + k - j, degree + k - i, k]));
+        }
     }
 }
 
@@ -156,6 +172,15 @@ fn face_cycle(vertices: &[u32; 8], face: usize, dimension: usize) -> ([u32; 4], 
         cycle.swap(1, 3);
     }
     (cycle, reversed == (side == 1))
+}
+
+/// The same for a simplex. Each exchange of two vertices, and of the face's number for the next, turns it over.
+fn sorted_face(vertices: &[u32; 8], face: usize, reference: ReferenceCell) -> ([u32; 4], bool) {
+    let mut own = [u32::MAX; 4];
+    own.iter_mut().zip(reference.face_vertices(face)).for_each(|(number, vertex)| *number = vertices[vertex]);
+    let exchanges = [[0, 1], [0, 2], [1, 2]].into_iter().filter(|&[a, b]| own[a] > own[b]).count();
+    own.sort_unstable();
+    (own, (exchanges + face).is_multiple_of(2))
 }
 
 /// Decides the sign of a tensor-product polynomial on the reference cell. The polynomial is

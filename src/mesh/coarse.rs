@@ -1,7 +1,7 @@
-//! The conforming mesh of intervals, quadrilaterals or hexahedra at the roots of every forest.
+//! The conforming mesh at the roots of every forest.
 
 use super::seam::Seam;
-use super::{CurvedMap, Face, ReferenceCell};
+use super::{CurvedMap, Face, Family, ReferenceCell};
 
 /// Every rank holds the whole coarse mesh, at about 130 bytes a cell.
 pub const MAX_COARSE_CELLS: usize = 20_000_000;
@@ -56,14 +56,14 @@ pub struct Sides {
     pub beyond: Option<Label>,
 }
 
-/// One coarse cell: the image of the reference cell `[0, 1]^d`, with a positive Jacobian.
+/// One coarse cell: the image of the reference cell, with a positive Jacobian.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CoarseCell {
-    /// Vertex `i + 2 j + 4 k` is the image of the corner `(i, j, k)`. The first `2^d` are in use.
+    /// The images of the reference cell's vertices. Only so many are in use.
     pub vertices: [u32; 8],
     pub region: Label,
-    /// Face `2 a + side` has reference coordinate `a` equal to `side`. `None` on interior and
-    /// periodic faces; every face of the domain's boundary has a label, named or not.
+    /// By face of the reference cell. `None` on interior and periodic faces, and beyond the last;
+    /// every face of the domain's boundary has a label, named or not.
     pub boundaries: [Option<Label>; 6],
     /// Nothing where the vertices determine the map.
     pub curved: Option<CurvedMap>,
@@ -74,6 +74,7 @@ pub struct CoarseCell {
 pub struct CoarseMesh {
     /// 1, 2 or 3. Further coordinates of every point are zero.
     pub dimension: usize,
+    pub family: Family,
     pub vertices: Vec<[f64; 3]>,
     pub cells: Vec<CoarseCell>,
     /// The pairs of periodic faces.
@@ -93,7 +94,7 @@ pub struct CoarseMesh {
 
 impl CoarseMesh {
     pub fn reference(&self) -> ReferenceCell {
-        ReferenceCell::cube(self.dimension)
+        ReferenceCell { family: self.family, dimension: self.dimension }
     }
 
     /// The boundary with this name, or else with this number.

@@ -93,9 +93,9 @@ impl CurvedMap {
 
     /// The same cell under a symmetry of the reference cell, which is given by its effect on the lattice of this degree.
     pub(super) fn rearrange(&mut self, symmetry: impl Fn([usize; 3]) -> [usize; 3]) {
-        let lattice: Vec<[usize; 3]> = self.basis.polynomials.reference.lattice(self.degree()).collect();
-        let place = |[i, j, k]: [usize; 3]| lattice.partition_point(|&[a, b, c]| [c, b, a] < [k, j, i]);
-        self.control_points = lattice.iter().map(|&index| self.control_points[place(symmetry(index))]).collect();
+        let reference = self.basis.polynomials.reference;
+        let image = |index| self.control_points[reference.lattice_number(self.degree(), symmetry(index))];
+        self.control_points = reference.lattice(self.degree()).map(image).collect();
     }
 }
 

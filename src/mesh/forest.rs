@@ -2,38 +2,64 @@
 
 use foldhash::HashSet;
 
-use super::cell::{Cell, MAX_LEVEL, Slot, face_slot, slot_digits, slot_of};
-use super::topology::Topology;
+use super::cell::{Cell, MAX_LEVEL};
+use super::slots::{Slot, Slots, slot_of};
+use super::{ReferenceCell, Topology};
 
-/// All that a forest keeps of a leaf: its level in bits 0 to 4, in bit `5 + a` whether its face
-/// normal to axis `a` hangs, and in bit `8 + a` whether its edge along axis `a` does. Only the
-/// faces and edges at the parent's corner can hang.
+/// All that a forest keeps of a leaf: its level in bits 0 to 4, and above them one bit for each of the parent's faces and
+/// edges that it [may hang on](may_hang_on).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
 pub struct Leaf(u16);
 
+const LEVEL_BITS: u32 = 5;
+
 impl Leaf {
     pub fn level(self) -> u8 {
-        (self.0 & 31) as u8
+        (self.0 % (1 << LEVEL_BITS)) as u8
     }
 
-    /// The six bits of hanging faces and edges.
-    pub fn hanging(self) -> u8 {
-        (self.0 >> 5) as u8
+    /// Zero if nothing hangs.
+    pub fn hanging(self) -> u16 {
+        self.0 >> LEVEL_BITS
+    }
+
+    /// The parent's faces and edges that this cell touches, and that a coarser leaf has; and for a cube their rims. A
+    /// cube's own slots there have the same numbers.
+    pub fn hanging_slots(self, reference: ReferenceCell, cell: Cell) -> Slots {
+        if self.hanging() == 0 {
+            return 0;
+        }
+        let hanging = may_hang_on(reference, cell).filter(|(bit, _)| self.hanging() >> bit & 1 == 1);
+        let with_rim = |slot: Slot| if reference.is_simplex() { 1 << slot } else { reference.closure(slot) };
+        hanging.fold(0, |slots, (_, slot)| slots | with_rim(slot))
     }
 }
 
-/// The slots, as bits, that lie in the hanging faces and edges of child number `child`.
-pub fn hanging_slots(dimension: usize, child: usize, hanging: u8) -> u32 {
-    let hangs = |slot: &Slot| {
-        let digits = slot_digits(*slot);
-        let outer = |a: usize| digits[a] as usize == 2 * (child >> a & 1);
-        (0..dimension).any(|a| {
-            (hanging >> a & 1 == 1 && outer(a))
-                || (hanging >> (3 + a) & 1 == 1 && outer((a + 1) % 3) && outer((a + 2) % 3))
-        })
-    };
-    (0..super::cell::slot_count(dimension)).filter(hangs).map(|slot| 1 << slot).sum()
+/// The faces and edges of its parent on which a cell may hang, each with its bit in [`Leaf::hanging`].
+///
+/// A cube has bit `a` for its face normal to axis `a`, and bit `3 + a` for its edge along that axis; only those at the
+/// parent's corner can hang. The faces of an interval are vertices of both neighbors, and never do. A simplex has a bit
+/// for each edge and face of the parent, and can hang on those inside which one of its own slots lies.
+fn may_hang_on(reference: ReferenceCell, cell: Cell) -> impl Iterator<Item = (usize, Slot)> {
+    let dimension = reference.dimension;
+    let mut slots = [None; 10];
+    if reference.is_simplex() {
+        let carriers = cell.carriers();
+        let touched =
+            (0..reference.slots()).fold(0, |touched: Slots, own| touched | 1 << reference.carrier(own, carriers));
+        let edges_and_faces =
+            (0..reference.slots()).filter(|&slot| (1..dimension).contains(&reference.slot_dimension(slot)));
+        slots.iter_mut().zip(edges_and_faces).for_each(|(own, slot)| *own = (touched >> slot & 1 == 1).then_some(slot));
+    } else if dimension > 1 {
+        let corner = [0, 1, 2].map(|axis| 2 * (cell.child_index() as u32 >> axis & 1));
+        for axis in 0..dimension {
+            slots[axis] = Some(slot_of([0, 1, 2].map(|a| if a == axis || a >= dimension { corner[a] } else { 1 })));
+            slots[3 + axis] =
+                (dimension == 3).then(|| slot_of([0, 1, 2].map(|a| if a == axis { 1 } else { corner[a] })));
+        }
+    }
+    slots.into_iter().enumerate().filter_map(|(bit, slot)| Some((bit, slot?)))
 }
 
 /// The cells of consecutive leaves, the first of which starts at `first`'s origin.
@@ -56,8 +82,8 @@ impl Forest {
         Self { leaves: vec![Leaf(level.into()); count] }
     }
 
-    pub fn cells(&self, dimension: usize) -> impl Iterator<Item = Cell> {
-        walk(dimension, Cell::root(0), &self.leaves)
+    pub fn cells(&self, reference: ReferenceCell) -> impl Iterator<Item = Cell> {
+        walk(reference.dimension, reference.root(0), &self.leaves)
     }
 
     pub fn checksum(&self) -> u64 {
@@ -90,8 +116,11 @@ impl<'a> Refinement<'a> {
         }
     }
 
-    /// A cell's center, which no cell of another level shares.
+    /// A cube's center, or the middle of a simplex's positions, which no cell of another level shares.
     fn key(cell: Cell) -> (u32, u64) {
+        if cell.simplex.is_some() {
+            return (cell.tree, cell.position().midpoint(cell.end()) as u64);
+        }
         let center = |a: usize| u64::from(cell.origin[a] + cell.side() / 2) << (21 * a);
         (cell.tree, center(0) | center(1) | center(2))
     }
@@ -106,13 +135,21 @@ impl<'a> Refinement<'a> {
         self.split.contains(&Self::key(cell))
     }
 
-    /// Leaves that share even a vertex differ by at most one level. A split cell touches just the
-    /// cells of its parent's level around the corner that the two share, so those are split too.
+    /// Cubes that share even a vertex differ by at most one level. A split one touches just the cells of its parent's level
+    /// around the corner that the two share, so those are split too. Some two dozen tetrahedra meet at a vertex, so
+    /// simplices ask only that no vertex of a split cell hangs: the cells around the edges that they halve are split.
     fn close(&mut self, cell: Cell) {
-        if cell.level > 0 {
-            let child = cell.child_index() as u32;
-            let corner = cell.point(slot_of([0, 1, 2].map(|a| 2 * (child >> a & 1))));
-            self.topology.cells_around(corner, cell.level - 1, |around| self.insert(around));
+        let topology = self.topology;
+        let reference = topology.reference;
+        if cell.level == 0 {
+            return;
+        }
+        let mut split_around = |slot: Slot| topology.cells_around(cell.parent(), slot, |around| self.insert(around));
+        if reference.is_simplex() {
+            let carriers = cell.carriers().into_iter().take(reference.vertices());
+            carriers.filter(|&slot| reference.slot_dimension(slot) == 1).for_each(split_around);
+        } else {
+            split_around(slot_of([0, 1, 2].map(|axis| 2 * (cell.child_index() as u32 >> axis & 1))));
         }
     }
 
@@ -120,24 +157,10 @@ impl<'a> Refinement<'a> {
     /// and constrain away much of what its neighbors paid for.
     fn fill_islands(&mut self, cell: Cell) {
         let topology = self.topology;
-        let neighbors = |cell: Cell, visit: &mut dyn FnMut(Cell)| {
-            for face in 0..2 * topology.dimension {
-                if let Some(neighbor) = cell.neighbor_in_tree(face) {
-                    visit(neighbor);
-                    continue;
-                }
-                let midpoint = cell.point(face_slot(topology.dimension, face));
-                topology.cells_around(midpoint, cell.level, |around| {
-                    if around != cell {
-                        visit(around);
-                    }
-                });
-            }
-        };
-        neighbors(cell, &mut |leaf| {
+        topology.neighbors(cell, |leaf| {
             if !self.is_split(leaf) {
                 let mut majority = 0;
-                neighbors(leaf, &mut |other| majority += if self.is_split(other) { 1 } else { -1 });
+                topology.neighbors(leaf, |other| majority += if self.is_split(other) { 1 } else { -1 });
                 if majority > 0 {
                     self.insert(leaf);
                 }
@@ -155,7 +178,7 @@ impl<'a> Refinement<'a> {
             }
         }
         let mut leaves = Vec::with_capacity(self.split.len() << topology.dimension);
-        for root in (0..topology.trees()).map(Cell::root) {
+        for root in (0..topology.trees()).map(|tree| topology.reference.root(tree)) {
             if self.is_split(root) {
                 self.collect_children(root, &mut leaves);
             } else {
@@ -171,7 +194,7 @@ impl<'a> Refinement<'a> {
         let mut borders_leaf = |slot: Slot| {
             *known[slot].get_or_insert_with(|| {
                 let mut found = false;
-                self.topology.cells_around(parent.point(slot), parent.level, |around| {
+                self.topology.cells_around(parent, slot, |around| {
                     found = found || (around != parent && !self.is_split(around));
                 });
                 u16::from(found)
@@ -183,16 +206,9 @@ impl<'a> Refinement<'a> {
                 self.collect_children(child, leaves);
                 continue;
             }
-            let mut bits = u16::from(child.level);
-            // The faces of an interval are vertices of both neighbors, and never hang.
-            for axis in (0..dimension).filter(|_| dimension > 1) {
-                bits |= borders_leaf(face_slot(dimension, 2 * axis + (index >> axis & 1))) << (5 + axis);
-                if dimension == 3 {
-                    let digit = |a: usize| if a == axis { 1 } else { 2 * (index as u32 >> a & 1) };
-                    bits |= borders_leaf(slot_of([0, 1, 2].map(digit))) << (8 + axis);
-                }
-            }
-            leaves.push(Leaf(bits));
+            let slots = may_hang_on(self.topology.reference, child);
+            let hanging: u16 = slots.map(|(bit, slot)| borders_leaf(slot) << bit).sum();
+            leaves.push(Leaf(u16::from(child.level) | hanging << LEVEL_BITS));
         }
     }
 }

@@ -5,13 +5,13 @@
 
 use foldhash::HashMap;
 
-use super::CoarseMesh;
-use super::cell::{slot_count, slot_digits, slot_of};
 use super::seam::Seam;
+use super::slots::{Slot, slot_digits};
+use super::{CoarseMesh, ReferenceCell};
 
 /// Coordinates on a coarse edge or face that all trees around it agree on. They start at the
 /// vertex with the lowest number, and the first runs towards its neighbor with the lower number.
-/// Across a seam, one side takes over those of the other.
+/// On a simplex they are the barycentric ones, in the order of their vertices' numbers. Across a seam, one side takes over those of the other.
 #[derive(Clone, Copy, Debug)]
 pub struct Orientation {
     count: u8,
@@ -25,12 +25,7 @@ impl Orientation {
 
     /// For each shared coordinate, the tree's axis and whether it runs the other way.
     pub fn axes(self) -> impl Iterator<Item = (usize, bool)> {
-        (0..self.dimension()).map(move |j| (usize::from(self.axes[j]), self.reversed[j]))
-    }
-
-    /// Of the entity.
-    pub fn dimension(self) -> usize {
-        self.count.into()
+        (0..usize::from(self.count)).map(move |j| (usize::from(self.axes[j]), self.reversed[j]))
     }
 
     fn from_axes(axes: impl Iterator<Item = (usize, bool)>) -> Self {
@@ -73,13 +68,16 @@ pub struct Twist {
 
 /// By place, `cell * slots + slot`. Entities are numbered densely, in the order of their first places.
 pub fn incidences(mesh: &CoarseMesh) -> Result<Vec<Incidence>, Twist> {
-    let slots = slot_count(mesh.dimension);
+    let slots = mesh.reference().slots();
     let mut numbers = HashMap::<[u32; 4], u32>::default();
     let mut incidences = Vec::with_capacity(mesh.cells.len() * slots);
     let mut count = 0;
     for cell in &mesh.cells {
         for slot in 0..slots {
-            let (vertices, orientation) = orient(&cell.vertices, slot_digits(slot), mesh.dimension);
+            let (vertices, orientation) = match mesh.reference() {
+                simplex if simplex.is_simplex() => orient_in_simplex(&cell.vertices, slot, simplex),
+                _ => orient_in_cube(&cell.vertices, slot_digits(slot), mesh.dimension),
+            };
             let entity = vertices.map_or(count, |key| *numbers.entry(key).or_insert(count));
             count += u32::from(entity == count);
             incidences.push(Incidence { entity, orientation });
@@ -93,14 +91,12 @@ pub fn incidences(mesh: &CoarseMesh) -> Result<Vec<Incidence>, Twist> {
 }
 
 fn merge_across_seams(mesh: &CoarseMesh, incidences: &mut [Incidence]) -> Result<(), Twist> {
-    let slots = slot_count(mesh.dimension);
+    let slots = mesh.reference().slots();
     let pairs = |seam: Seam| {
-        let in_face =
-            (0..slots).filter(move |&slot| slot_digits(slot)[seam.from.axis()] as usize == 2 * seam.from.side());
-        in_face.map(move |slot| {
-            let image = slot_of(seam.carry(slot_digits(slot)));
+        let places = move |[slot, image]: [Slot; 2]| {
             [seam.from.cell as usize * slots + slot, seam.to.cell as usize * slots + image]
-        })
+        };
+        seam.slots(mesh.reference()).map(places)
     };
     let on_seams = mesh.seams.iter().flat_map(|&seam| pairs(seam)).flatten();
     let mut places: HashMap<u32, Vec<usize>> = on_seams.map(|place| (incidences[place].entity, Vec::new())).collect();
@@ -144,7 +140,7 @@ fn renumber(incidences: &mut [Incidence], bound: usize) {
 }
 
 /// The sorted vertices and the orientation of a slot. A cell's interior is shared with no one.
-fn orient(corners: &[u32; 8], digits: [u32; 3], dimension: usize) -> (Option<[u32; 4]>, Orientation) {
+fn orient_in_cube(corners: &[u32; 8], digits: [u32; 3], dimension: usize) -> (Option<[u32; 4]>, Orientation) {
     let mut orientation = Orientation::NONE;
     for axis in (0..3).filter(|&a| digits[a] == 1) {
         orientation.axes[usize::from(orientation.count)] = axis as u8;
@@ -168,4 +164,15 @@ fn orient(corners: &[u32; 8], digits: [u32; 3], dimension: usize) -> (Option<[u3
     orientation.axes[..count].sort_by_key(|axis| corners[first ^ (1 << axis)]);
     orientation.reversed = orientation.axes.map(|axis| first >> axis & 1 == 1);
     (Some(vertices), orientation)
+}
+
+fn orient_in_simplex(corners: &[u32; 8], slot: Slot, reference: ReferenceCell) -> (Option<[u32; 4]>, Orientation) {
+    if reference.slot_dimension(slot) == reference.dimension {
+        return (None, Orientation::NONE);
+    }
+    let mut numbered = [(u32::MAX, 0); 4];
+    numbered.iter_mut().zip(reference.slot_vertices(slot)).for_each(|(pair, vertex)| *pair = (corners[vertex], vertex));
+    numbered.sort_unstable();
+    let own = numbered[..=reference.slot_dimension(slot)].iter();
+    (Some(numbered.map(|(number, _)| number)), Orientation::from_axes(own.map(|&(_, vertex)| (vertex, false))))
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::Face;
-use super::cell::{Cell, face_slot};
 use super::coarse::{CoarseMesh, Label, Sides};
 use super::topology::Topology;
 
@@ -18,13 +17,13 @@ impl CoarseMesh {
     /// between regions from both sides. The named boundaries keep their faces and their order.
     pub fn label_interfaces(&mut self) {
         let topology = Topology::new(Arc::new(self.clone()));
+        let reference = self.reference();
         // A label that the face had, and its regions; sorted, since the lower of two labels holds where they meet.
         let mut kinds = Vec::new();
         for (tree, cell) in self.cells.iter().enumerate() {
-            for face in 0..2 * self.dimension {
+            for face in 0..reference.faces() {
                 let mut beyond = None;
-                let midpoint = Cell::root(tree as u32).point(face_slot(self.dimension, face));
-                topology.cells_around(midpoint, 0, |other| {
+                topology.cells_around(reference.root(tree as u32), reference.face_slot(face), |other| {
                     let region = self.cells[other.tree as usize].region;
                     beyond = beyond.or((region != cell.region).then_some(region));
                 });
@@ -49,11 +48,7 @@ impl CoarseMesh {
 
     /// Whether two periodic faces differ in their first coordinate.
     pub fn joins_other_radii(&self) -> bool {
-        let radius = |face: Face| {
-            let mut center = [0.5; 3];
-            center[usize::from(face.number / 2)] = f64::from(face.number % 2);
-            self.map(face.cell as usize, center)[0]
-        };
+        let radius = |face: Face| self.map(face.cell as usize, face.center(self.reference()))[0];
         self.seams
             .iter()
             .any(|seam| (radius(seam.from) - radius(seam.to)).abs() > SAME_RADIUS * radius(seam.from).abs())

@@ -1,10 +1,10 @@
-//! The map from the reference cell `[0, 1]^d` to a coarse cell, its derivative and its inverse.
+//! The map from the reference cell to a coarse cell, its derivative and its inverse.
 
 use std::array::from_fn;
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::{CoarseMesh, CurvedMap};
+use super::{CoarseMesh, CurvedMap, Family};
 
 type Point = [f64; 3];
 
@@ -33,7 +33,7 @@ impl CoarseMesh {
         self.cells[cell].curved.as_ref().map_or(1, CurvedMap::degree)
     }
 
-    /// [`Self::map`] for the corners of a reference box, in the order of a cell's vertices. The cell is not curved.
+    /// [`Self::map`] for the corners of a reference box, in the order of a cell's vertices. The cell is a straight cube.
     #[inline(always)]
     pub fn map_box<const DIMENSION: usize>(&self, cell: usize, lower: [f64; 3], upper: [f64; 3]) -> [Point; 8] {
         let vertices = &self.cells[cell].vertices;
@@ -63,7 +63,15 @@ impl CoarseMesh {
     /// The map that the vertices determine. Inlining drops the part that the caller does not use.
     #[inline(always)]
     fn straight(&self, cell: usize, at: [f64; 3]) -> Image {
-        multilinear(self.dimension, at, |corner| self.vertices[self.cells[cell].vertices[corner] as usize])
+        let corner = |corner: usize| self.vertices[self.cells[cell].vertices[corner] as usize];
+        match self.family {
+            Family::Cubes => multilinear(self.dimension, at, corner),
+            Family::Simplices => {
+                let step = |axis: usize| along([corner(axis), corner(axis + 1)], 0.0).1;
+                let tangents = from_fn(|axis| if axis < self.dimension { step(axis) } else { [0.0, 0.0, 1.0] });
+                Image { point: self.reference().interpolate(at, corner), tangents }
+            }
+        }
     }
 
     /// The lower and upper corner of the box around all cells.
@@ -73,7 +81,7 @@ impl CoarseMesh {
         (bounds.lower, bounds.upper)
     }
 
-    /// A cell that holds the point, up to rounding, and the reference coordinates in `[0, 1]^d`.
+    /// A cell that holds the point, up to rounding, and the reference coordinates there.
     /// The cost is linear in the number of cells.
     pub fn locate(&self, point: [f64; 3]) -> Option<(u32, [f64; 3])> {
         self.locate_among(point, |_| true)
@@ -92,12 +100,12 @@ impl CoarseMesh {
         })
     }
 
-    /// Reference coordinates in `[0, 1]^d` whose image is within `tolerance` of the point.
+    /// A point of the reference cell whose image is within `tolerance` of the point.
     pub(super) fn invert(&self, cell: usize, point: [f64; 3], tolerance: f64) -> Option<[f64; 3]> {
         // In a strongly curved cell, the iteration from the center can end on the wrong face.
-        let restarts = if self.cells[cell].curved.is_some() { 1 << self.dimension } else { 0 };
-        let corners = (0..restarts).map(|corner| from_fn(|a| f64::from((corner >> a) & 1)));
-        std::iter::once([0.5; 3]).chain(corners).find_map(|start| {
+        let restarts = if self.cells[cell].curved.is_some() { self.reference().vertices() } else { 0 };
+        let corners = (0..restarts).map(|corner| self.reference().vertex(corner));
+        std::iter::once(self.reference().center()).chain(corners).find_map(|start| {
             let at = self.projected_newton(cell, point, start)?;
             let miss = Vector3::from(point) - Vector3::from(self.map(cell, at));
             (miss.norm() <= tolerance).then_some(at)
@@ -105,11 +113,10 @@ impl CoarseMesh {
     }
 
     fn projected_newton(&self, cell: usize, point: [f64; 3], mut at: [f64; 3]) -> Option<[f64; 3]> {
-        at[self.dimension..].fill(0.0);
         for _ in 0..MAX_NEWTON_STEPS {
             let miss = Vector3::from(point) - Vector3::from(self.map(cell, at));
             let step = self.jacobian_matrix(cell, at).try_inverse()? * miss;
-            let next: [f64; 3] = from_fn(|a| (at[a] + step[a]).clamp(0.0, 1.0));
+            let next = self.reference().clamp(from_fn(|a| at[a] + step[a]));
             let moved = (Vector3::from(next) - Vector3::from(at)).amax();
             at = next;
             if moved < LAST_STEP {

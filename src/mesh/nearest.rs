@@ -3,7 +3,7 @@
 use nalgebra::Vector3;
 
 use super::mapping::Bounds;
-use super::{CoarseMesh, Face};
+use super::{CoarseMesh, Face, ReferenceCell, each_of};
 
 /// The most sweeps over a face's axes. They converge linearly, and slowly on a skewed face, but few points need them.
 const MAX_SWEEPS: usize = 200;
@@ -49,16 +49,24 @@ impl CoarseMesh {
         best
     }
 
-    /// Minimizes the distance along one axis of the face after the other.
+    /// Minimizes the distance along the direction of one of the face's edges after the other.
     pub(super) fn nearest_on(&self, face: Face, point: [f64; 3]) -> Nearest {
+        let reference = self.reference();
         let cell = face.cell as usize;
         let miss = |at| Vector3::from(point) - Vector3::from(self.map(cell, at));
-        let mut at = face.center(self.dimension);
+        let directions = edge_directions(face, reference);
+        let mut at = face.center(reference);
         for _ in 0..MAX_SWEEPS {
             let before = Vector3::from(at);
-            for axis in face.tangents(self.dimension) {
-                let tangent = self.jacobian_matrix(cell, at).column(axis).into_owned();
-                at[axis] = (at[axis] + tangent.dot(&miss(at)) / tangent.norm_squared()).clamp(0.0, 1.0);
+            for direction in &directions {
+                let tangent = self.jacobian_matrix(cell, at) * direction;
+                let step = direction * tangent.dot(&miss(at)) / tangent.norm_squared();
+                let share_inside = |rim: usize| {
+                    let descent = Vector3::from(reference.outward_normal(rim)).dot(&step);
+                    if descent > 0.0 { reference.height_over(rim, at) / descent } else { 1.0 }
+                };
+                let share = (0..reference.faces()).map(share_inside).fold(1.0, f64::min);
+                at = reference.clamp((Vector3::from(at) + share * step).into());
             }
             if (Vector3::from(at) - before).amax() < LAST_SWEEP {
                 break;
@@ -76,7 +84,7 @@ impl CoarseMesh {
         let mut span: Vec<[f64; 3]> = own.iter().map(|corner| self.vertices[corner.vertex as usize]).collect();
         let mut kink = 0.0f64;
         for other in self.outer_faces() {
-            let vertices = &self.cells[other.cell as usize].vertices;
+            let vertices = &self.cells[other.cell as usize].vertices[..self.reference().vertices()];
             if !own.iter().any(|corner| vertices.contains(&corner.vertex)) {
                 continue;
             }
@@ -101,17 +109,33 @@ impl CoarseMesh {
         self.corners_of(face).into_iter().map(|corner| corner.normal.into())
     }
 
+    /// The outward unit normal at a point of a face, in its cell's reference coordinates.
+    pub(super) fn normal(&self, face: Face, at: [f64; 3]) -> Vector3<f64> {
+        let inverse = self.jacobian_matrix(face.cell as usize, at).try_inverse().unwrap_or_default();
+        (inverse.transpose() * Vector3::from(self.reference().outward_normal(face.number.into()))).normalize()
+    }
+
     fn corners_of(&self, face: Face) -> Vec<Corner> {
         let cell = face.cell as usize;
         let corner = |corner: usize| {
-            let at = [0, 1, 2].map(|axis| (corner >> axis & 1) as f64);
-            let inverse = self.jacobian_matrix(cell, at).try_inverse().unwrap_or_default();
-            let outward = if face.side() == 1 { 1.0 } else { -1.0 };
-            let normal = inverse.row(face.axis()).transpose().normalize() * outward;
+            let normal = self.normal(face, self.reference().vertex(corner));
             Corner { vertex: self.cells[cell].vertices[corner], normal }
         };
-        face.corners(self.dimension).map(corner).collect()
+        face.corners(self.reference()).map(corner).collect()
     }
+}
+
+/// In the reference cell; parallel edges count once.
+fn edge_directions(face: Face, reference: ReferenceCell) -> Vec<Vector3<f64>> {
+    let slots = each_of(reference.closure(reference.face_slot(face.number.into())));
+    let mut directions = Vec::new();
+    for edge in slots.filter(|&slot| reference.slot_dimension(slot) == 1) {
+        let ends: Vec<Vector3<f64>> = reference.slot_vertices(edge).map(|end| reference.vertex(end).into()).collect();
+        if !directions.contains(&(ends[1] - ends[0])) {
+            directions.push(ends[1] - ends[0]);
+        }
+    }
+    directions
 }
 
 /// A vertex of a face, with the face's outward unit normal there.

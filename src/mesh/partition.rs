@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::cell::{Cell, MAX_LEVEL, Position, face_slot};
+use super::cell::{Cell, PackedCell, Position};
 use super::forest::Forest;
-use super::topology::Topology;
+use super::{ReferenceCell, Topology};
 
 /// More blocks balance better; fewer keep the list of runs, which every rank holds, short. With this many, a block is
 /// 2.5 % of a rank's load.
@@ -25,8 +25,8 @@ pub struct Run {
     first: u64,
     count: u32,
     rank: u32,
-    tree: u32,
-    origin: [u32; 3],
+    start: PackedCell,
+    padding: u32,
 }
 
 impl Run {
@@ -38,9 +38,9 @@ impl Run {
         self.first..self.first + u64::from(self.count)
     }
 
-    /// A cell with the origin of the run's first leaf.
+    /// The run's first leaf, or an ancestor that starts with it.
     pub fn start(&self) -> Cell {
-        Cell { tree: self.tree, level: MAX_LEVEL, origin: self.origin }
+        Cell::unpacked(self.start)
     }
 }
 
@@ -57,9 +57,9 @@ impl Partition {
     pub fn new(topology: &Topology, forest: &Forest, ranks: usize) -> Self {
         let count = forest.leaves.len();
         if ranks == 1 {
-            return Self::whole(count);
+            return Self::whole(topology.reference, count);
         }
-        let cells: Vec<Cell> = forest.cells(topology.dimension).collect();
+        let cells: Vec<Cell> = forest.cells(topology.reference).collect();
         let limit = (count / (ranks * BLOCKS_PER_RANK)).max(1);
         let pieces = subtrees(&cells, limit);
         match metis_ranks(topology, &pieces, limit, ranks) {
@@ -69,8 +69,8 @@ impl Partition {
     }
 
     /// All leaves on rank 0.
-    pub fn whole(leaves: usize) -> Self {
-        Self::from_pieces([((Cell::root(0), leaves), 0)])
+    pub fn whole(reference: ReferenceCell, leaves: usize) -> Self {
+        Self::from_pieces([((reference.root(0), leaves), 0)])
     }
 
     fn from_pieces(pieces: impl IntoIterator<Item = (Piece, usize)>) -> Self {
@@ -82,7 +82,7 @@ impl Partition {
                 Some(run) if run.rank == rank => run.count += count,
                 last => {
                     let first = last.map_or(0, |run| run.leaves().end);
-                    runs.push(Run { first, count, rank, tree: cell.tree, origin: cell.origin });
+                    runs.push(Run { first, count, rank, start: cell.packed(), padding: 0 });
                 }
             }
         }
@@ -189,7 +189,7 @@ fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize
 /// For each coarse cell, its part of a recursive bisection by METIS, into parts of about `size` cells. Those of one half
 /// have the lower numbers.
 pub(super) fn bisected_parts(topology: &Topology, size: usize) -> Option<Vec<metis::Idx>> {
-    let pieces: Vec<Piece> = (0..topology.trees()).map(|tree| (Cell::root(tree), 1)).collect();
+    let pieces: Vec<Piece> = (0..topology.trees()).map(|tree| (topology.reference.root(tree), 1)).collect();
     let BlockGraph { starts, neighbors, .. } = BlockGraph::new(topology, &pieces, &Vec::from_iter(0..pieces.len()));
     let mut parts = vec![0; pieces.len()];
     let count = (pieces.len() / size).next_power_of_two();
@@ -228,8 +228,8 @@ fn shared_faces(topology: &Topology, pieces: &[Piece], block_of: &[usize]) -> BT
     let mut edges = BTreeMap::new();
     for (index, &(cell, count)) in pieces.iter().enumerate() {
         let faces = (count as f64).powf(1.0 - 1.0 / dimension as f64).round() as metis::Idx;
-        for face in 0..2 * dimension {
-            topology.cells_around(cell.point(face_slot(dimension, face)), cell.level, |around| {
+        for face in 0..topology.reference.faces() {
+            topology.cells_around(cell, topology.reference.face_slot(face), |around| {
                 let position = around.position();
                 let other = positions.partition_point(|&start| start <= position) - 1;
                 let own = block_of[index];

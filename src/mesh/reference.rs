@@ -70,6 +70,17 @@ impl ReferenceCell {
         grid.filter(move |&[i, j, k]| !self.is_simplex() || (i >= j && j >= k))
     }
 
+    /// The place of a point in that [lattice](Self::lattice).
+    pub fn lattice_number(self, intervals: usize, [i, j, k]: [usize; 3]) -> usize {
+        let length = intervals + 1;
+        if !self.is_simplex() {
+            return i + length * (j + length * k);
+        }
+        let layers_below: usize = (0..k).map(|layer| Self::simplex(2).nodes(intervals - layer)).sum();
+        let rows_before: usize = (k..j).map(|row| length - row).sum();
+        layers_below + rows_before + i - j
+    }
+
     /// The points of that [lattice](Self::lattice).
     pub fn lattice_points(self, intervals: usize) -> impl Iterator<Item = Point> + Clone + use<> {
         self.lattice(intervals).map(move |index| index.map(|i| i as f64 / intervals as f64))
@@ -165,6 +176,29 @@ impl ReferenceCell {
         at.map(|x| x.clamp(0.0, 1.0))
     }
 
+    /// The polynomial of the first degree that is 1 at a vertex and 0 at the others.
+    pub fn hat(self, vertex: usize, at: Point) -> f64 {
+        match self.family {
+            Family::Cubes => {
+                (0..self.dimension).map(|axis| self.height_over(2 * axis + 1 - (vertex >> axis & 1), at)).product()
+            }
+            Family::Simplices => self.height_over(vertex, at),
+        }
+    }
+
+    /// The image of a point under the map of the first degree with these images of the vertices. Offsets from the nearest
+    /// one reproduce exactly a coordinate that is constant on a face.
+    pub fn interpolate(self, at: Point, image: impl Fn(usize) -> Point) -> Point {
+        let origin = image(self.nearest_vertex(at));
+        let mut offset = [0.0; 3];
+        for vertex in 0..self.vertices() {
+            let weight = self.hat(vertex, at);
+            let point = image(vertex);
+            offset = from_fn(|i| offset[i] + weight * (point[i] - origin[i]));
+        }
+        from_fn(|i| origin[i] + offset[i])
+    }
+
     pub fn nearest_vertex(self, at: Point) -> usize {
         match self.family {
             Family::Cubes => (0..self.dimension).map(|axis| usize::from(at[axis] > 0.5) << axis).sum(),
@@ -192,7 +226,7 @@ mod tests {
     fn a_face_has_the_vertices_of_its_own_reference_cell_in_order() {
         for cell in ALL {
             assert!(cell.lattice_points(1).eq((0..cell.vertices()).map(|vertex| cell.vertex(vertex))));
-            assert_eq!(cell.lattice(4).count(), cell.nodes(4));
+            assert!(cell.lattice(4).map(|index| cell.lattice_number(4, index)).eq(0..cell.nodes(4)));
             for face in 0..cell.faces() {
                 for (own, vertex) in cell.face_vertices(face).enumerate() {
                     assert_eq!(cell.on_face(face, cell.of_faces().vertex(own)), cell.vertex(vertex));

@@ -1,6 +1,6 @@
 //! Coarse meshes for tests.
 
-use super::{BoxError, BoxFeatures, CoarseCell, CoarseMesh, Grid, Hole};
+use super::{BoxError, BoxFeatures, CoarseCell, CoarseMesh, Family, Grid, Hole, ReferenceCell, Simplex};
 
 impl CoarseMesh {
     /// A uniform box with holes.
@@ -37,6 +37,47 @@ pub fn scrambled(dimension: usize, cells_per_side: usize, distortion: f64, seed:
         }
         rotate(cell, dimension, &mut random);
     }
+    mesh
+}
+
+/// [`scrambled`] in either family. Simplices are Kuhn's of the box, each with its vertices in any order.
+pub fn scrambled_cells(reference: ReferenceCell, cells_per_side: usize, distortion: f64, seed: u64) -> CoarseMesh {
+    let dimension = reference.dimension;
+    let mut mesh = scrambled(dimension, cells_per_side, distortion, seed);
+    if !reference.is_simplex() {
+        return mesh;
+    }
+    let mut random = Random::new(seed);
+    let mut simplices = Vec::new();
+    for (index, cube) in mesh.cells.iter().enumerate() {
+        let center = mesh.map(index, [0.5; 3]);
+        let corner_of = |own: usize| {
+            (0..dimension)
+                .map(|a| usize::from(mesh.vertices[cube.vertices[own] as usize][a] > center[a]) << a)
+                .sum::<usize>()
+        };
+        for simplex in Simplex::all(dimension) {
+            let own = |vertex| {
+                (0..1 << dimension)
+                    .find(|&own| corner_of(own) == simplex.corner(vertex))
+                    .expect("the distortion is small")
+            };
+            let mut corners: Vec<usize> = (0..=dimension).map(own).collect();
+            random.shuffle(&mut corners);
+            let mut cell = CoarseCell { vertices: [0; 8], boundaries: [None; 6], ..cube.clone() };
+            for face in 0..reference.faces() {
+                cell.vertices[face] = cube.vertices[corners[face]];
+                let slot = mesh.reference().slot_around(reference.face_vertices(face).map(|vertex| corners[vertex]));
+                cell.boundaries[face] = (0..2 * dimension)
+                    .find(|&own| mesh.reference().face_slot(own) == slot)
+                    .and_then(|own| cube.boundaries[own]);
+            }
+            simplices.push(cell);
+        }
+    }
+    mesh = CoarseMesh { family: Family::Simplices, cells: simplices, ..mesh };
+    mesh.orient();
+    mesh.check().expect("Kuhn's simplices of neighboring cubes match");
     mesh
 }
 

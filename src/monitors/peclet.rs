@@ -36,7 +36,9 @@ impl<'a> PecletWatch<'a> {
 
     pub fn observe(&mut self, solution: &Function, interval: Interval) {
         for number in &self.numbers {
-            let terms = [number.at(interval, 0.5, 1.0 / solution.space.degree as f64)];
+            // The integral over the reference cell becomes a mean.
+            let weight = self.case.mesh.reference().cells_a_vertex() as f64 / solution.space.degree as f64;
+            let terms = [number.at(interval, 0.5, weight)];
             let arguments = Arguments::of(solution);
             self.integrator.moments(
                 &solution.space.mesh,

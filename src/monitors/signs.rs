@@ -77,7 +77,8 @@ impl SignWatch {
             mesh.comm.max(&mut extremes);
             let [largest, depth] = extremes;
             if depth > NOISE * largest {
-                let center = cell.map(|cell| mesh.geometry.map(mesh.cells[cell], [0.5; 3])).unwrap_or_default();
+                let center =
+                    cell.map(|cell| mesh.geometry.map(mesh.cells[cell], mesh.reference().center())).unwrap_or_default();
                 let ranks =
                     mesh.comm.gather_values(Negative { point: place(&center[..mesh.dimension]), largest, ..own });
                 return ranks.into_iter().min_by(|a, b| a.lowest.total_cmp(&b.lowest));

@@ -94,15 +94,14 @@ impl Canvas {
 
     /// `value(cell, point)` over all cells.
     pub fn paint(&self, frame: &Frame, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
-        let n = frame.subdivisions;
+        let per_cell = frame.lattice.points();
+        let triangles = frame.lattice.triangles();
         let mut layer = vec![EMPTY; self.pixels()];
-        for cell in 0..frame.points.len() / (n + 1).pow(2) {
-            for first in (0..n * n).map(|part| cell * (n + 1).pow(2) + part / n * (n + 1) + part % n) {
-                for points in [[first, first + 1, first + n + 2], [first, first + n + 2, first + n + 1]] {
-                    self.triangle(points.map(|point| self.pixel(frame.points[point])), |pixel, weights| {
-                        layer[pixel] = (0..3).map(|i| weights[i] * value(cell, points[i])).sum();
-                    });
-                }
+        for cell in 0..frame.points.len() / per_cell {
+            for points in triangles.iter().map(|triangle| triangle.map(|point| cell * per_cell + point)) {
+                self.triangle(points.map(|point| self.pixel(frame.points[point])), |pixel, weights| {
+                    layer[pixel] = (0..3).map(|i| weights[i] * value(cell, points[i])).sum();
+                });
             }
         }
         layer
@@ -110,11 +109,11 @@ impl Canvas {
 
     /// 1 on the cells' outlines.
     pub fn outlines(&self, frame: &Frame) -> Vec<f64> {
-        let n = frame.subdivisions;
+        let sides = Vec::from_iter((0..frame.lattice.reference.faces()).map(|side| frame.lattice.face(side).1));
         let mut layer = vec![0.0; self.pixels()];
-        for cell in frame.points.chunks((n + 1).pow(2)) {
-            for (first, step) in [(0, 1), (n * (n + 1), 1), (0, n + 1), (n, n + 1)] {
-                for [from, to] in (0..n).map(|i| [i, i + 1].map(|i| self.pixel(cell[first + i * step]))) {
+        for cell in frame.points.chunks(frame.lattice.points()) {
+            for side in &sides {
+                for [from, to] in side.windows(2).map(|ends| [0, 1].map(|end| self.pixel(cell[ends[end]]))) {
                     let steps = (to[0] - from[0]).hypot(to[1] - from[1]).ceil().max(1.0);
                     for along in (0..=steps as usize).map(|k| k as f64 / steps) {
                         let [x, y] = [0, 1].map(|i| (from[i] + along * (to[i] - from[i]) + 1e-6) as usize);

@@ -40,7 +40,7 @@ impl Curves {
         let mut extremes = [-1.0, 1.0].map(|sign| xs.iter().map(|x| sign * x).fold(f64::NEG_INFINITY, f64::max));
         comm.max(&mut extremes);
         let column_width = extremes.iter().sum::<f64>() / COLUMNS;
-        let per_cell = frame.subdivisions + 1;
+        let per_cell = frame.lattice.points();
         let curve = |name: &str, scale: Scale, values: &[f64]| {
             let samples: Vec<Sample> = xs.iter().zip(values).map(|(&x, &value)| Sample { x, value }).collect();
             let own = thinned(&samples, per_cell, column_width);

@@ -1,13 +1,13 @@
 //! What the solver hands over for pictures.
 
+use super::lattice::Lattice;
+
 /// One rank's part of the solution at one time, on that time's own mesh. A rank may have no cells.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Frame {
     pub time: f64,
-    pub dimension: usize,
-    /// Each cell has a tensor grid of `(subdivisions + 1)^dimension` points.
-    pub subdivisions: usize,
-    /// Cell after cell; within a cell the first reference coordinate runs fastest.
+    pub lattice: Lattice,
+    /// Those of the lattice, cell after cell.
     pub points: Vec<[f64; 3]>,
     /// One value per point: the fields first, then their adjoints. The same names on every rank.
     pub point_data: Vec<(String, Vec<f64>)>,

@@ -22,7 +22,7 @@ pub enum Picture {
 impl Picture {
     /// Something on rank 0 only. Collective.
     pub fn render(comm: &Comm, frame: &Frame) -> Option<Self> {
-        match frame.dimension {
+        match frame.lattice.reference.dimension {
             1 => Curves::collect(comm, frame).map(Self::Curves),
             _ => Raster::render(comm, frame).map(Self::Raster),
         }
@@ -40,7 +40,7 @@ pub struct Raster {
 impl Raster {
     /// Something on rank 0 only. Collective.
     fn render(comm: &Comm, frame: &Frame) -> Option<Self> {
-        let solid = (frame.dimension == 3).then(|| Solid::new(comm, frame));
+        let solid = (frame.lattice.reference.dimension == 3).then(|| Solid::new(comm, frame));
         let canvas = solid.as_ref().map_or_else(|| Canvas::around(comm, &frame.points), |solid| solid.canvas);
         let reduced = |mut layer: Vec<f64>| {
             comm.max(&mut layer);

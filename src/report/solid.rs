@@ -5,6 +5,7 @@ use nalgebra::Vector3;
 
 use super::canvas::{Canvas, EMPTY, bounds};
 use super::frame::Frame;
+use super::lattice::Lattice;
 use crate::parallel::Comm;
 
 /// From the domain to the viewer: z is up, x runs to the right, and y away.
@@ -43,8 +44,8 @@ impl Solid {
             frame.points.iter().map(|&point| axes.map(|axis| axis.dot(&Vector3::from(point)))).collect();
         let canvas = Canvas::around(comm, &seen);
         let mut hits: Vec<Option<Hit>> = vec![None; canvas.pixels()];
-        let per_cell = (frame.subdivisions + 1).pow(3);
-        let triangles = surface(frame.subdivisions);
+        let per_cell = frame.lattice.points();
+        let triangles = surface(frame.lattice);
         for (cell, face) in open_faces(comm, frame) {
             for points in triangles[face].iter().map(|triangle| triangle.map(|point| cell * per_cell + point)) {
                 let [a, b, c] = points.map(|point| Vector3::from(frame.points[point]));
@@ -93,11 +94,9 @@ impl Solid {
 /// Each cell that is not cut away, with each of its faces that no other such cell covers exactly. Collective.
 fn open_faces(comm: &Comm, frame: &Frame) -> Vec<(usize, usize)> {
     let extent = bounds(comm, &frame.points);
-    let last = frame.subdivisions;
-    let corners = [0, 1, 2, 3, 4, 5, 6, 7]
-        .map(|corner: usize| (0..3).map(|axis| (corner >> axis & 1) * last * (last + 1).pow(axis)).sum::<usize>());
+    let faces = Vec::from_iter((0..frame.lattice.reference.faces()).map(|face| frame.lattice.face_vertices(face)));
     let mut open = HashMap::default();
-    for (cell, points) in frame.points.chunks((last + 1).pow(3)).enumerate() {
+    for (cell, points) in frame.points.chunks(frame.lattice.points()).enumerate() {
         let is_near = |axis: usize| {
             let center = points.iter().map(|point| point[axis]).sum::<f64>() / points.len() as f64;
             (center - extent[axis].middle()) * TO_VIEWER[axis] > 1e-6 * extent[axis].width()
@@ -105,12 +104,12 @@ fn open_faces(comm: &Comm, frame: &Frame) -> Vec<(usize, usize)> {
         if (0..3).all(is_near) {
             continue;
         }
-        for face in 0..6 {
-            let own =
-                (0..8).filter(|corner| corner >> (face / 2) & 1 == face % 2).map(|corner| points[corners[corner]]);
-            let sum = own.map(Vector3::from).sum::<Vector3<f64>>();
-            let place = [0, 1, 2]
-                .map(|axis| (PLACES * (sum[axis] / 4.0 - extent[axis].middle()) / extent[axis].width()).round() as i64);
+        for (face, corners) in faces.iter().enumerate() {
+            let sum = corners.iter().map(|&corner| Vector3::from(points[corner])).sum::<Vector3<f64>>();
+            let place = [0, 1, 2].map(|axis| {
+                (PLACES * (sum[axis] / corners.len() as f64 - extent[axis].middle()) / extent[axis].width()).round()
+                    as i64
+            });
             if open.remove(&place).is_none() {
                 open.insert(place, (cell, face));
             }
@@ -121,15 +120,11 @@ fn open_faces(comm: &Comm, frame: &Frame) -> Vec<(usize, usize)> {
     faces
 }
 
-/// The triangles on each face of a cell's grid of points.
-fn surface(subdivisions: usize) -> [Vec<[usize; 3]>; 6] {
-    let strides = [0, 1, 2].map(|axis| (subdivisions + 1).pow(axis));
-    std::array::from_fn(|face| {
-        let [across, u, v] = [0, 1, 2].map(|turn| strides[(face / 2 + turn) % 3]);
-        let halves = |part: usize| {
-            let first = face % 2 * subdivisions * across + part % subdivisions * u + part / subdivisions * v;
-            [[first, first + u, first + u + v], [first, first + u + v, first + v]]
-        };
-        (0..subdivisions * subdivisions).flat_map(halves).collect()
-    })
+/// The triangles on each face of a cell's lattice.
+fn surface(lattice: Lattice) -> Vec<Vec<[usize; 3]>> {
+    let of_face = |face: usize| {
+        let (own, numbers) = lattice.face(face);
+        own.triangles().iter().map(|triangle| triangle.map(|point| numbers[point])).collect()
+    };
+    (0..lattice.reference.faces()).map(of_face).collect()
 }

@@ -9,7 +9,7 @@ use hdf5::H5Type;
 use super::escape;
 use super::frame::Frame;
 use crate::error::{Error, Result};
-use crate::fem::grid_index;
+use crate::mesh::{Family, ReferenceCell};
 use crate::parallel::Comm;
 use crate::store::{create_file, ensure_room, write_atomically};
 
@@ -17,15 +17,16 @@ const INDEX: &str = "solution.xdmf";
 const DATA: &str = "solution.h5";
 const UNFINISHED_DATA: &str = "solution.h5.tmp";
 
-/// A tensor cell's corners in XDMF's order.
-const CORNERS: [usize; 8] = [0, 1, 3, 2, 4, 5, 7, 6];
-
-/// By dimension, the attributes that name a cell's shape.
-const TOPOLOGIES: [&str; 3] = [
-    r#"TopologyType="Polyline" NodesPerElement="2""#,
-    r#"TopologyType="Quadrilateral""#,
-    r#"TopologyType="Hexahedron""#,
-];
+/// The attributes that name a cell's shape, and its vertices in XDMF's order.
+fn topology(reference: ReferenceCell) -> (&'static str, &'static [usize]) {
+    match (reference.family, reference.dimension) {
+        (_, 1) => (r#"TopologyType="Polyline" NodesPerElement="2""#, &[0, 1]),
+        (Family::Cubes, 2) => (r#"TopologyType="Quadrilateral""#, &[0, 1, 3, 2]),
+        (Family::Cubes, _) => (r#"TopologyType="Hexahedron""#, &[0, 1, 3, 2, 4, 5, 7, 6]),
+        (Family::Simplices, 2) => (r#"TopologyType="Triangle""#, &[0, 1, 2]),
+        (Family::Simplices, _) => (r#"TopologyType="Tetrahedron""#, &[0, 1, 2, 3]),
+    }
+}
 
 pub fn remove_frames(folder: &Path) -> Result<()> {
     [INDEX, DATA, UNFINISHED_DATA].map(|name| folder.join(name)).iter().try_for_each(|path| match std::fs::remove_file(
@@ -88,18 +89,13 @@ impl FrameWriter {
 
     pub fn write(&mut self, frame: &Frame) -> Result<()> {
         let (numbers, kept) = merge_points(&frame.points);
-        let dimension = frame.dimension;
-        let n = frame.subdivisions;
-        let per_cell = (n + 1).pow(dimension as u32);
-        let parts = n.pow(dimension as u32);
+        let (shape, order) = topology(frame.lattice.reference);
+        let per_cell = frame.lattice.points();
+        let small_cells = frame.lattice.cells();
+        let parts = small_cells.len();
         let point_rows = self.rows(kept.len());
         let cell_rows = self.rows(frame.points.len() / per_cell * parts);
-        let place = |part: usize, corner: usize| {
-            (0..dimension).map(|a| (grid_index(part, n)[a] + (corner >> a & 1)) * (n + 1).pow(a as u32)).sum()
-        };
-        let places: Vec<usize> = (0..parts)
-            .flat_map(|part| CORNERS[..1 << dimension].iter().map(move |&corner| place(part, corner)))
-            .collect();
+        let places: Vec<usize> = small_cells.iter().flat_map(|cell| order.iter().map(|&vertex| cell[vertex])).collect();
         let corners: Vec<i64> = numbers
             .chunks(per_cell)
             .flat_map(|cell| places.iter().map(|&place| (point_rows[0] + cell[place]) as i64))
@@ -107,13 +103,12 @@ impl FrameWriter {
         let points: Vec<f64> = kept.iter().flat_map(|&point| frame.points[point]).collect();
 
         let numbers =
-            point_rows[1] * (3 + frame.point_data.len()) + cell_rows[1] * ((1 << dimension) + frame.cell_data.len());
+            point_rows[1] * (3 + frame.point_data.len()) + cell_rows[1] * (order.len() + frame.cell_data.len());
         ensure_room(&self.comm, &self.folder.join(DATA), 8 * numbers as u64)?;
 
-        let shape = TOPOLOGIES[dimension - 1];
         let mut grid =
             format!("<Grid Name=\"frame{}\" GridType=\"Uniform\">\n<Time Value=\"{:e}\"/>\n", self.frames, frame.time);
-        let item = self.dataset("cells", cell_rows, 1 << dimension, &corners, "Int")?;
+        let item = self.dataset("cells", cell_rows, order.len(), &corners, "Int")?;
         let _ = writeln!(grid, r#"<Topology {shape} NumberOfElements="{}">{item}</Topology>"#, cell_rows[1]);
         let _ = writeln!(
             grid,

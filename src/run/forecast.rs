@@ -130,7 +130,7 @@ impl<'a> Forecast<'a> {
 
     /// The unknowns of a cell in the richest space that is solved in.
     fn richest(&self, degrees: Degrees) -> f64 {
-        self.problem.unknowns_per_cell(Scheme::new(self.problem, degrees).adjoint) as f64
+        self.problem.unknowns_per_cell(Scheme::new(self.problem, degrees).adjoint)
     }
 
     fn bytes_on(&self, rank: usize, outline: Outline) -> f64 {
@@ -155,7 +155,7 @@ impl<'a> Forecast<'a> {
         let adjoint = self.solver_bytes(scheme.adjoint_purpose(), scheme.adjoint, cells);
         let plain =
             if scheme.has_plain_adjoint() { self.solver_bytes(Purpose::Adjoint, scheme.nominal, cells) } else { 0.0 };
-        let richer_unknowns = cells as f64 * self.problem.unknowns_per_cell(scheme.nominal.enriched()) as f64;
+        let richer_unknowns = cells as f64 * self.problem.unknowns_per_cell(scheme.nominal.enriched());
         let kept =
             FUNCTIONS_A_GOAL * self.problem.case.drivers.len() as f64 * size_of::<f64>() as f64 * richer_unknowns;
         // The adjoint's slab has a neighbor's mesh beside its own.

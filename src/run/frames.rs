@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::finished::Finished;
 use crate::case::Case;
-use crate::fem::{Function, LocalMesh, grid_point};
-use crate::report::{Frame, FrameWriter, Picture, remove_frames};
+use crate::fem::{CellPoints, Function, LocalMesh};
+use crate::report::{Frame, FrameWriter, Lattice, Picture, remove_frames};
 use crate::sweep::{self, AdjointJournal, Attempt, PrimalJournal, Snapshot};
 
 /// The report shows the solution after each of this many equal parts of the time interval.
@@ -42,8 +42,8 @@ fn frame(solution: &mut PrimalJournal, estimate: Option<&mut AdjointJournal>, at
     let case = solution.case();
     let slab = if at.fraction == 0.0 { solution.load_before(0)? } else { solution.load(at.slab)? };
     let mesh = &slab.primal.mesh.mesh;
-    let subdivisions = solution.scheme.nominal.space.max(mesh.geometry.worst_shape().basis().degree());
-    let points: Vec<f64> = (0..=subdivisions).map(|i| i as f64 / subdivisions as f64).collect();
+    let subdivisions = solution.scheme.nominal.space.max(mesh.geometry.worst_shape().degree());
+    let points = CellPoints::lattice(mesh.reference(), subdivisions, None);
 
     let mut point_data = sampled(case, &slab.primal.low().at(at.fraction), &points, "");
     let mut cell_data = Vec::new();
@@ -57,8 +57,7 @@ fn frame(solution: &mut PrimalJournal, estimate: Option<&mut AdjointJournal>, at
     cell_data.push(("rank".into(), vec![mesh.comm.rank() as f64; mesh.cells.len()]));
     Ok(Frame {
         time: at.time,
-        dimension: mesh.dimension,
-        subdivisions,
+        lattice: Lattice { reference: mesh.reference(), intervals: subdivisions },
         points: positions(mesh, &points),
         point_data,
         fields: case.fields.iter().filter(|field| !field.is_rate).count(),
@@ -66,10 +65,10 @@ fn frame(solution: &mut PrimalJournal, estimate: Option<&mut AdjointJournal>, at
     })
 }
 
-/// For each field its name after `prefix`, and its values on each cell's tensor grid of `points`.
-fn sampled(case: &Case, function: &Function, points: &[f64], prefix: &str) -> Vec<(String, Vec<f64>)> {
+/// For each field its name after `prefix`, and its values at each cell's `points`.
+fn sampled(case: &Case, function: &Function, points: &CellPoints, prefix: &str) -> Vec<(String, Vec<f64>)> {
     let mesh = &function.space.mesh;
-    let per_cell = points.len().pow(mesh.dimension as u32);
+    let per_cell = points.len();
     let mut arrays = vec![vec![0.0; mesh.cells.len() * per_cell]; function.fields];
     function.evaluate(points, |batch, values| {
         for (entry, lanes) in values.chunks(batch.width).enumerate() {
@@ -82,8 +81,7 @@ fn sampled(case: &Case, function: &Function, points: &[f64], prefix: &str) -> Ve
     own.map(|(field, values)| (format!("{prefix}{}", field.name), values)).collect()
 }
 
-fn positions(mesh: &LocalMesh, points: &[f64]) -> Vec<[f64; 3]> {
-    let per_cell = points.len().pow(mesh.dimension as u32);
-    let grid: Vec<_> = (0..per_cell).map(|point| grid_point(point, points, mesh.dimension)).collect();
+fn positions(mesh: &LocalMesh, points: &CellPoints) -> Vec<[f64; 3]> {
+    let grid = Vec::from_iter(points.iter());
     mesh.cells.iter().flat_map(|&cell| grid.iter().map(move |&local| mesh.geometry.map(cell, local))).collect()
 }

@@ -141,8 +141,9 @@ fn wants_degrees(case: &Case, degrees: Degrees, loops: &[Loop], assessment: &Ass
         (degree < usual && (is_stuck || error > WORTH_A_DEGREE * tolerance))
             || (degree == usual && error > WORTH_THE_LAST * tolerance)
     };
-    let is_affordable =
-        case.mesh.dimension < 3 || row.cells_max * (degrees.space as u64 + 1).pow(3) <= MOST_NODES_IN_3D;
+    let is_affordable = case.mesh.dimension < 3
+        || row.cells_max * (degrees.space as u64 + 1).pow(3) / case.mesh.reference().cells_a_vertex() as u64
+            <= MOST_NODES_IN_3D;
     SpaceTime {
         space: is_affordable
             && assessment.edges.error < in_bar.space

@@ -1,7 +1,7 @@
 //! The fields along the case's lines.
 
 use crate::case::{Profile, ProfilePoint};
-use crate::fem::{Function, grid_index};
+use crate::fem::Function;
 use crate::report::ProfileValues;
 use crate::sweep::{self, Attempt, PrimalJournal};
 
@@ -41,16 +41,8 @@ fn along(profile: &Profile, function: &Function) -> Vec<f64> {
 /// Leaves the values alone unless this rank has the point.
 fn evaluate(function: &Function, point: &ProfilePoint, values: &mut [f64]) {
     let mesh = &function.space.mesh;
-    let basis = function.space.basis();
     let Some((tree, at)) = point.site else { return };
     let Some(cell) = mesh.locate(tree, at) else { return };
-    let factors = mesh.cells[cell].to_local(at).map(|local| basis.values_at(local));
-    let weight = |node: usize| -> f64 {
-        let indices = grid_index(node, basis.len());
-        (0..mesh.dimension).map(|axis| factors[axis][indices[axis]]).product()
-    };
     let nodal = function.on_cells(std::iter::once(cell));
-    for (value, nodal) in values.iter_mut().zip(nodal.chunks(function.space.nodes_per_cell)) {
-        *value = nodal.iter().enumerate().map(|(node, coefficient)| weight(node) * coefficient).sum();
-    }
+    function.space.basis().evaluate(&nodal, mesh.cells[cell].to_local(at), |field, value| values[field] = value);
 }

@@ -7,7 +7,7 @@ use super::finished::Finished;
 use super::next::Step;
 use crate::adapt::{Floor, Marked, NewSlabs, Plan, SlabIndicators};
 use crate::estimate::HatShares;
-use crate::mesh::{Cell, Forest};
+use crate::mesh::Forest;
 use crate::slab::{Span, TICKS};
 use crate::survey::Survey;
 use crate::sweep::{Attempt, Job, LoopSetup, Meshes, Phase, Planned};
@@ -57,7 +57,7 @@ pub fn plan_first<'a>(job: &'a Job<'a>, index: usize, setup: LoopSetup, survey: 
     let plan_from = |start: u64| {
         let forest = if is_surveyed {
             let mut refinement = floor.refinement(topology, Span { start, end: start + TICKS });
-            (0..topology.trees()).for_each(|tree| refinement.resolve(Cell::root(tree), level));
+            (0..topology.trees()).for_each(|tree| refinement.resolve(topology.reference.root(tree), level));
             refinement.balance()
         } else {
             Forest::uniform(topology, level)

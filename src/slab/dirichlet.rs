@@ -8,7 +8,7 @@ use super::time::Interval;
 use crate::case::{Case, Field};
 use crate::error::Result;
 use crate::expr::{Expr, Nature, Variable};
-use crate::fem::{Batch, Function, Space, grid_index};
+use crate::fem::{Batch, Function, Space};
 use crate::mesh::Label;
 use crate::model::Condition;
 
@@ -83,15 +83,16 @@ impl Dirichlet {
     pub fn new(space: &Space, data: &Rc<BoundaryData>) -> Self {
         let fields = data.values.len();
         let mut labels = vec![f64::INFINITY; space.local * fields];
+        let face_nodes = Vec::from_iter((0..space.mesh.reference().faces()).map(|face| space.face_nodes(face)));
         for batch in &space.mesh.batches {
             let Some(face) = batch.face else { continue };
-            let on_face = |&i: &usize| grid_index(i, space.degree + 1)[face / 2] == space.degree * (face % 2);
             for field in (0..fields).filter(|&field| data.values[field][batch.label as usize].is_some()) {
-                for i in (0..space.nodes_per_cell).filter(on_face) {
-                    for &cell in &batch.cells {
-                        let label = &mut labels[space.nodes_of(cell as usize)[i] as usize * fields + field];
-                        *label = label.min(batch.label.into());
-                    }
+                let mut hold = |node: usize, _| {
+                    let label = &mut labels[node * fields + field];
+                    *label = label.min(batch.label.into());
+                };
+                for &cell in &batch.cells {
+                    face_nodes[face].iter().for_each(|&node| space.visit_sources(cell as usize, node, &mut hold));
                 }
             }
         }
@@ -156,10 +157,7 @@ impl Dirichlet {
     /// Whether a cell of the batch has a fixed unknown.
     pub fn touches(&self, space: &Space, batch: &Batch) -> bool {
         let fields = self.data.values.len();
-        space
-            .nodes_of_batch(batch)
-            .iter()
-            .any(|&node| self.is_fixed[node as usize * fields..][..fields].contains(&true))
+        space.nodes_in(batch).any(|node| self.is_fixed[node * fields..][..fields].contains(&true))
     }
 
     /// Sets the function to zero where there are data.
@@ -185,7 +183,7 @@ impl Dirichlet {
 fn absent_nodes(space: &Space, exists: &[bool]) -> impl Iterator<Item = usize> {
     let mut cells = vec![0.0; space.local];
     for batch in space.mesh.cell_batches().filter(|batch| exists[batch.label as usize]) {
-        space.nodes_of_batch(batch).iter().for_each(|&node| cells[node as usize] = 1.0);
+        space.nodes_in(batch).for_each(|node| cells[node] = 1.0);
     }
     space.collect_ghosts(&mut cells, 1, f64::max);
     space.update_ghosts(&mut cells, 1);

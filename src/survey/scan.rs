@@ -270,7 +270,7 @@ impl<'a> Survey<'a> {
         }
         let open: Vec<usize> = with(Sight::Hidden).chain(edges).collect();
         for child in (0..1 << self.case.mesh.dimension).map(|index| element.cell.child(index)) {
-            if !open.is_empty() && element.face.is_none_or(|face| child.touches_tree_face(face)) {
+            if !open.is_empty() && element.face.is_none_or(|face| child.face_within(face).is_some()) {
                 self.descend(Element { cell: child, ..element }, &open, needs);
             }
         }
@@ -341,8 +341,8 @@ fn roots<'a>(case: &'a Case, place: &'a Place, times: Enclosure) -> impl Iterato
         let is_named = move |&face: &usize| {
             matches!((place, coarse.boundaries[face]), (Place::Faces(labels), Some(label)) if labels.contains(&label))
         };
-        let faces = (0..2 * case.mesh.dimension).filter(is_named).map(Some);
-        whole.into_iter().chain(faces).map(move |face| Element { cell: Cell::root(tree), face, times })
+        let faces = (0..case.mesh.reference().faces()).filter(is_named).map(Some);
+        whole.into_iter().chain(faces).map(move |face| Element { cell: case.mesh.reference().root(tree), face, times })
     })
 }
 
@@ -351,10 +351,11 @@ fn extent_of(case: &Case, element: Element) -> Extent {
     let mesh = &case.mesh;
     let tree = element.cell.tree as usize;
     let reference = mesh.reference();
-    let part = if element.face.is_some() { reference.of_faces() } else { reference };
+    let own_face = element.face.and_then(|face| element.cell.face_within(face));
+    let part = if own_face.is_some() { reference.of_faces() } else { reference };
     let mut extent = [Enclosure::EMPTY; AXES];
     for at in part.lattice_points(mesh.map_degree(tree)) {
-        let local = element.face.map_or(at, |face| reference.on_face(face, at));
+        let local = own_face.map_or(at, |face| reference.on_face(face, at));
         for (side, coordinate) in extent.iter_mut().zip(mesh.map(tree, element.cell.to_tree(local))) {
             *side = side.hull(Enclosure::point(coordinate));
         }

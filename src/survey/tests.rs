@@ -55,7 +55,7 @@ fn the_cell_of_a_spot_is_about_its_size() {
         let corners =
             |cell: crate::mesh::Cell| [0.0, 1.0].map(|at| case.mesh.map(cell.tree as usize, cell.to_tree([at; 3])));
         let holds_spot = |[low, high]: &[[f64; 3]; 2]| (low[0]..high[0]).contains(&x) && (low[1]..high[1]).contains(&y);
-        let [low, high] = forest.cells(2).map(corners).find(holds_spot).unwrap();
+        let [low, high] = forest.cells(topology.reference).map(corners).find(holds_spot).unwrap();
         assert!(high[0] - low[0] < 4.0 * radius && forest.leaves.len() < 2000, "{radius}: {low:?} to {high:?}");
     }
 }

@@ -203,7 +203,7 @@ impl<'a> AdjointJournal<'a> {
             let mut indicators = cell_indicators(nodal);
             let squares = indicators.iter().map(|indicator| indicator * indicator).sum();
             // An indicator holds each vertex's whole share, so an amount of the cell's own counts once for each vertex.
-            let vertices = f64::from(1 << mesh.dimension);
+            let vertices = mesh.reference().vertices() as f64;
             indicators
                 .iter_mut()
                 .zip(&finding.edge_shares)

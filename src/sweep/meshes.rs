@@ -58,8 +58,8 @@ pub fn team_for(problem: &Problem, degrees: Degrees, cells: u64) -> usize {
     let per_cell = problem.unknowns_per_cell(Scheme::new(problem, degrees).adjoint);
     let least =
         if equation.traits.is_linear() && equation.dimension < 3 { LEAST_LINEAR_UNKNOWNS } else { LEAST_UNKNOWNS };
-    let few = if cells * per_cell >= LEAST_UNKNOWNS_OF_TWO { cells.min(2) } else { 1 };
-    problem.comm.team_size(few.max(cells / least.div_ceil(per_cell)))
+    let few = if (cells as f64 * per_cell) as usize >= LEAST_UNKNOWNS_OF_TWO { cells.min(2) } else { 1 };
+    problem.comm.team_size(few.max(cells / (least as f64 / per_cell).ceil() as usize))
 }
 
 /// The journal of a loop's planning: slabs that follow each other from the start, without gaps.
@@ -177,7 +177,7 @@ impl<'a> Meshes<'a> {
     /// Partitions are not stored, so that a checkpoint suits any number of ranks. Collective.
     fn partition(&mut self, mesh: usize) -> Attempt<Partition> {
         if self.ranks(mesh) == 1 {
-            return Ok(Partition::whole(self.cells(mesh) as usize));
+            return Ok(Partition::whole(self.job.problem.geometry.reference(), self.cells(mesh) as usize));
         }
         let _phase = self.job.clock.enter(Phase::Plan);
         let problem = self.job.problem;

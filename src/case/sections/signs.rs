@@ -67,7 +67,10 @@ pub fn check_not_negative(
         for sample in (0..samples).filter(|_| !cells.is_empty()) {
             // Multiples of independent irrational numbers fill the cell and the interval evenly.
             let [x, y, z, t] = [2.0f64, 3.0, 5.0, 7.0].map(|prime| ((sample + 1) as f64 * prime.sqrt()).fract());
-            let point = mesh.map(cells[sample * cells.len() / samples], [x, y, z]);
+            let point = mesh.map(
+                cells[sample * cells.len() / samples],
+                mesh.reference().collapsed([x, y, if mesh.dimension == 3 { z } else { 0.0 }]),
+            );
             let instant = time.start + t * (time.end - time.start);
             let least = value.least(point, instant);
             if least < 0.0 {

@@ -3,9 +3,11 @@
 use std::cell::{OnceCell, RefCell};
 
 use crate::expr::{Expr, Program, Scratch};
-use crate::fem::element::{LANES, Lagrange, Table, Tensor, Write, grid_point};
+use crate::fem::element::{CellBasis, CellPoints, Kronecker, LANES, Tensor, Write};
 use crate::fem::weak_form::Symbol;
-use crate::mesh::{Cell, CoarseMesh, Label, MAX_MAP_DEGREE, Topology, bisection_places, unstructured_places};
+use crate::mesh::{
+    Cell, CoarseMesh, Label, MAX_MAP_DEGREE, ReferenceCell, Topology, bisection_places, unstructured_places,
+};
 
 /// A coarse cell whose tangents are constant, or orthogonal, to this share of their lengths is taken as affine, or
 /// rectangular, and gets the faster kernels. It allows for rounding alone, since the simpler mapping errs by as much.
@@ -52,11 +54,15 @@ impl Shape {
         if let Some(map) = &mesh.cells[tree].curved {
             return Self::Curved(map.degree() as u8);
         }
+        // Simplices have no right angles that their children keep.
+        if mesh.reference().is_simplex() {
+            return Self::Affine;
+        }
         let axes = 0..mesh.dimension;
         let first = mesh.jacobian(tree, [0.0; 3]);
         let dot = |a: usize, b: usize| (0..3).map(|i| first[i][a] * first[i][b]).sum::<f64>();
         let is_affine = (1..1 << mesh.dimension).all(|corner| {
-            let other = mesh.jacobian(tree, grid_point(corner, &[0.0, 1.0], mesh.dimension));
+            let other = mesh.jacobian(tree, mesh.reference().vertex(corner));
             axes.clone().all(|a| (0..3).all(|i| (other[i][a] - first[i][a]).abs() <= SHAPE_ROUNDING * dot(a, a).sqrt()))
         });
         let is_orthogonal =
@@ -72,14 +78,13 @@ impl Shape {
         self <= Self::Affine
     }
 
-    /// The mapping's basis.
-    pub fn basis(self) -> &'static Lagrange {
-        Lagrange::in_space(self.degree())
-    }
-
-    /// The degree of `det J` along one axis.
-    pub fn volume_degree(self, dimension: usize) -> usize {
-        if self.is_affine() { 0 } else { dimension * self.basis().degree() - 1 }
+    /// The degree of `det J`, which on a cube is that along one axis.
+    pub fn volume_degree(self, reference: ReferenceCell) -> usize {
+        match self {
+            Self::Rectangular | Self::Affine => 0,
+            _ if reference.is_simplex() => reference.dimension * (self.degree() - 1),
+            _ => reference.dimension * self.degree() - 1,
+        }
     }
 }
 
@@ -92,6 +97,7 @@ pub struct Batch {
     /// Which face of each cell, for a batch of faces.
     pub face: Option<usize>,
     pub label: Label,
+    pub reference: ReferenceCell,
     pub shape: Shape,
     /// The lanes of all earlier batches of the mesh; nothing for a batch made for one use.
     pub first_lane: Option<usize>,
@@ -99,7 +105,6 @@ pub struct Batch {
     nodes: Vec<f64>,
     /// For affine cells, `[metric term][lane]`.
     constants: Vec<f64>,
-    dimension: usize,
 }
 
 impl Batch {
@@ -109,13 +114,13 @@ impl Batch {
 
     /// One coordinate of the mapping's nodes.
     pub fn nodes(&self, coordinate: usize) -> &[f64] {
-        let length = self.nodes.len() / self.dimension;
+        let length = self.nodes.len() / self.reference.dimension;
         &self.nodes[coordinate * length..][..length]
     }
 
     /// A metric term of affine cells.
     pub fn constant(&self, symbol: Symbol) -> &[f64] {
-        let d = self.dimension;
+        let d = self.reference.dimension;
         let index = match symbol {
             Symbol::Cofactor(a, i) => 1 + a * d + i,
             Symbol::Metric(a, b) => 1 + d * d + a * d + b,
@@ -143,7 +148,8 @@ pub struct Geometry {
     batch_size: usize,
     /// From the Jacobian to the metric terms, in the order of [`Batch::constant`].
     metric: Program,
-    center: [Table; 2],
+    /// From a straight cell's vertices to its tangent along each axis, at its center.
+    tangents: Vec<Kronecker>,
     scratch: RefCell<(Tensor, Scratch)>,
 }
 
@@ -156,14 +162,15 @@ impl Geometry {
             .chain(pairs().map(|(a, i)| Symbol::Cofactor(a, i)))
             .chain(pairs().map(|(a, b)| Symbol::Metric(a, b)));
         let terms: Vec<Expr> = terms.filter_map(|term| term.expanded(dimension)).collect();
-        let linear = Lagrange::in_space(1);
+        let reference = topology.reference;
+        let center = CellPoints::single(reference, reference.center());
         Self {
             shapes: (0..topology.coarse.cells.len()).map(|tree| Shape::of(&topology.coarse, tree)).collect(),
             batch_size: (BATCH_POINTS / (degree + 3).pow(dimension as u32) / LANES).clamp(1, MOST_BATCH_VECTORS)
                 * LANES,
             tree_places: OnceCell::new(),
             metric: Program::compile(&terms),
-            center: [linear.values(&[0.5]), linear.slopes(&[0.5])],
+            tangents: (0..dimension).map(|axis| CellBasis::nodal(reference, 1).at(&center, Some(axis))).collect(),
             scratch: RefCell::default(),
             dimension,
             topology,
@@ -176,10 +183,19 @@ impl Geometry {
 
     /// See [`bisection_places`].
     pub fn tree_places(&self) -> &[u32] {
-        self.tree_places.get_or_init(|| match self.dimension == 3 && !self.worst_shape().is_affine() {
+        self.tree_places.get_or_init(|| match self.dimension == 3 && !self.is_grid() {
             true => unstructured_places(&self.topology),
             false => bisection_places(&self.topology.coarse),
         })
+    }
+
+    pub fn reference(&self) -> ReferenceCell {
+        self.topology.reference
+    }
+
+    /// Whether all cells are affine cubes, as those of a box are.
+    fn is_grid(&self) -> bool {
+        !self.reference().is_simplex() && self.worst_shape().is_affine()
     }
 
     /// The least regular shape in the mesh.
@@ -198,8 +214,10 @@ impl Geometry {
             let coarse = &self.coarse().cells[cell.tree as usize];
             let shape = self.shapes[cell.tree as usize];
             members.push((BatchKey { face: None, label: coarse.region, shape }, index as u32));
-            for (face, label) in coarse.boundaries[..2 * self.dimension].iter().enumerate() {
-                if let Some(label) = label.filter(|_| cell.touches_tree_face(face)) {
+            for (tree_face, label) in coarse.boundaries.into_iter().enumerate() {
+                if let Some(label) = label
+                    && let Some(face) = cell.face_within(tree_face)
+                {
                     members.push((BatchKey { face: Some(face as u8), label, shape }, index as u32));
                 }
             }
@@ -224,17 +242,19 @@ impl Geometry {
     /// A batch of the given cells, which have the same shape.
     pub fn batch(&self, cells: &[Cell], indices: Vec<u32>, label: Label) -> Batch {
         let dimension = self.dimension;
+        let reference = self.reference();
         let width = indices.len().next_multiple_of(LANES);
         let shape = self.shapes[cells[indices[0] as usize].tree as usize];
         let lanes = (0..width).map(|lane| cells[indices[lane.min(indices.len() - 1)] as usize]);
         let nodes = match (shape, dimension) {
+            _ if reference.is_simplex() => self.nodes_of(lanes, shape),
             (Shape::Curved(_), _) | (_, 1) => self.nodes_of(lanes, shape),
             (_, 2) => self.vertices_of::<2>(lanes),
             _ => self.vertices_of::<3>(lanes),
         };
         let constants = Vec::new();
         let mut batch =
-            Batch { cells: indices, width, face: None, label, shape, first_lane: None, nodes, constants, dimension };
+            Batch { cells: indices, width, face: None, label, shape, first_lane: None, nodes, constants, reference };
         if shape.is_affine() {
             batch.constants = self.constants(&batch);
         }
@@ -245,9 +265,7 @@ impl Geometry {
     fn nodes_of(&self, lanes: impl ExactSizeIterator<Item = Cell>, shape: Shape) -> Vec<f64> {
         let dimension = self.dimension;
         let width = lanes.len();
-        let points = &shape.basis().nodes;
-        let locals =
-            Vec::from_iter((0..points.len().pow(dimension as u32)).map(|node| grid_point(node, points, dimension)));
+        let locals = Vec::from_iter(CellBasis::nodal(self.reference(), shape.degree()).nodes().iter());
         let mut nodes = vec![0.0; dimension * locals.len() * width];
         for (lane, cell) in lanes.enumerate() {
             for (node, &local) in locals.iter().enumerate() {
@@ -260,7 +278,7 @@ impl Geometry {
         nodes
     }
 
-    /// The same for cells that are not curved, whose vertices share most of the work.
+    /// The same for cubes that are not curved, whose vertices share most of the work.
     fn vertices_of<const DIMENSION: usize>(&self, lanes: impl ExactSizeIterator<Item = Cell>) -> Vec<f64> {
         let count = 1 << DIMENSION;
         let width = lanes.len();
@@ -285,8 +303,7 @@ impl Geometry {
         let mut jacobian = vec![0.0; dimension * dimension * width];
         for (&variable, entry) in self.metric.inputs().iter().zip(jacobian.chunks_mut(width)) {
             if let Symbol::Jacobian(i, a) = Symbol::of(variable) {
-                let tables = [0, 1, 2].map(|axis| &self.center[usize::from(axis == a)]);
-                tensor.apply(&tables[..dimension], width, batch.nodes(i), entry, Write::Set);
+                tensor.map(&self.tangents[a], width, batch.nodes(i), entry, Write::Set);
             }
         }
         let mut constants = vec![0.0; (1 + 2 * dimension * dimension) * width];
@@ -305,7 +322,7 @@ mod tests {
     fn the_vertices_of_straight_cells_have_the_bits_of_the_general_map() {
         for (dimension, seed) in [(2, 1), (2, 2), (3, 3), (3, 4)] {
             let geometry = Geometry::new(Topology::new(scrambled(dimension, 2, 0.2, seed).into()), 1);
-            let cells: Vec<Cell> = Forest::uniform(&geometry.topology, 2).cells(dimension).collect();
+            let cells: Vec<Cell> = Forest::uniform(&geometry.topology, 2).cells(geometry.reference()).collect();
             for batch in geometry.batches(&cells) {
                 let lanes = (0..batch.width).map(|lane| cells[batch.cell_in(lane)]);
                 assert_eq!(batch.nodes, geometry.nodes_of(lanes, Shape::Multilinear));

@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use foldhash::HashMap;
+
 use super::geometry::{Batch, Geometry};
 use crate::fem::spaces::Entities;
-use crate::mesh::{Cell, Leaf, Partition, Position, hanging_slots, walk};
+use crate::mesh::{Cell, Leaf, Partition, Position, ReferenceCell, Slots, walk};
 use crate::parallel::Comm;
 
 pub struct LocalMesh {
@@ -16,8 +18,8 @@ pub struct LocalMesh {
     /// This rank's leaves, in Morton order.
     pub cells: Vec<Cell>,
     pub positions: Vec<Position>,
-    /// By cell, the slots in hanging faces and edges, as bits.
-    pub hanging: Vec<u32>,
+    /// By cell, its [hanging slots](Leaf::hanging_slots).
+    pub hanging: Vec<Slots>,
     pub entities: Entities,
     /// The batches of cells, followed by those of boundary faces.
     pub batches: Vec<Batch>,
@@ -32,13 +34,14 @@ impl LocalMesh {
             let own = &leaves[cells.len()..][..run.leaves().count()];
             cells.extend(walk(dimension, run.start(), own));
         }
-        let mut known = [[None; 64]; 8];
-        let slots = |(cell, leaf): (&Cell, &Leaf)| {
-            let child = cell.child_index();
-            let bits = leaf.hanging();
-            *known[child][usize::from(bits)].get_or_insert_with(|| hanging_slots(dimension, child, bits))
+        let mut known = HashMap::default();
+        let slots = |(&cell, leaf): (&Cell, &Leaf)| match leaf.hanging() {
+            0 => 0,
+            bits => *known
+                .entry((cell.place_in_parent(), bits))
+                .or_insert_with(|| leaf.hanging_slots(geometry.reference(), cell)),
         };
-        let hanging: Vec<u32> = cells.iter().zip(leaves).map(slots).collect();
+        let hanging: Vec<Slots> = cells.iter().zip(leaves).map(slots).collect();
         let leaf_numbers = partition.leaves_of(comm.rank()).into_iter().flatten();
         Self {
             entities: Entities::new(comm, &geometry.topology, &cells, &hanging, leaf_numbers),
@@ -51,6 +54,10 @@ impl LocalMesh {
             cells,
             hanging,
         }
+    }
+
+    pub fn reference(&self) -> ReferenceCell {
+        self.geometry.reference()
     }
 
     pub fn cell_batches(&self) -> impl Iterator<Item = &Batch> {
@@ -68,7 +75,7 @@ impl LocalMesh {
 
     /// The local cell that holds a point of a tree. Exactly one rank finds one.
     pub fn locate(&self, tree: u32, at: [f64; 3]) -> Option<usize> {
-        let position = Cell::root(tree).position_at(at);
+        let position = self.reference().root(tree).position_at(at);
         self.cells_over(&(position..position + 1)).next()
     }
 

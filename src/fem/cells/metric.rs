@@ -51,16 +51,10 @@ impl MetricCache {
     }
 
     /// `[point][lane]`
-    pub fn term(
-        &mut self,
-        symbol: Symbol,
-        batch: &Batch,
-        tables: &Tables,
-        dimension: usize,
-        tensor: &mut Tensor,
-    ) -> &[f64] {
+    pub fn term(&mut self, symbol: Symbol, batch: &Batch, tables: &Tables, tensor: &mut Tensor) -> &[f64] {
+        let dimension = batch.reference.dimension;
         let rule =
-            self.known[..self.rules].iter().position(|known| known.counts == tables.counts).unwrap_or(self.rules);
+            self.known[..self.rules].iter().position(|known| known.counts == tables.rule.counts).unwrap_or(self.rules);
         if rule == self.known.len() {
             self.known.push(Known::default());
         }
@@ -99,13 +93,14 @@ impl MetricCache {
 impl Known {
     /// A multilinear mapping's derivative along an axis does not change along it, so one layer of points has it all.
     fn begin(&mut self, batch: &Batch, tables: &Tables, dimension: usize, tensor: &mut Tensor) {
-        self.counts = tables.counts;
+        self.counts = tables.rule.counts;
         self.has_values = [false; 3];
         for axis in 0..dimension {
-            let mut factors = tables.mapping.tables(Some(axis));
-            let mut counts = tables.counts;
+            let factors = &tables.mapping(Some(axis)).factors;
+            let mut own = [0, 1, 2].map(|along| &factors[along.min(factors.len() - 1)]);
+            let mut counts = tables.rule.counts;
             if batch.shape == Shape::Multilinear {
-                factors[axis] = &*DIFFERENCE;
+                own[axis] = &*DIFFERENCE;
                 counts[axis] = 1;
             }
             let strides = [1, counts[0], counts[0] * counts[1]];
@@ -113,7 +108,7 @@ impl Known {
             let length = strides[2] * counts[2] * batch.width;
             self.lengths[axis] = dimension * length;
             for (i, values) in room(&mut self.tangents[axis], dimension * length).chunks_mut(length).enumerate() {
-                tensor.apply(&factors[..dimension], batch.width, batch.nodes(i), values, Write::Set);
+                tensor.apply(&own[..factors.len()], batch.width, batch.nodes(i), values, Write::Set);
             }
         }
     }
@@ -238,9 +233,10 @@ mod tests {
     use nalgebra::Matrix3;
 
     use super::*;
-    use crate::fem::{Geometry, RoleDegrees, gauss, grid_point};
+    use crate::fem::element::CellRule;
+    use crate::fem::{Geometry, RoleDegrees};
     use crate::mesh::samples::{Random, scrambled};
-    use crate::mesh::{Cell, CoarseMesh, CurvedMap, Topology};
+    use crate::mesh::{CoarseMesh, CurvedMap, Topology};
 
     /// Each cell's mapping becomes a quadratic one, with its nodes moved at random.
     fn curved(mut mesh: CoarseMesh, random: &mut Random) -> CoarseMesh {
@@ -258,20 +254,20 @@ mod tests {
             let mesh = scrambled(dimension, 2, 0.15, 4);
             let mesh = Arc::new(if is_curved { curved(mesh, &mut random) } else { mesh });
             let geometry = Geometry::new(Topology::new(Arc::clone(&mesh)), 1);
-            let cells = Vec::from_iter((0..geometry.topology.trees()).map(Cell::root));
+            let cells = Vec::from_iter((0..geometry.topology.trees()).map(|tree| mesh.reference().root(tree)));
             let batch = geometry.batch(&cells, (0..cells.len() as u32).collect(), 0);
             let mut cache = MetricCache::default();
-            for rule in [gauss(3), gauss(2), gauss(3)] {
-                let tables = Tables::new(&vec![rule.clone(); dimension], batch.shape, RoleDegrees::all(1));
+            for count in [3, 2, 3] {
+                let tables = Tables::new(CellRule::gauss(mesh.reference(), count, None), &batch, RoleDegrees::all(1));
                 for (point, tree) in (0..tables.points).map(|point| (point, random.below(cells.len()))) {
-                    let slopes = mesh.jacobian(tree, grid_point(point, &rule.points, dimension));
+                    let slopes = mesh.jacobian(tree, tables.rule.points.at(point));
                     let entry =
                         |i: usize, a: usize| if i.max(a) < dimension { slopes[i][a] } else { f64::from(i == a) };
                     let jacobian = Matrix3::from_fn(entry);
                     let volume = jacobian.determinant();
                     let inverse = jacobian.try_inverse().unwrap();
                     let mut check = |symbol: Symbol, expected: f64| {
-                        let term = cache.term(symbol, &batch, &tables, dimension, &mut Tensor::default());
+                        let term = cache.term(symbol, &batch, &tables, &mut Tensor::default());
                         assert!((term[point * batch.width + tree] - expected).abs() < 1e-12, "{symbol:?}");
                     };
                     check(Symbol::Volume, volume);

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::local_mesh::LocalMesh;
-use crate::fem::element::Lagrange;
+use crate::fem::element::CellBasis;
 use crate::fem::spaces::Function;
-use crate::mesh::{Cell, Position};
+use crate::mesh::{Cell, PackedCell, Position};
 
 /// The cells that this rank asked for, and the cells that it owes to the ranks that asked.
 pub struct Overlap {
@@ -39,16 +39,21 @@ impl Overlap {
             cells.sort_unstable();
             cells.dedup();
             owed.extend(cells.iter().map(|&cell| cell as u32));
-            let packed = |cell: Cell| [cell.tree, cell.level.into(), cell.origin[0], cell.origin[1], cell.origin[2]];
-            replies.push(cells.into_iter().map(|cell| packed(mesh.cells[cell])).collect::<Vec<[u32; 5]>>());
+            replies.push(cells.into_iter().map(|cell| mesh.cells[cell].packed()).collect::<Vec<PackedCell>>());
         }
-        let counts =
-            |lists: &[Vec<[u32; 5]>]| lists.iter().map(Vec::len).enumerate().filter(|&(_, count)| count > 0).collect();
+        let counts = |lists: &[Vec<PackedCell>]| {
+            lists.iter().map(Vec::len).enumerate().filter(|&(_, count)| count > 0).collect()
+        };
         let creditors = counts(&replies);
         let received = mesh.comm.all_to_all(replies);
-        let unpacked = |&[tree, level, x, y, z]: &[u32; 5]| Cell { tree, level: level as u8, origin: [x, y, z] };
-        let mut cells: Vec<_> =
-            received.iter().flatten().map(unpacked).zip(0..).map(|cell| (cell.0.position(), cell)).collect();
+        let mut cells: Vec<_> = received
+            .iter()
+            .flatten()
+            .copied()
+            .map(Cell::unpacked)
+            .zip(0..)
+            .map(|cell| (cell.0.position(), cell))
+            .collect();
         cells.sort_by_key(|cell| cell.0);
         let (positions, cells) = cells.into_iter().unzip();
         Self { cells, positions, sources: counts(&received), owed, creditors }
@@ -66,19 +71,13 @@ impl Overlap {
     }
 
     /// From `[cell][component][node of the basis]` on the [owed](Self::owed) cells. Collective.
-    pub fn exchange(
-        &self,
-        mesh: &LocalMesh,
-        basis: &'static Lagrange,
-        components: usize,
-        mut values: Vec<f64>,
-    ) -> Fetched<'_> {
-        let per_cell = components * basis.len().pow(mesh.dimension as u32);
+    pub fn exchange(&self, mesh: &LocalMesh, basis: CellBasis, components: usize, mut values: Vec<f64>) -> Fetched<'_> {
+        let per_cell = components * basis.len();
         if mesh.comm.size() > 1 {
             let owed = std::mem::replace(&mut values, vec![0.0; self.cells.len() * per_cell]);
             mesh.comm.exchange(&owed, &self.creditors, &mut values, &self.sources, per_cell);
         }
-        Fetched { overlap: self, basis, dimension: mesh.dimension, per_cell, values }
+        Fetched { overlap: self, basis, per_cell, values }
     }
 
     /// The index of the cell that holds a wanted position.
@@ -89,8 +88,7 @@ impl Overlap {
 
 pub struct Fetched<'a> {
     overlap: &'a Overlap,
-    pub basis: &'static Lagrange,
-    dimension: usize,
+    pub basis: CellBasis,
     per_cell: usize,
     values: Vec<f64>,
 }
@@ -103,18 +101,7 @@ impl Fetched<'_> {
 
     /// Calls `visit(component, value)` for a point of cell number `index`, given in the reference
     /// coordinates of its tree.
-    pub fn at_point(&self, index: usize, in_tree: [f64; 3], mut visit: impl FnMut(usize, f64)) {
-        let local = self.overlap.cells[index].0.to_local(in_tree);
-        let n = self.basis.len();
-        let mut factors = [[1.0; 6]; 3];
-        for (factors, &x) in factors.iter_mut().zip(&local).take(self.dimension) {
-            (0..n).for_each(|i| factors[i] = self.basis.value(i, x));
-        }
-        let dot = |values: &[f64]| values.iter().zip(&factors[0]).map(|(value, factor)| value * factor).sum::<f64>();
-        let plane =
-            |values: &[f64]| values.chunks(n).zip(&factors[1]).map(|(line, factor)| factor * dot(line)).sum::<f64>();
-        for (component, values) in self.on_cell(index).chunks(n.pow(self.dimension as u32)).enumerate() {
-            visit(component, values.chunks(n * n).zip(&factors[2]).map(|(layer, factor)| factor * plane(layer)).sum());
-        }
+    pub fn at_point(&self, index: usize, in_tree: [f64; 3], visit: impl FnMut(usize, f64)) {
+        self.basis.evaluate(self.on_cell(index), self.overlap.cells[index].0.to_local(in_tree), visit);
     }
 }

@@ -1,7 +1,7 @@
 //! One axis of a cell as the cut quadrature sees it: polynomials through its Gauss points, and their roots.
 
 use crate::expr::{Enclosure, Levels};
-use crate::fem::element::gauss;
+use crate::fem::element::{gauss, weighted_gauss};
 
 /// More than the Gauss points of any rule.
 const MOST_POINTS: usize = 24;
@@ -35,16 +35,18 @@ pub fn interpolate(basis: &Basis, blocks: &[f64], slice: &mut [f64]) {
 pub struct Line {
     pub points: &'static [f64],
     pub weights: &'static [f64],
+    /// The rule is for the weight `x^power`.
+    power: usize,
     /// `1 / prod_k (x_j - x_k)`
     scales: Vec<f64>,
 }
 
 impl Line {
-    pub fn new(count: usize) -> Self {
-        let points = &gauss(count).points[..];
-        let weights = &gauss(count).weights[..];
+    pub fn new(count: usize, power: usize) -> Self {
+        let points = &weighted_gauss(count, power).points[..];
+        let weights = &weighted_gauss(count, power).weights[..];
         let distances = |j: usize| (0..count).filter(|&k| k != j).map(|k| points[j] - points[k]).product::<f64>();
-        Self { points, weights, scales: (0..count).map(|j| 1.0 / distances(j)).collect() }
+        Self { points, weights, power, scales: (0..count).map(|j| 1.0 / distances(j)).collect() }
     }
 
     pub fn len(&self) -> usize {
@@ -75,13 +77,20 @@ impl Line {
         }
     }
 
-    /// The points and weights of this rule on each piece between the ascending `breaks`.
+    /// The rule's weight function.
+    pub fn density(&self, x: f64) -> f64 {
+        (0..self.power).fold(1.0, |product, _| product * x)
+    }
+
+    /// The points and weights of a rule of this degree on each piece between the ascending `breaks`.
     pub fn pieces<'a>(&'a self, breaks: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
         let starts = std::iter::once(0.0).chain(breaks.iter().copied());
-        starts.zip(breaks.iter().copied().chain([1.0])).flat_map(|(start, end)| {
+        let rule = gauss(self.len() + self.power.div_ceil(2));
+        let plain = starts.zip(breaks.iter().copied().chain([1.0])).flat_map(|(start, end)| {
             let scaled = move |(x, weight): (&f64, &f64)| (start + (end - start) * x, (end - start) * weight);
-            self.points.iter().zip(self.weights).map(scaled)
-        })
+            rule.points.iter().zip(&rule.weights).map(scaled)
+        });
+        plain.map(|(x, weight)| (x, weight * self.density(x)))
     }
 }
 
@@ -194,7 +203,7 @@ mod tests {
 
     #[test]
     fn a_tip_between_two_samples_has_two_crossings() {
-        let line = Line::new(4);
+        let line = Line::new(4, 0);
         for half_width in [1e-2, 1e-5] {
             let tip = Polynomial::through(&line, |j| half_width * half_width - (line.points[j] - 0.3).powi(2));
             let mut roots = Vec::new();

@@ -12,6 +12,7 @@
 use super::edges::{Crossing, Cuts, PointScratch};
 use super::line::{Basis, Line, Polynomial, interpolate};
 use crate::expr::{Enclosure, MOST_FOLLOWED};
+use crate::fem::element::CellRule;
 
 /// Integrating across a table's edges smooths them, so an outer axis is broken for this many of them only. Each break
 /// multiplies the work of all inner axes; the exact count is not critical.
@@ -41,8 +42,8 @@ const SAME_BREAK: f64 = 1e-13;
 
 /// A kernel's inputs and outputs on a batch, at all points of a rule in time.
 pub struct Samples<'a> {
-    /// The Gauss points along each axis of space; 1 where nothing is integrated.
-    pub counts: [usize; 3],
+    /// A Gauss rule. The axes of a simplex are those of the cube that collapses into it.
+    pub rule: &'a CellRule,
     pub times: &'a [f64],
     pub width: usize,
     /// `[time][input][point][lane]`
@@ -53,7 +54,7 @@ pub struct Samples<'a> {
 
 impl Samples<'_> {
     fn points(&self) -> usize {
-        self.counts.iter().product()
+        self.rule.counts.iter().product()
     }
 
     /// The place in an array `[time][entry][point][lane]` of a space-time point, time running slowest.
@@ -81,11 +82,12 @@ struct Axis {
 /// `samples.times` are
 /// the points of a Gauss rule, or one instant.
 pub fn follow_edges(cuts: &Cuts, samples: &mut Samples, is_cut: &mut [bool], scratch: &mut PointScratch) {
-    let counts = samples.counts.into_iter().chain([samples.times.len()]);
+    let counts = samples.rule.counts.into_iter().chain([samples.times.len()]);
     let strided = counts.scan(1, |stride, count| Some((count, std::mem::replace(stride, *stride * count))));
     let axes: Vec<Axis> = strided
-        .filter(|&(count, _)| count > 1)
-        .map(|(count, stride)| Axis { line: Line::new(count), stride })
+        .zip(samples.rule.powers.into_iter().chain([0]))
+        .filter(|&((count, _), _)| count > 1)
+        .map(|((count, stride), power)| Axis { line: Line::new(count, power), stride })
         .collect();
     let slowest_first: Vec<&Axis> = axes.iter().rev().collect();
     for (lane, is_cut) in is_cut.iter_mut().enumerate() {
@@ -341,8 +343,10 @@ impl CutCell<'_> {
                 None => argument.crossings(crossing.levels, &mut breaks),
             }
             if crossing.impulse.is_some() {
-                let weighted =
-                    |&root: &f64| Weighted { basis: line.basis(root), weight: argument.slope(root).abs().recip() };
+                let weighted = |&root: &f64| Weighted {
+                    basis: line.basis(root),
+                    weight: line.density(root) / argument.slope(root).abs(),
+                };
                 rule.roots.extend(breaks[first..].iter().map(|root| (index, weighted(root))));
             }
         }

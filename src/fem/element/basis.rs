@@ -1,43 +1,9 @@
-//! One-dimensional Lagrange bases, and the small matrices that evaluate them.
+//! One-dimensional Lagrange bases.
 
 use std::sync::OnceLock;
 
 use super::quadrature::{Quadrature, lobatto_points, radau_points};
-
-/// A small dense matrix, row by row.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Table {
-    rows: usize,
-    columns: usize,
-    entries: Vec<f64>,
-}
-
-impl Table {
-    pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let entries = (0..rows * columns).map(|i| entry(i / columns, i % columns)).collect();
-        Self { rows, columns, entries }
-    }
-
-    pub fn rows(&self) -> usize {
-        self.rows
-    }
-
-    pub fn columns(&self) -> usize {
-        self.columns
-    }
-
-    pub fn entries(&self) -> &[f64] {
-        &self.entries
-    }
-
-    pub fn at(&self, row: usize, column: usize) -> f64 {
-        self.entries[row * self.columns + column]
-    }
-
-    pub fn transposed(&self) -> Self {
-        Self::from_fn(self.columns, self.rows, |row, column| self.at(column, row))
-    }
-}
+use super::table::Table;
 
 /// The polynomials that are 1 at one node and 0 at the others.
 #[derive(Clone, Debug)]
@@ -48,14 +14,20 @@ pub struct Lagrange {
 }
 
 /// More than any degree or number of points that a case can ask for.
-const CACHED: usize = 24;
+pub(super) const CACHED: usize = 24;
 
-type Cache<T> = [OnceLock<T>; CACHED];
+pub(super) type Cache<T> = [OnceLock<T>; CACHED];
 
 /// The Gauss rule with `count` points.
 pub fn gauss(count: usize) -> &'static Quadrature {
     static RULES: Cache<Quadrature> = [const { OnceLock::new() }; CACHED];
     RULES[count].get_or_init(|| Quadrature::gauss(count))
+}
+
+/// The same for the weight `x^power`, with a power of at most 2.
+pub fn weighted_gauss(count: usize, power: usize) -> &'static Quadrature {
+    static RULES: [Cache<Quadrature>; 2] = [const { [const { OnceLock::new() }; CACHED] }; 2];
+    if power == 0 { gauss(count) } else { RULES[power - 1][count].get_or_init(|| Quadrature::jacobi(count, power)) }
 }
 
 impl Lagrange {
@@ -132,10 +104,4 @@ pub fn integral(degree: usize, f: impl Fn(f64) -> f64) -> f64 {
 /// The index along each axis of an entry of a tensor grid, the first axis running fastest.
 pub fn grid_index(entry: usize, per_axis: usize) -> [usize; 3] {
     [entry % per_axis, entry / per_axis % per_axis, entry / (per_axis * per_axis)]
-}
-
-/// The reference coordinates of an entry of the tensor grid over `points`.
-pub fn grid_point(entry: usize, points: &[f64], dimension: usize) -> [f64; 3] {
-    let index = grid_index(entry, points.len());
-    std::array::from_fn(|a| if a < dimension { points[index[a]] } else { 0.0 })
 }

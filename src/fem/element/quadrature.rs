@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use nalgebra::DMatrix;
+
 /// Points and weights on `[0, 1]`.
 #[derive(Clone, Debug)]
 pub struct Quadrature {
@@ -17,6 +19,28 @@ impl Quadrature {
             (0..count).map(|i| root(-(PI * (i as f64 + 0.75) / (n + 0.5)).cos(), |x| legendre(count, x))).collect();
         let weight = |&x: &f64| 1.0 / ((1.0 - x * x) * legendre(count, x).1.powi(2));
         Self { weights: roots.iter().map(weight).collect(), points: to_unit(roots) }
+    }
+
+    /// Gauss and Jacobi's rule for the weight `x^power`, likewise exact. Its points are the eigenvalues of the matrix of
+    /// the orthonormal polynomials' recurrence (Golub and Welsch).
+    pub fn jacobi(count: usize, power: usize) -> Self {
+        let beta = power as f64;
+        let entry = |row: usize, column: usize| {
+            let k = row.max(column) as f64;
+            let sum = 2.0 * k + beta;
+            match row.abs_diff(column) {
+                0 => beta * beta / (sum * (sum + 2.0)),
+                1 => 2.0 * k * (k + beta) / (sum * (sum * sum - 1.0).sqrt()),
+                _ => 0.0,
+            }
+        };
+        let eigen = DMatrix::from_fn(count, count, entry).symmetric_eigen();
+        let mut order = Vec::from_iter(0..count);
+        order.sort_by(|&a, &b| eigen.eigenvalues[a].total_cmp(&eigen.eigenvalues[b]));
+        Self {
+            points: to_unit(order.iter().map(|&i| eigen.eigenvalues[i])),
+            weights: order.iter().map(|&i| eigen.eigenvectors[(0, i)].powi(2) / (beta + 1.0)).collect(),
+        }
     }
 
     pub fn single(point: f64) -> Self {

@@ -6,7 +6,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::basis::Table;
+use super::table::{Kronecker, Table};
 
 pub const LANES: usize = 8;
 
@@ -41,9 +41,17 @@ impl Tensor {
         self.arch.dispatch(Apply { tables, width, input, output, write, stages });
     }
 
-    /// Applies the same table along each axis.
-    pub fn apply_all(&mut self, table: &Table, dimension: usize, width: usize, input: &[f64], output: &mut [f64]) {
-        self.apply(&[table; 3][..dimension], width, input, output, Write::Set);
+    pub fn map(&mut self, map: &Kronecker, width: usize, input: &[f64], output: &mut [f64], write: Write) {
+        let last = map.factors.len() - 1;
+        let tables = [0, 1, 2].map(|axis| &map.factors[axis.min(last)]);
+        self.apply(&tables[..=last], width, input, output, write);
+    }
+
+    /// The same for each of the arrays that follow each other in `input`.
+    pub fn map_each(&mut self, map: &Kronecker, width: usize, input: &[f64], output: &mut [f64]) {
+        for (input, output) in input.chunks(map.columns() * width).zip(output.chunks_mut(map.rows() * width)) {
+            self.map(map, width, input, output, Write::Set);
+        }
     }
 
     /// `output += factor * input`
@@ -185,7 +193,8 @@ fn contract_any<S: Simd>(simd: S, table: &Table, shape: Shape, input: &[f64], ou
         4 => contract::<S, 4>(simd, table, shape, input, output),
         5 => contract::<S, 5>(simd, table, shape, input, output),
         6 => contract::<S, 6>(simd, table, shape, input, output),
-        _ => contract::<S, 0>(simd, table, shape, input, output),
+        _ if table.rows() >= ROWS_AT_ONCE => contract_long::<S, ROWS_AT_ONCE>(simd, table, shape, input, output),
+        _ => contract_long::<S, 1>(simd, table, shape, input, output),
     }
 }
 
@@ -197,12 +206,12 @@ struct Shape {
 }
 
 /// `output[o][r][i] = sum_c table[r][c] input[o][c][i]`. With a fixed number of `COLUMNS` the
-/// inputs stay in registers; 0 stands for any number.
+/// inputs stay in registers.
 #[inline(always)]
 fn contract<S: Simd, const COLUMNS: usize>(simd: S, table: &Table, shape: Shape, input: &[f64], output: &mut [f64]) {
     let Shape { outer, inner, write } = shape;
     let rows = table.rows();
-    let columns = if COLUMNS == 0 { table.columns() } else { COLUMNS };
+    let columns = COLUMNS;
     let step = 2 * size_of::<S::f64s>() / size_of::<f64>();
     assert!(inner.is_multiple_of(step) && table.entries().len() == rows * columns);
     assert!(input.len() >= outer * columns * inner && output.len() >= outer * rows * inner);
@@ -226,15 +235,58 @@ fn contract<S: Simd, const COLUMNS: usize>(simd: S, table: &Table, shape: Shape,
                         Write::Set => [simd.splat_f64s(0.0); 2],
                         Write::Add => target.read_unaligned(),
                     };
-                    for c in 0..columns {
+                    for (c, x) in held.iter().enumerate() {
                         let factor = simd.splat_f64s(*entries.add(r * columns + c));
-                        let x = held.get(c).copied().unwrap_or_else(|| load(c));
                         sum = [simd.mul_add_e_f64s(factor, x[0], sum[0]), simd.mul_add_e_f64s(factor, x[1], sum[1])];
                     }
                     target.write_unaligned(sum);
                 }
             }
             i += step;
+        }
+    }
+}
+
+/// With two vectors for each, the sums of so many rows hide the latency of a multiply-add and still fit the registers.
+const ROWS_AT_ONCE: usize = 5;
+
+/// [`contract`] for a table with many columns and at least `ROWS` rows. Here the sums stay in registers.
+#[inline(always)]
+fn contract_long<S: Simd, const ROWS: usize>(simd: S, table: &Table, shape: Shape, input: &[f64], output: &mut [f64]) {
+    let Shape { outer, inner, write } = shape;
+    let rows = table.rows();
+    let columns = table.columns();
+    let step = 2 * size_of::<S::f64s>() / size_of::<f64>();
+    assert!(inner.is_multiple_of(step) && rows >= ROWS && table.entries().len() == rows * columns);
+    assert!(input.len() >= outer * columns * inner && output.len() >= outer * rows * inner);
+    let entries = table.entries().as_ptr();
+    let input = input.as_ptr();
+    let output = output.as_mut_ptr();
+    for (o, i) in (0..outer).flat_map(|o| (0..inner).step_by(step).map(move |i| (o, i))) {
+        for wanted in (0..rows).step_by(ROWS) {
+            // The last group of rows overlaps the one before, and writes only those that are new.
+            let first = wanted.min(rows - ROWS);
+            // SAFETY: as in `contract`, since `first + ROWS <= rows`.
+            unsafe {
+                let from = input.add(o * columns * inner + i);
+                let target = |r: usize| output.add((o * rows + first + r) * inner + i).cast::<[S::f64s; 2]>();
+                let mut sums = [[simd.splat_f64s(0.0); 2]; ROWS];
+                if write == Write::Add {
+                    sums = std::array::from_fn(|r| target(r).read_unaligned());
+                }
+                for c in 0..columns {
+                    let x = from.add(c * inner).cast::<[S::f64s; 2]>().read_unaligned();
+                    for (r, sum) in sums.iter_mut().enumerate() {
+                        let factor = simd.splat_f64s(*entries.add((first + r) * columns + c));
+                        *sum = [simd.mul_add_e_f64s(factor, x[0], sum[0]), simd.mul_add_e_f64s(factor, x[1], sum[1])];
+                    }
+                }
+                for (r, sum) in sums.into_iter().enumerate() {
+                    if first + r >= wanted {
+                        target(r).write_unaligned(sum);
+                    }
+                }
+            }
         }
     }
 }

@@ -20,7 +20,6 @@ pub struct Call<'a> {
     pub tables: &'a Tables,
     pub batch: &'a Batch,
     pub time: &'a TimePoint,
-    pub dimension: usize,
     /// For each cell, whether an edge crosses it; empty for a kernel without cuts.
     pub is_cut: &'a [bool],
 }
@@ -38,7 +37,7 @@ pub struct Moments<'a, Sink> {
 impl<Sink: FnMut(&Batch, &mut [f64])> Consumer for Moments<'_, Sink> {
     fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
         let width = call.batch.width;
-        let block = (call.form.degrees.test + 1).pow(call.dimension as u32) * width;
+        let block = call.tables.test_nodes() * width;
         if self.length == 0 {
             self.length = call.time.test.len() * self.fields * block;
             room(self.sums, self.length).fill(0.0);
@@ -51,9 +50,9 @@ impl<Sink: FnMut(&Batch, &mut [f64])> Consumer for Moments<'_, Sink> {
             for ((test, other), output) in of_field.iter().zip(&mut outputs) {
                 let tables = match other {
                     Some(other) => call.tables.pair(test.derivative, other.derivative),
-                    None => call.tables.test.tables(test.derivative),
+                    None => call.tables.test(test.derivative),
                 };
-                tensor.apply(&tables[..call.dimension], width, output, single, write);
+                tensor.map(tables, width, output, single, write);
                 write = Write::Add;
             }
             for (mode, &weight) in call.time.test.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
@@ -169,7 +168,7 @@ pub struct Matrices<'a, Sink> {
 impl<Sink: FnMut(&Batch, [usize; 2], &mut [f64])> Consumer for Matrices<'_, Sink> {
     fn take(&mut self, call: &Call, _: &[f64], outputs: &[f64], tensor: &mut Tensor) {
         let width = call.batch.width;
-        self.length = (call.form.degrees.test + 1).pow(2 * call.dimension as u32) * width;
+        self.length = call.tables.test_nodes().pow(2) * width;
         // Each with its first row, its first column and its weight.
         let blocks: Vec<(usize, usize, f64)> = match self.rows {
             MatrixRows::Fields => vec![(0, 0, call.time.test.iter().sum())],
@@ -198,7 +197,7 @@ impl<Sink: FnMut(&Batch, [usize; 2], &mut [f64])> Consumer for Matrices<'_, Sink
                 scaled.fill(0.0);
                 tensor.add(weight, output, scaled);
                 let block = &mut self.blocks[index * self.length..][..self.length];
-                tensor.apply(&tables[..call.dimension], width, scaled, block, write);
+                tensor.map(tables, width, scaled, block, write);
             }
         }
     }
@@ -231,8 +230,8 @@ impl Consumer for Search {
         };
         let mut point = [0.0; 3];
         let mut coordinates = vec![0.0; length];
-        for (i, coordinate) in point.iter_mut().enumerate().take(call.dimension) {
-            fill_steady(Symbol::Coordinate(i), call.batch, call.tables, call.dimension, None, tensor, &mut coordinates);
+        for (i, coordinate) in point.iter_mut().enumerate().take(call.batch.reference.dimension) {
+            fill_steady(Symbol::Coordinate(i), call.batch, call.tables, None, tensor, &mut coordinates);
             *coordinate = coordinates[bad % length];
         }
         let field_value = |(symbol, input): (&Symbol, &[f64])| match symbol {

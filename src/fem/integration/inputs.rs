@@ -10,13 +10,12 @@ pub fn fill_steady(
     symbol: Symbol,
     batch: &Batch,
     tables: &Tables,
-    dimension: usize,
     neighbor: Option<&Projected>,
     tensor: &mut Tensor,
     input: &mut [f64],
 ) {
     let mut mapped = |i: usize, derivative: Option<usize>| {
-        tensor.apply(&tables.mapping.tables(derivative)[..dimension], batch.width, batch.nodes(i), input, Write::Set);
+        tensor.map(tables.mapping(derivative), batch.width, batch.nodes(i), input, Write::Set);
     };
     match symbol {
         Symbol::Coordinate(i) => mapped(i, None),

@@ -9,7 +9,7 @@ use super::inputs::fill_steady;
 use crate::expr::{Scalars, Scratch};
 use crate::fem::cells::{Batch, LocalMesh, MetricCache};
 use crate::fem::cut::{PointScratch, Samples, follow_edges};
-use crate::fem::element::{Quadrature, Tensor, Write, room};
+use crate::fem::element::{CellPoints, CellRule, Tensor, Write, room};
 use crate::fem::spaces::Function;
 use crate::fem::weak_form::{Arguments, Domain, Kernel, Product, Role, Symbol, Tables, Term, TimePoint};
 
@@ -110,17 +110,16 @@ impl Integrator {
         self.evaluator.run(mesh, terms, arguments, Product::Values, &|_| true, &mut PointValues(sink));
     }
 
-    /// What multiplies a term's one test function on a tensor grid in each cell of a batch,
+    /// What multiplies a term's one test function at some points in each cell of a batch,
     /// `[point][lane]`. The term is taken at one instant, and has no edges.
-    pub fn on_grid(&mut self, batch: &Batch, axes: &[Vec<f64>], term: &Term, arguments: Arguments) -> Vec<f64> {
+    pub fn sample(&mut self, batch: &Batch, points: &CellPoints, term: &Term, arguments: Arguments) -> Vec<f64> {
         debug_assert!(term.times.len() == 1 && !term.form.weak.has_edges());
-        let rule = |points: &Vec<f64>| Quadrature { points: points.clone(), weights: vec![0.0; points.len()] };
-        let tables = Tables::new(&Vec::from_iter(axes.iter().map(rule)), batch.shape, term.form.degrees);
+        let tables = Tables::new(CellRule::sum_over(points.clone()), batch, term.form.degrees);
         let mut values = vec![0.0; tables.points * batch.width];
         if let Some(kernel) = term.form.kernel(batch, Product::Values) {
             self.evaluator.metric.forget();
             self.evaluator.gather(batch, kernel, arguments, &mut [false; 2]);
-            let work = Work { batch, kernel, tables: &tables, dimension: axes.len(), arguments };
+            let work = Work { batch, kernel, tables: &tables, arguments };
             let mut copy = PointValues(|_: &Batch, _, found: &[f64]| values.copy_from_slice(found));
             self.evaluator.evaluate(work, term, &hoist(kernel, term), &mut copy);
         }
@@ -128,7 +127,7 @@ impl Integrator {
     }
 
     /// Hands `sink` each batch with its matrix for each coupled pair (test field, other field),
-    /// `[pair of nodes][lane]`. Along each axis, the pair's index is `test * nodes + other`.
+    /// `[pair of nodes][lane]`. See [`CellBasis::pair_number`](crate::fem::CellBasis::pair_number).
     pub fn matrices(
         &mut self,
         mesh: &LocalMesh,
@@ -173,7 +172,6 @@ struct Work<'a> {
     batch: &'a Batch,
     kernel: &'a Kernel,
     tables: &'a Tables,
-    dimension: usize,
     arguments: Arguments<'a>,
 }
 
@@ -219,7 +217,7 @@ impl Evaluator {
                     (*latest, *scalars) = (Some(kernel), hoist(kernel, term));
                 }
                 self.gather(batch, kernel, arguments, &mut is_gathered);
-                let work = Work { batch, kernel, tables: &kernel.tables, dimension: mesh.dimension, arguments };
+                let work = Work { batch, kernel, tables: &kernel.tables, arguments };
                 self.evaluate(work, term, scalars, consumer);
             }
             consumer.finish(batch);
@@ -229,11 +227,11 @@ impl Evaluator {
             let Some(cell) = mesh.locate(tree, at) else { continue };
             let batch = mesh.geometry.batch(&mesh.cells, vec![cell as u32], 0);
             if let Some(kernel) = term.form.kernel(&batch, product) {
-                let rules = mesh.cells[cell].to_local(at).map(Quadrature::single);
-                let tables = Tables::new(&rules[..mesh.dimension], batch.shape, term.form.degrees);
+                let point = CellPoints::single(batch.reference, mesh.cells[cell].to_local(at));
+                let tables = Tables::new(CellRule::sum_over(point), &batch, term.form.degrees);
                 self.metric.forget();
                 self.gather(&batch, kernel, arguments, &mut [false; 2]);
-                let work = Work { batch: &batch, kernel, tables: &tables, dimension: mesh.dimension, arguments };
+                let work = Work { batch: &batch, kernel, tables: &tables, arguments };
                 self.evaluate(work, term, &hoist(kernel, term), consumer);
                 consumer.finish(&batch);
             }
@@ -253,11 +251,11 @@ impl Evaluator {
 
     /// Runs a kernel at each of a term's times, and hands the results to the consumer.
     fn evaluate(&mut self, work: Work, term: &Term, scalars: &[Scalars], consumer: &mut dyn Consumer) {
-        let Work { batch, kernel, tables, dimension, .. } = work;
+        let Work { batch, kernel, tables, .. } = work;
         let length = tables.points * batch.width;
         let input_length = kernel.inputs.len() * length;
         let output_length = kernel.results * length;
-        let call = |time, is_cut| Call { form: term.form, kernel, tables, batch, time, dimension, is_cut };
+        let call = |time, is_cut| Call { form: term.form, kernel, tables, batch, time, is_cut };
         self.recorded_inputs.clear();
         self.recorded_outputs.clear();
         for (step, (time, scalars)) in term.times.iter().zip(scalars).enumerate() {
@@ -279,7 +277,7 @@ impl Evaluator {
         for (group, times) in all_times.chunks(together).enumerate() {
             let inputs = &self.recorded_inputs[group * together * input_length..][..together * input_length];
             let outputs = &mut self.recorded_outputs[group * together * output_length..][..together * output_length];
-            let mut samples = Samples { counts: tables.counts, times, width: batch.width, inputs, outputs };
+            let mut samples = Samples { rule: &tables.rule, times, width: batch.width, inputs, outputs };
             follow_edges(cuts, &mut samples, &mut is_cut, &mut self.point_scratch);
         }
         for (step, time) in term.times.iter().enumerate() {
@@ -291,26 +289,26 @@ impl Evaluator {
 
     /// After the first time of a term, only the inputs that change are renewed.
     fn fill_inputs(&mut self, work: Work, time: &TimePoint, is_first: bool) {
-        let Work { batch, kernel, tables, dimension, arguments } = work;
+        let Work { batch, kernel, tables, arguments } = work;
         let width = batch.width;
         let tensor = &mut self.tensor;
         let inputs = room(&mut self.inputs, kernel.inputs.len() * tables.points * width);
         let mut combined = None;
         for (&symbol, input) in kernel.inputs.iter().zip(inputs.chunks_mut(tables.points * width)) {
-            let (function, gathered, modes, factors, component) = match symbol {
+            let (function, gathered, modes, role, component) = match symbol {
                 Symbol::Function(Role::Primal, component) => {
-                    (arguments.primal, 0, &time.primal, &tables.primal, component)
+                    (arguments.primal, 0, &time.primal, Role::Primal, component)
                 }
                 Symbol::Function(Role::Linear, component) => {
-                    (arguments.linear, 1, &time.linear, &tables.linear, component)
+                    (arguments.linear, 1, &time.linear, Role::Linear, component)
                 }
                 _ if !is_first => continue,
                 _ if MetricCache::holds(symbol) && !batch.shape.is_affine() => {
-                    input.copy_from_slice(self.metric.term(symbol, batch, tables, dimension, tensor));
+                    input.copy_from_slice(self.metric.term(symbol, batch, tables, tensor));
                     continue;
                 }
                 _ => {
-                    fill_steady(symbol, batch, tables, dimension, arguments.neighbor, tensor, input);
+                    fill_steady(symbol, batch, tables, arguments.neighbor, tensor, input);
                     continue;
                 }
             };
@@ -327,10 +325,10 @@ impl Evaluator {
                 }
                 at_time
             };
-            if tables.is_nodal {
+            if tables.is_nodal() {
                 input.copy_from_slice(nodal);
             } else {
-                tensor.apply(&factors.tables(component.derivative)[..dimension], width, nodal, input, Write::Set);
+                tensor.map(tables.function(role, component.derivative), width, nodal, input, Write::Set);
             }
         }
     }

@@ -4,7 +4,6 @@ use std::rc::Rc;
 
 use super::sparsity::{Rows, Sparsity};
 use crate::error::Result;
-use crate::fem::element::grid_index;
 use crate::fem::integration::{Integrator, MatrixRows};
 use crate::fem::spaces::Space;
 use crate::fem::weak_form::{Arguments, Term};
@@ -27,13 +26,7 @@ impl Assembly {
     /// Collective.
     pub fn new(space: &Rc<Space>, fields: usize, rows: MatrixRows) -> Result<Self> {
         let n = space.nodes_per_cell;
-        let per_axis = space.degree + 1;
-        let pair = |entry: usize| {
-            let row = grid_index(entry / n, per_axis);
-            let column = grid_index(entry % n, per_axis);
-            (0..3).rev().fold(0, |index, a| (index * per_axis + row[a]) * per_axis + column[a]) as u32
-        };
-        let pairs = (0..n * n).map(pair).collect();
+        let pairs = (0..n * n).map(|entry| space.basis().pair_number(entry / n, entry % n) as u32).collect();
         Ok(Self {
             space: Rc::clone(space),
             fields,
@@ -63,22 +56,20 @@ impl Assembly {
         let space = &*self.space;
         let fields = self.fields;
         let sparsity = &self.sparsity;
-        let n = space.nodes_per_cell;
         let block = fields * fields;
         self.values.clear();
         self.values.resize(sparsity.entries * block, 0.0);
-        let mut local = vec![0.0; n * n];
+        let mut local = Vec::new();
         integrator.matrices(&space.mesh, terms, arguments, self.rows, |batch, [row_field, column_field], matrices| {
             let values = &mut self.values[row_field * fields + column_field..];
             for (lane, &cell) in batch.cells.iter().enumerate() {
                 let cell = cell as usize;
-                for (value, &pair) in local.iter_mut().zip(&self.pairs) {
-                    *value = matrices[pair as usize * batch.width + lane];
-                }
+                local.clear();
+                local.extend(self.pairs.iter().map(|&pair| matrices[pair as usize * batch.width + lane]));
                 if let Some(constraint) = space.constraint(cell) {
-                    (0..n).for_each(|row| constraint.distribute(&mut local[row * n..], 1));
-                    (0..n).for_each(|column| constraint.distribute(&mut local[column..], n));
+                    constraint.condense(&mut local, space.nodes_per_cell);
                 }
+                let n = space.nodes_of(cell).len();
                 for (i, &node) in space.nodes_of(cell).iter().enumerate() {
                     let fixed = &is_fixed[node as usize * fields..];
                     let kept = local[i * n + i];
@@ -92,7 +83,7 @@ impl Assembly {
                         local[i * n + i] = kept;
                     }
                 }
-                for (&entry, value) in sparsity.cell_entries[cell * n * n..].iter().zip(&local) {
+                for (&entry, value) in sparsity.entries_of(cell).iter().zip(&local) {
                     values[entry as usize * block] += value;
                 }
             }

@@ -20,7 +20,9 @@ pub struct Sparsity {
     pub off_diagonal: Rows,
     pub entries: usize,
     /// `[cell][row node][column node]`
-    pub cell_entries: Vec<u32>,
+    cell_entries: Vec<u32>,
+    /// Where each cell's begin.
+    cell_starts: Vec<usize>,
     /// The owners of the ghost rows, with their numbers of entries.
     pub send_to: Vec<(usize, usize)>,
     pub receive_from: Vec<(usize, usize)>,
@@ -32,8 +34,11 @@ impl Sparsity {
     /// Collective.
     pub fn new(space: &Space, fields: usize) -> Result<Self> {
         let comm = &space.mesh.comm;
-        let n = space.nodes_per_cell;
-        let bound = space.mesh.cells.len() as u64 * (n * n) as u64;
+        let mut cell_starts = vec![0];
+        for cell in 0..space.mesh.cells.len() {
+            cell_starts.push(cell_starts[cell] + space.nodes_of(cell).len().pow(2));
+        }
+        let bound = cell_starts[space.mesh.cells.len()] as u64;
         comm.agree(if bound < u64::from(u32::MAX) { Ok(()) } else { Err(too_many_entries(bound)) })?;
 
         let mut numbers: Vec<f64> = (0..space.local as u64).map(|node| (space.first_owned + node) as f64).collect();
@@ -63,6 +68,7 @@ impl Sparsity {
             off_diagonal: Rows { starts: vec![0], columns: Vec::new() },
             entries: 0,
             cell_entries: vec![0; bound as usize],
+            cell_starts,
             send_to,
             receive_from: counts(&incoming),
             received_entries: vec![0; foreign.len()],
@@ -96,7 +102,7 @@ impl Sparsity {
             for &([_, column], index) in received {
                 sparsity.received_entries[index] = row_entries[builder.row.partition_point(|entry| entry.0 < column)];
             }
-            builder.record(row, &row_entries, &mut sparsity.cell_entries);
+            builder.record(row, &row_entries, &mut sparsity);
         }
         let inside = sparsity.diagonal.columns.len() as u32;
         if outside > 0 {
@@ -109,6 +115,11 @@ impl Sparsity {
         sparsity.entries = (inside + outside) as usize;
         comm.agree(check_index_range(space.global * fields as u64, (sparsity.entries * fields * fields) as u64))?;
         Ok(sparsity)
+    }
+
+    /// `[row node][column node]`, for the nodes that a cell gathers.
+    pub fn entries_of(&self, cell: usize) -> &[u32] {
+        &self.cell_entries[self.cell_starts[cell]..self.cell_starts[cell + 1]]
     }
 }
 
@@ -140,7 +151,7 @@ impl Rows {
     }
 }
 
-/// A node of a cell's grid.
+/// A node that a cell gathers.
 #[derive(Clone, Copy, Default)]
 struct Place {
     cell: u32,
@@ -212,15 +223,15 @@ impl RowBuilder<'_> {
     }
 
     /// Notes the entries of the row last collected in each of its cells.
-    fn record(&mut self, row: usize, entries: &[u32], cell_entries: &mut [u32]) {
+    fn record(&mut self, row: usize, entries: &[u32], sparsity: &mut Sparsity) {
         for (&(_, node), &entry) in self.row.iter().zip(entries).filter(|(column, _)| column.1 != UNSEEN) {
             self.entry_of[node as usize] = entry;
         }
-        let n = self.space.nodes_per_cell;
         for place in self.incidence.of(row) {
             let cell = place.cell as usize;
-            let first = (place.cell as usize * n + place.node as usize) * n;
-            for (entry, &node) in cell_entries[first..].iter_mut().zip(self.space.nodes_of(cell)) {
+            let nodes = self.space.nodes_of(cell);
+            let first = sparsity.cell_starts[cell] + place.node as usize * nodes.len();
+            for (entry, &node) in sparsity.cell_entries[first..].iter_mut().zip(nodes) {
                 *entry = self.entry_of[node as usize];
             }
         }

@@ -1,15 +1,15 @@
 //! The vertices, edges, faces and interiors of a rank's cells, and which rank owns each.
 //!
-//! A hanging face or edge has no entities of its own: its slots name those of the cell's parent,
+//! A hanging face or edge has no entities of its own: the cell names those of its parent,
 //! which the coarser neighbor has too. An entity belongs to the first cell in Morton order that
 //! names it, and so to that cell's rank. The order of entities does not depend on the partition.
 
-use super::numbering::Numbering;
-use crate::mesh::{Cell, PointKey, Slot, Topology, face_slot, slot_count, slot_digits};
+use super::numbering::{NO_ENTITY, Numbering, names_a_cell};
+use crate::mesh::{Cell, PointKey, ReferenceCell, Slot, Slots, Topology, each_of};
 use crate::parallel::Comm;
 
 pub struct Entities {
-    /// `[cell][slot]`
+    /// `[cell][name]`; see [`names_a_cell`].
     pub of_cell: Vec<u32>,
     /// 0 for a vertex, up to the dimension for an interior.
     pub dimensions: Vec<u8>,
@@ -39,16 +39,14 @@ impl Entities {
         comm: &Comm,
         topology: &Topology,
         cells: &[Cell],
-        hanging: &[u32],
+        hanging: &[Slots],
         leaf_numbers: impl Iterator<Item = u64>,
     ) -> Self {
-        let mut numbering = Numbering::new(topology, cells, hanging);
-        (0..cells.len()).for_each(|index| numbering.add(index));
-        let Numbering { of_cell, dimensions, first_cell, numbers, .. } = numbering;
+        let Numbering { of_cell, dimensions, first_cell, numbers } = Numbering::new(topology, cells, hanging);
         let is_owned = vec![true; dimensions.len()];
         let mut entities = Self { of_cell, dimensions, first_cell, is_owned, ghosts: Vec::new(), shared: Vec::new() };
         if comm.size() > 1 {
-            let exposed = entities.exposed(topology.dimension, hanging);
+            let exposed = entities.exposed(topology.reference, hanging);
             let leaf_numbers: Vec<u64> = leaf_numbers.collect();
             let claim = |(key, entity): (PointKey, u32)| Claim {
                 key,
@@ -62,27 +60,30 @@ impl Entities {
         entities
     }
 
-    /// The entities that other ranks may use: those on a face that local cells do not cover from
-    /// both sides.
-    fn exposed(&self, dimension: usize, hanging: &[u32]) -> Vec<bool> {
-        let slots = slot_count(dimension);
-        let faces: Vec<Slot> = (0..2 * dimension).map(|face| face_slot(dimension, face)).collect();
-        let whole = 1u8 << (dimension - 1);
+    /// The entities that other ranks may use: those on a face that local cells do not cover from both sides. A simplex's
+    /// hanging face covers nothing, and all that it names of its parent is exposed.
+    fn exposed(&self, reference: ReferenceCell, hanging: &[Slots]) -> Vec<bool> {
+        let cells = || self.of_cell.chunks(names_a_cell(reference));
+        let faces: Vec<(Slot, Slots)> = (0..reference.faces())
+            .map(|face| reference.face_slot(face))
+            .map(|slot| (slot, reference.closure(slot)))
+            .collect();
+        let whole = 1u8 << (reference.dimension - 1);
         let mut cover = vec![0u8; self.dimensions.len()];
-        for (entities, hanging) in self.of_cell.chunks(slots).zip(hanging) {
-            for &slot in &faces {
-                cover[entities[slot] as usize] += if hanging >> slot & 1 == 1 { 1 } else { whole };
+        for (entities, hanging) in cells().zip(hanging) {
+            for &(slot, _) in faces.iter().filter(|(slot, _)| entities[*slot] != NO_ENTITY) {
+                let is_part = !reference.is_simplex() && hanging >> slot & 1 == 1;
+                cover[entities[slot] as usize] += if is_part { 1 } else { whole };
             }
         }
         let mut exposed = vec![false; cover.len()];
-        for entities in self.of_cell.chunks(slots) {
-            for (face, &slot) in faces.iter().enumerate() {
-                if cover[entities[slot] as usize] < 2 * whole {
-                    for inner in (0..slots).filter(|&inner| slot_digits(inner)[face / 2] as usize == 2 * (face % 2)) {
-                        exposed[entities[inner] as usize] = true;
-                    }
-                }
-            }
+        for entities in cells() {
+            let is_open = |(slot, _): &&(Slot, Slots)| {
+                entities[*slot] == NO_ENTITY || cover[entities[*slot] as usize] < 2 * whole
+            };
+            let open = faces.iter().filter(is_open).fold(0, |slots, (_, closure)| slots | closure);
+            let named = each_of(open).map(|slot| &entities[slot]).chain(&entities[reference.slots()..]);
+            named.filter(|&&entity| entity != NO_ENTITY).for_each(|&entity| exposed[entity as usize] = true);
         }
         exposed
     }

@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
+use super::hanging::{Numbers, Strides};
 use super::space::Space;
 use crate::fem::cells::Batch;
-use crate::fem::element::{Lagrange, Table, Tensor, add_at, pick, room};
+use crate::fem::element::{CellPoints, Lagrange, Table, Tensor, add_at, pick, room};
 use crate::space_time::Degrees;
 
 /// Nodes that are worked on together: enough for long loops, and few enough to stay in the cache. The size is not
@@ -144,10 +145,10 @@ impl Function {
     }
 
     pub fn is_zero_on(&self, batch: &Batch) -> bool {
-        let nodes = self.space.nodes_of_batch(batch);
         let components = self.components();
-        (0..components)
-            .all(|component| nodes.iter().all(|&node| self.values[node as usize * components + component] == 0.0))
+        self.space
+            .nodes_in(batch)
+            .all(|node| self.values[node * components..][..components].iter().all(|&value| value == 0.0))
     }
 
     /// The nodal values on a batch's cells, `[component][node][lane]`, hanging nodes resolved.
@@ -156,10 +157,47 @@ impl Function {
         let components = self.components();
         let values = room(buffer, components * nodes.len());
         pick(&self.values, components, &nodes, values);
-        for (lane, constraint) in self.space.constrained_lanes(batch) {
-            constraint.interpolate_lane(values, lane, batch.width);
+        for (lane, _) in self.space.constrained_lanes(batch) {
+            self.resolve_lane(batch.cell_in(lane), &mut values[lane..], batch.width);
         }
         values
+    }
+
+    /// Interpolates a cell's hanging nodes, in the first lane of gathered values `[component][node][lane]`.
+    #[inline]
+    pub fn resolve_lane(&self, cell: usize, values: &mut [f64], width: usize) {
+        self.resolve(cell, 0, values, self.strides_of_lane(width));
+    }
+
+    /// Its transpose, for moments that are then added to the nodes in their places.
+    #[inline]
+    pub fn distribute_lane(&mut self, cell: usize, moments: &mut [f64], width: usize) {
+        self.distribute(cell, 0, moments, self.strides_of_lane(width));
+    }
+
+    /// The same for one component.
+    pub fn distribute_component(&mut self, cell: usize, component: usize, moments: &mut [f64]) {
+        self.distribute(cell, component, moments, Strides::SINGLE);
+    }
+
+    fn strides_of_lane(&self, width: usize) -> Strides {
+        Strides { stride: width, grids: self.components(), gap: self.space.nodes_per_cell * width }
+    }
+
+    #[inline(always)]
+    fn resolve(&self, cell: usize, first_component: usize, values: &mut [f64], strides: Strides) {
+        if let Some(constraint) = self.space.constraint(cell) {
+            let numbers = Numbers { nodes: self.space.nodes_of(cell), components: self.components() };
+            constraint.interpolate(values, strides, &self.values[first_component..], numbers);
+        }
+    }
+
+    #[inline(always)]
+    fn distribute(&mut self, cell: usize, first_component: usize, moments: &mut [f64], strides: Strides) {
+        if let Some(constraint) = self.space.constraint(cell) {
+            let numbers = Numbers { nodes: self.space.nodes_of(cell), components: self.components() };
+            constraint.distribute(moments, strides, &mut self.values[first_component..], numbers);
+        }
     }
 
     /// The nodal values on the given cells, `[cell][component][node]`, hanging nodes resolved.
@@ -182,16 +220,14 @@ impl Function {
         for (value, &node) in values.iter_mut().zip(self.space.nodes_of(cell)) {
             *value = self.values[node as usize * components + component];
         }
-        if let Some(constraint) = self.space.constraint(cell) {
-            constraint.interpolate(values, 1);
-        }
+        self.resolve(cell, component, values, Strides::SINGLE);
     }
 
     /// The transpose of [`Self::gather`]: adds a batch's moments, which it overwrites.
     pub fn scatter(&mut self, batch: &Batch, moments: &mut [f64]) {
         let moments = &mut moments[..self.components() * self.space.nodes_per_cell * batch.width];
-        for (lane, constraint) in self.space.constrained_lanes(batch) {
-            constraint.distribute_lane(moments, lane, batch.width);
+        for (lane, &cell) in batch.cells.iter().enumerate() {
+            self.distribute_lane(cell as usize, &mut moments[lane..], batch.width);
         }
         self.add_lanes(batch, moments);
     }
@@ -253,21 +289,17 @@ impl Function {
         }
     }
 
-    /// Hands `visit` each batch of cells with the values on the tensor grid of `points`,
+    /// Hands `visit` each batch of cells with the values at the points,
     /// `[component][point][lane]`.
-    pub fn evaluate(&self, points: &[f64], mut visit: impl FnMut(&Batch, &mut [f64])) {
+    pub fn evaluate(&self, points: &CellPoints, mut visit: impl FnMut(&Batch, &mut [f64])) {
         let mesh = &self.space.mesh;
         let table = self.space.basis().values(points);
-        let count = points.len().pow(mesh.dimension as u32);
         let mut tensor = Tensor::default();
         let mut gathered = Vec::new();
         let mut evaluated = Vec::new();
         for batch in mesh.cell_batches() {
-            let nodal = self.gather(batch, &mut gathered).chunks(self.space.nodes_per_cell * batch.width);
-            let values = room(&mut evaluated, self.components() * count * batch.width);
-            for (input, output) in nodal.zip(values.chunks_mut(count * batch.width)) {
-                tensor.apply_all(&table, mesh.dimension, batch.width, input, output);
-            }
+            let values = room(&mut evaluated, self.components() * table.rows() * batch.width);
+            tensor.map_each(&table, batch.width, self.gather(batch, &mut gathered), values);
             visit(batch, values);
         }
     }
@@ -279,7 +311,7 @@ impl Function {
         let components = self.components();
         self.divide_by_multiplicity();
         let mesh = &own.mesh;
-        let table = space.basis().values(&own.basis().nodes).transposed();
+        let table = space.basis().values(&own.basis().nodes()).transposed();
         let mut result = Self::zeros(space, self.modes, self.fields);
         let mut tensor = Tensor::default();
         let mut gathered = Vec::new();
@@ -293,7 +325,7 @@ impl Function {
                 for (lane, constraint) in own.constrained_lanes(batch) {
                     constraint.rows.iter().for_each(|row| nodal[row * batch.width + lane] = 0.0);
                 }
-                tensor.apply_all(&table, mesh.dimension, batch.width, nodal, moments);
+                tensor.map_each(&table, batch.width, nodal, moments);
             }
             result.scatter(batch, moments);
         }
@@ -307,7 +339,7 @@ impl Function {
             return self.clone();
         }
         let mut result = Self::zeros(space, self.modes, self.fields);
-        self.evaluate(&space.basis().nodes, |batch, values| result.propose_batch(batch, values));
+        self.evaluate(&space.basis().nodes(), |batch, values| result.propose_batch(batch, values));
         result.average()
     }
 }

@@ -5,26 +5,19 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
-use foldhash::HashMap;
-
-use super::hanging::{Constraint, slot_of_node};
-use super::numbering::holder;
+use super::cell_nodes::CellNodes;
+use super::hanging::Constraint;
 use crate::fem::cells::{Batch, LocalMesh};
-use crate::fem::element::{Lagrange, grid_index, grid_point};
-use crate::mesh::{slot_count, slot_digits};
+use crate::fem::element::CellBasis;
 
 /// Local nodes are the owned ones followed by the ghosts, which are grouped by owner.
 pub struct Space {
     pub mesh: Rc<LocalMesh>,
     pub degree: usize,
     pub nodes_per_cell: usize,
-    /// `[cell][node of the tensor grid]`
-    cell_nodes: Vec<u32>,
-    /// The same by batch: `[batch][node of the tensor grid][lane]`.
+    cell_nodes: CellNodes,
+    /// Those in the places of the cells' own nodes, by batch: `[batch][node][lane]`.
     batch_nodes: Vec<u32>,
-    /// By cell, one more than its index into `constraints`, or zero.
-    constraint_of: Vec<u16>,
-    constraints: Vec<Constraint>,
     pub owned: usize,
     pub local: usize,
     pub global: u64,
@@ -46,7 +39,7 @@ impl Space {
     /// Collective.
     pub fn new(mesh: &Rc<LocalMesh>, degree: usize) -> Rc<Self> {
         let entities = &mesh.entities;
-        let sizes = [0, 1, 2, 3].map(|dimension| (degree as u32 - 1).pow(dimension));
+        let sizes = [0, 1, 2, 3].map(|dimension| mesh.reference().inner_nodes(degree, dimension) as u32);
         let size = |entity: u32| sizes[usize::from(entities.dimensions[entity as usize])];
         let mut first_node = vec![0; entities.dimensions.len()];
         let mut count = 0;
@@ -89,15 +82,12 @@ impl Space {
             counts.filter(|&(_, count)| count > 0).collect()
         };
         let nodes_of = |&entity: &u32| first_node[entity as usize]..first_node[entity as usize] + size(entity);
-        let (constraint_of, constraints) = constraints(mesh, degree);
         let mut space = Self {
             mesh: Rc::clone(mesh),
             degree,
-            nodes_per_cell: (degree + 1).pow(mesh.dimension as u32),
-            cell_nodes: cell_nodes(mesh, degree, &first_node),
+            nodes_per_cell: mesh.reference().nodes(degree),
+            cell_nodes: CellNodes::new(mesh, degree, &first_node),
             batch_nodes: Vec::new(),
-            constraint_of,
-            constraints,
             owned,
             local: count as usize,
             global,
@@ -109,19 +99,22 @@ impl Space {
             inverse_multiplicity: OnceCell::new(),
             message: RefCell::default(),
         };
-        let mut batch_nodes = Vec::with_capacity(space.cell_nodes.len() * 5 / 4);
+        let mut batch_nodes = Vec::with_capacity(mesh.cells.len() * space.nodes_per_cell * 5 / 4);
         mesh.batches.iter().for_each(|batch| space.list_nodes(batch, &mut batch_nodes));
         space.batch_nodes = batch_nodes;
         Rc::new(space)
     }
 
     fn list_nodes(&self, batch: &Batch, list: &mut Vec<u32>) {
-        for i in 0..self.nodes_per_cell {
-            list.extend((0..batch.width).map(|lane| self.cell_nodes[batch.cell_in(lane) * self.nodes_per_cell + i]));
+        let first = list.len();
+        list.resize(first + self.nodes_per_cell * batch.width, 0);
+        for lane in 0..batch.width {
+            let own = list[first + lane..].iter_mut().step_by(batch.width);
+            own.zip(self.nodes_of(batch.cell_in(lane))).for_each(|(own, &node)| *own = node);
         }
     }
 
-    /// `[node of the tensor grid][lane]`
+    /// `[node][lane]`: those in the places of the cells' own.
     pub fn nodes_of_batch(&self, batch: &Batch) -> Cow<'_, [u32]> {
         match batch.first_lane {
             Some(lane) => self.batch_nodes[lane * self.nodes_per_cell..][..batch.width * self.nodes_per_cell].into(),
@@ -135,27 +128,51 @@ impl Space {
 
     /// The lanes whose cells have hanging nodes.
     pub fn constrained_lanes<'a>(&'a self, batch: &'a Batch) -> impl Iterator<Item = (usize, &'a Constraint)> {
-        let lanes = if self.constraints.is_empty() { 0 } else { batch.width };
+        let lanes = if self.cell_nodes.constraints.is_empty() { 0 } else { batch.width };
         (0..lanes).filter_map(|lane| Some((lane, self.constraint(batch.cell_in(lane))?)))
     }
 
-    pub fn basis(&self) -> &'static Lagrange {
-        Lagrange::in_space(self.degree)
+    /// Those that a batch's cells gather, with repetitions.
+    pub fn nodes_in<'a>(&'a self, batch: &'a Batch) -> impl Iterator<Item = usize> {
+        batch.cells.iter().flat_map(|&cell| self.nodes_of(cell as usize)).map(|&node| node as usize)
     }
 
+    pub fn basis(&self) -> CellBasis {
+        CellBasis::nodal(self.mesh.reference(), self.degree)
+    }
+
+    /// Those that a cell gathers: its own, unless it has a [constraint](Constraint).
+    #[inline]
     pub fn nodes_of(&self, cell: usize) -> &[u32] {
-        &self.cell_nodes[cell * self.nodes_per_cell..][..self.nodes_per_cell]
+        self.cell_nodes.of(cell)
     }
 
+    #[inline]
     pub fn constraint(&self, cell: usize) -> Option<&Constraint> {
-        self.constraints.get(usize::from(self.constraint_of[cell]).wrapping_sub(1))
+        self.cell_nodes.constraint(cell)
     }
 
-    /// Where the node that a cell gathers as its number `node` lies.
-    pub fn position(&self, cell: usize, node: usize) -> [f64; 3] {
-        let mesh = &self.mesh;
-        let holder = holder(mesh.cells[cell], mesh.hanging[cell], slot_of_node(node, self.degree));
-        mesh.geometry.map(holder, grid_point(node, &self.basis().nodes, mesh.dimension))
+    /// The numbers in its cell of a face's nodes, in the order of the face's own reference cell.
+    pub fn face_nodes(&self, face: usize) -> Vec<usize> {
+        self.mesh.reference().lattice_on_face(self.degree, face)
+    }
+
+    /// Hands `visit` the local nodes from which the value at a cell's node comes, each with the size of its part.
+    pub fn visit_sources(&self, cell: usize, node: usize, mut visit: impl FnMut(usize, f64)) {
+        let nodes = self.nodes_of(cell);
+        match self.constraint(cell) {
+            Some(constraint) => constraint.visit_sources(node, |place, part| visit(nodes[place] as usize, part)),
+            None => visit(nodes[node] as usize, 1.0),
+        }
+    }
+
+    /// Where the node lies that a cell gathers in this place.
+    pub fn position(&self, cell: usize, place: usize) -> [f64; 3] {
+        let own = self.mesh.cells[cell];
+        match self.constraint(cell).and_then(|constraint| constraint.of_parent[place]) {
+            Some(node) => self.mesh.geometry.map(own.parent(), self.basis().node(node)),
+            None => self.mesh.geometry.map(own, self.basis().node(place)),
+        }
     }
 
     /// Copies the owners' values into the ghosts. Each node has `width` values. Collective.
@@ -197,40 +214,4 @@ impl Space {
             counts.into_iter().map(f64::recip).collect()
         })
     }
-}
-
-/// Within an edge or face, nodes follow the coordinates that all trees around it agree on.
-fn cell_nodes(mesh: &LocalMesh, degree: usize, first_node: &[u32]) -> Vec<u32> {
-    let per_cell = (degree + 1).pow(mesh.dimension as u32);
-    let places: Vec<_> = (0..per_cell).map(|node| (slot_of_node(node, degree), grid_index(node, degree + 1))).collect();
-    let mut nodes = Vec::with_capacity(mesh.cells.len() * per_cell);
-    for (cell, entities) in mesh.entities.of_cell.chunks(slot_count(mesh.dimension)).enumerate() {
-        nodes.extend(places.iter().map(|&(slot, index)| {
-            let mut within = 0;
-            if degree > 2 {
-                let midpoint = holder(mesh.cells[cell], mesh.hanging[cell], slot).point(slot);
-                let axes = mesh.geometry.topology.orientation(midpoint).axes();
-                for (axis, reversed) in axes.filter(|&(axis, _)| slot_digits(slot)[axis] == 1) {
-                    within = within * (degree - 1) + if reversed { degree - 1 - index[axis] } else { index[axis] - 1 };
-                }
-            }
-            first_node[entities[slot] as usize] + within as u32
-        }));
-    }
-    nodes
-}
-
-fn constraints(mesh: &LocalMesh, degree: usize) -> (Vec<u16>, Vec<Constraint>) {
-    let mut known = HashMap::default();
-    let mut constraints = Vec::new();
-    let number = |(cell, &hanging): (&crate::mesh::Cell, &u32)| {
-        if hanging == 0 {
-            return 0;
-        }
-        *known.entry((cell.child_index(), hanging)).or_insert_with(|| {
-            constraints.push(Constraint::new(mesh.dimension, degree, cell.child_index(), hanging));
-            constraints.len() as u16
-        })
-    };
-    (mesh.cells.iter().zip(&mesh.hanging).map(number).collect(), constraints)
 }

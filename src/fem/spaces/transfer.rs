@@ -3,12 +3,11 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use foldhash::HashMap;
-
 use super::function::Function;
+use super::sampler::Sampler;
 use super::space::Space;
 use crate::fem::cells::{Batch, Fetched, LocalMesh, Overlap};
-use crate::fem::element::{LANES, Lagrange, Table, Tensor, Write, gauss, grid_point, integral, room};
+use crate::fem::element::{CellBasis, Tensor, room};
 use crate::mesh::Cell;
 
 /// A function's L2 projection, cell by cell, onto the polynomials of degree below `points`, as
@@ -29,7 +28,7 @@ impl Projected {
 /// Polynomials that need not join from cell to cell, by their values at each local cell's Gauss points.
 pub struct CellValues<'a> {
     mesh: &'a LocalMesh,
-    basis: &'static Lagrange,
+    basis: CellBasis,
     components: usize,
     /// `[cell][component][point]`
     values: Vec<f64>,
@@ -38,8 +37,8 @@ pub struct CellValues<'a> {
 impl<'a> CellValues<'a> {
     /// With so many Gauss points per direction.
     pub fn zeros(mesh: &'a LocalMesh, points: usize, components: usize) -> Self {
-        let values = vec![0.0; mesh.cells.len() * components * points.pow(mesh.dimension as u32)];
-        Self { mesh, basis: Lagrange::on_gauss_points(points), components, values }
+        let basis = CellBasis::on_gauss_points(mesh.reference(), points);
+        Self { mesh, basis, components, values: vec![0.0; mesh.cells.len() * components * basis.len()] }
     }
 
     /// From `[point][lane]`.
@@ -52,7 +51,7 @@ impl<'a> CellValues<'a> {
     }
 
     fn per_cell(&self) -> usize {
-        self.components * self.basis.len().pow(self.mesh.dimension as u32)
+        self.components * self.basis.len()
     }
 
     fn on_cell(&self, cell: usize) -> &[f64] {
@@ -114,12 +113,11 @@ impl Transfer {
 
     /// Collective.
     pub fn project(&self, function: &Function, points: usize) -> Projected {
-        let per_lane = function.components() * points.pow(self.target.dimension as u32);
+        let basis = CellBasis::on_gauss_points(self.target.reference(), points);
+        let per_lane = function.components() * basis.len();
         let lanes: usize = self.target.cell_batches().map(|batch| batch.width).sum();
         let mut all = Vec::with_capacity(lanes * per_lane);
-        self.sample(function, Lagrange::on_gauss_points(points), Sampling::Project, |_, values| {
-            all.extend_from_slice(values)
-        });
+        self.sample(function, basis, Sampling::Project, |_, values| all.extend_from_slice(values));
         Projected { per_lane, values: all }
     }
 
@@ -147,12 +145,12 @@ impl Transfer {
 
     /// Hands `visit` each batch of target cells with the coefficients in `basis`,
     /// `[component][node][lane]`.
-    fn sample(&self, function: &Function, basis: &Lagrange, sampling: Sampling, visit: impl FnMut(&Batch, &mut [f64])) {
+    fn sample(&self, function: &Function, basis: CellBasis, sampling: Sampling, visit: impl FnMut(&Batch, &mut [f64])) {
         match &self.overlap {
             Some((overlap, _)) => {
                 self.sample_fetched(&overlap.fetch(function), function.components(), basis, sampling, visit)
             }
-            None => function.evaluate(&basis.nodes, visit),
+            None => function.evaluate(&basis.nodes(), visit),
         }
     }
 
@@ -161,15 +159,15 @@ impl Transfer {
         &self,
         fetched: &Fetched,
         components: usize,
-        basis: &Lagrange,
+        basis: CellBasis,
         sampling: Sampling,
         mut visit: impl FnMut(&Batch, &mut [f64]),
     ) {
         let Some((overlap, ranges)) = &self.overlap else { return };
-        let dimension = self.target.dimension;
-        let [nodes, points] = [fetched.basis, basis].map(|basis| basis.len().pow(dimension as u32));
-        let same_size = fetched.basis.values(&basis.nodes);
-        let mut sampler = Sampler::new(fetched, basis, dimension, components);
+        let nodes = fetched.basis.len();
+        let points = basis.len();
+        let same_size = fetched.basis.values(&basis.nodes());
+        let mut sampler = Sampler::new(fetched.basis, basis, components);
         let mut tensor = Tensor::default();
         let mut gathered = Vec::new();
         let mut sampled = Vec::new();
@@ -184,9 +182,7 @@ impl Transfer {
                 }
             }
             let values = room(&mut sampled, components * points * width);
-            for (input, output) in nodal.chunks(nodes * width).zip(values.chunks_mut(points * width)) {
-                tensor.apply_all(&same_size, dimension, width, input, output);
-            }
+            tensor.map_each(&same_size, width, nodal, values);
             for lane in 0..width {
                 let cell = self.target.cells[batch.cell_in(lane)];
                 let sources = ranges[batch.cell_in(lane)].start as usize..ranges[batch.cell_in(lane)].end as usize;
@@ -197,7 +193,7 @@ impl Transfer {
                     |component: usize, point: usize, value| values[(component * points + point) * width + lane] = value;
                 if sources.len() > 1 && sampling == Sampling::Interpolate {
                     for point in 0..points {
-                        let local = grid_point(point, &basis.nodes, dimension);
+                        let local = basis.node(point);
                         let source = overlap.find(cell.position_at(local));
                         fetched.at_point(source, cell.to_tree(local), |component, value| set(component, point, value));
                     }
@@ -208,80 +204,4 @@ impl Transfer {
             visit(batch, values);
         }
     }
-}
-
-/// How a source cell and a target cell lie in each other along one axis.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Nesting {
-    /// By how many levels the source is finer; negative if it is coarser.
-    finer: i8,
-    /// Of the finer cell in the coarser, counted in finer cells.
-    place: u32,
-}
-
-/// Restricts a coarser source cell to a target cell, or projects finer ones onto it. Here the
-/// lanes hold the components.
-struct Sampler<'a> {
-    source: &'a Lagrange,
-    target: &'a Lagrange,
-    dimension: usize,
-    components: usize,
-    tables: HashMap<Nesting, Table>,
-    tensor: Tensor,
-    input: Vec<f64>,
-    output: Vec<f64>,
-}
-
-impl<'a> Sampler<'a> {
-    fn new(fetched: &Fetched, target: &'a Lagrange, dimension: usize, components: usize) -> Self {
-        let (tables, tensor, input, output) = Default::default();
-        Self { source: fetched.basis, target, dimension, components, tables, tensor, input, output }
-    }
-
-    fn sum<'b>(
-        &mut self,
-        cell: Cell,
-        sources: impl Iterator<Item = (Cell, &'b [f64])>,
-        mut set: impl FnMut(usize, usize, f64),
-    ) {
-        let width = self.components.next_multiple_of(LANES);
-        let [nodes, points] = [self.source, self.target].map(|basis| basis.len().pow(self.dimension as u32));
-        let input = room(&mut self.input, nodes * width);
-        let output = room(&mut self.output, points * width);
-        let mut write = Write::Set;
-        for (source, values) in sources {
-            let finer = source.level as i8 - cell.level as i8;
-            let keys = [0, 1, 2].map(|a| Nesting {
-                finer,
-                place: source.origin[a].abs_diff(cell.origin[a]) / source.side().min(cell.side()),
-            });
-            for key in keys {
-                self.tables.entry(key).or_insert_with(|| table(self.source, self.target, key));
-            }
-            for (component, values) in values.chunks(nodes).enumerate() {
-                values.iter().enumerate().for_each(|(node, &value)| input[node * width + component] = value);
-            }
-            let tables = keys.map(|key| &self.tables[&key]);
-            self.tensor.apply(&tables[..self.dimension], width, input, output, write);
-            write = Write::Add;
-        }
-        for component in 0..self.components {
-            (0..points).for_each(|point| set(component, point, output[point * width + component]));
-        }
-    }
-}
-
-/// Along one axis. For a finer source the target's nodes are Gauss points, where its mass matrix
-/// is the diagonal of the weights.
-fn table(source: &Lagrange, target: &Lagrange, nesting: Nesting) -> Table {
-    let Nesting { finer, place } = nesting;
-    let size = 0.5f64.powi(i32::from(finer.abs()));
-    let in_coarser = |x: f64| (f64::from(place) + x) * size;
-    Table::from_fn(target.len(), source.len(), |point, node| {
-        if finer <= 0 {
-            return source.value(node, in_coarser(target.nodes[point]));
-        }
-        let product = |x: f64| source.value(node, x) * target.value(point, in_coarser(x));
-        size * integral(source.degree() + target.degree(), product) / gauss(target.len()).weights[point]
-    })
 }

@@ -3,6 +3,7 @@
 use nalgebra::Matrix3;
 
 use super::coefficients::{OnQuad, Slot};
+use super::kernel::Element;
 use super::mixture::{Mixture, Part};
 use super::{Block, StoredOperator};
 use crate::fem::element::{QUAD, Quad};
@@ -32,28 +33,41 @@ impl StoredOperator {
     }
 }
 
-/// For each of four cells, what resists a bubble along each direction of the reference cell.
+/// For each of four cells, what resists a bubble along each direction of the most regular cell.
 fn responses(block: &Block, quad: usize, field: usize, matrix: &Mixture) -> [Matrix3<f64>; QUAD] {
-    let mut responses = [Matrix3::zeros(); QUAD];
+    let mut stiffnesses = [Matrix3::zeros(); QUAD];
+    let mut masses = [0.0; QUAD];
+    let (points, frame) = match &block.element {
+        Element::Cube(_) => (block.nodes[quad].len(), Matrix3::identity()),
+        Element::Simplex(sampling) => (sampling.points(), regular_simplex()),
+    };
     let own = block.coefficients.entries.iter().filter(|entry| [entry.test.field, entry.trial.field] == [field; 2]);
     for entry in own {
         let factor = entry.factor * matrix.weight(entry.part, 0, 0);
-        let mean = || mean(&block.coefficients.quads[quad], entry.slot, block.nodes[quad].len()).0;
+        let mean = || mean(&block.coefficients.quads[quad], entry.slot, points).0;
         match (entry.test.derivative, entry.trial.derivative) {
             (Some(row), Some(column)) => {
-                for (response, mean) in responses.iter_mut().zip(mean()) {
-                    response[(row, column)] += BUBBLE_STIFFNESS * factor * mean;
+                for (stiffness, mean) in stiffnesses.iter_mut().zip(mean()) {
+                    stiffness[(row, column)] += BUBBLE_STIFFNESS * factor * mean;
                 }
             }
             (None, None) if entry.part == Part::Mass => {
-                for (response, mean) in responses.iter_mut().zip(mean()) {
-                    (0..block.axes).for_each(|axis| response[(axis, axis)] += factor * mean);
-                }
+                masses.iter_mut().zip(mean()).for_each(|(mass, mean)| *mass += factor * mean);
             }
             _ => {}
         }
     }
-    responses
+    std::array::from_fn(|lane| {
+        let mut response = frame * stiffnesses[lane] * frame.transpose();
+        (0..block.axes).for_each(|axis| response[(axis, axis)] += masses[lane]);
+        response
+    })
+}
+
+/// The Jacobian of the map from the reference simplex to one whose edges all have the length 1.
+fn regular_simplex() -> Matrix3<f64> {
+    let height = 0.75f64.sqrt();
+    Matrix3::new(1.0, -0.5, 0.0, 0.0, height, -2.0 * height / 3.0, 0.0, 0.0, (2.0f64 / 3.0).sqrt())
 }
 
 fn mean(coefficients: &OnQuad, slot: Slot, points: usize) -> Quad {

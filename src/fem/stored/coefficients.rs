@@ -82,6 +82,10 @@ impl Coefficients {
         latest
     }
 
+    pub fn varies(&self) -> bool {
+        self.entries.iter().any(|entry| matches!(entry.slot, Slot::Varying(_)))
+    }
+
     pub fn shrink_to_fit(&mut self) {
         self.quads.iter_mut().for_each(|quad| quad.varying.shrink_to_fit());
     }

@@ -2,11 +2,13 @@
 
 use super::ahead::Ahead;
 use super::coefficients::{Entry, Slot};
-use super::kernel::{Kernel, Workspace};
+use super::dense::Sampling;
+use super::folded::Tables;
+use super::kernel::{Element, Kernel, Workspace};
 use super::mixture::{Mixture, Part};
 use super::recipe::Recipe;
 use super::{Block, StoredOperator};
-use crate::fem::element::{Quad, add_one};
+use crate::fem::element::{Quad, Table};
 use crate::fem::spaces::Function;
 use crate::fem::weak_form::Component;
 
@@ -41,7 +43,6 @@ impl StoredOperator {
     pub fn dominant_diagonals(&self, workspace: &mut Workspace) -> Function {
         let pairs = self.fields * self.fields;
         let mut sums = Function::zeros(&self.space, self.parts.len(), pairs);
-        let stride = sums.components();
         let mut diagonal = Vec::new();
         for block in &self.blocks {
             let mut kinds = Vec::new();
@@ -55,7 +56,7 @@ impl StoredOperator {
                 let alone = Alone::new(self, block, kind);
                 for (quad, nodes) in block.nodes.iter().enumerate() {
                     alone.dominant_diagonal(quad, &mut diagonal, workspace);
-                    add_one(&mut sums.values[component..], stride, nodes.numbers(), bytemuck::cast_slice(&diagonal));
+                    nodes.add_diagonals(&mut sums, component, &mut diagonal);
                 }
             }
         }
@@ -69,6 +70,8 @@ struct Alone<'a> {
     operator: &'a StoredOperator,
     block: &'a Block,
     entries: Vec<Entry>,
+    /// On simplices, the [shares](Sampling::diagonal_shares) of each entry; for a uniform one, their sums.
+    shares: Vec<Table>,
     bound: Bound,
 }
 
@@ -91,19 +94,28 @@ impl<'a> Alone<'a> {
             })
             .collect();
         let is_plain = entries.iter().all(|entry| matches!(entry.slot, Slot::Uniform(_)) && entry.test == entry.trial);
-        let tables = &operator.tables;
         let axes = block.axes as i32;
-        let bound = match (kind.has_slopes, is_plain) {
-            (false, true) => Bound::Known(tables.mass_excess.powi(axes)),
-            (false, false) => Bound::Known(SAFETY * tables.mass_excess.powi(axes)),
-            (true, true) => Bound::Known(tables.stiffness_excess * tables.mass_excess.powi(axes - 1)),
-            (true, false) => Bound::ByPowers(Recipe::new(&entries, &Mixture::single(0.0, 1.0), 1)),
+        let margin = if is_plain { 1.0 } else { SAFETY };
+        let bound = match (&block.element, kind.has_slopes) {
+            (Element::Cube(tables), false) => Bound::Known(margin * tables.mass_excess.powi(axes)),
+            (Element::Simplex(sampling), false) => Bound::Known(margin * sampling.mass_excess),
+            (Element::Cube(tables), true) if is_plain => {
+                Bound::Known(tables.stiffness_excess * tables.mass_excess.powi(axes - 1))
+            }
+            (_, true) => Bound::ByPowers(Recipe::new(&entries, &Mixture::single(0.0, 1.0), 1)),
         };
-        Self { operator, block, entries, bound }
+        let shares = match &block.element {
+            Element::Cube(_) => Vec::new(),
+            Element::Simplex(sampling) => entries.iter().map(|entry| shares_of(sampling, entry)).collect(),
+        };
+        Self { operator, block, entries, shares, bound }
     }
 
     fn dominant_diagonal(&self, quad: usize, diagonal: &mut Vec<Quad>, workspace: &mut Workspace) {
-        self.diagonal(quad, diagonal, workspace);
+        match &self.block.element {
+            Element::Cube(tables) => self.on_cubes(tables, quad, diagonal, workspace),
+            Element::Simplex(_) => self.on_simplices(quad, diagonal),
+        }
         let largest = match &self.bound {
             Bound::Known(bound) => Quad::splat(*bound),
             Bound::ByPowers(recipe) => {
@@ -114,9 +126,25 @@ impl<'a> Alone<'a> {
         diagonal.iter_mut().for_each(|entry| *entry = entry.zip_with(largest, |entry, largest| entry * largest));
     }
 
+    fn on_simplices(&self, quad: usize, diagonal: &mut Vec<Quad>) {
+        let coefficients = &self.block.coefficients.quads[quad];
+        diagonal.clear();
+        diagonal.resize(self.block.nodes[quad].len(), Quad::ZERO);
+        for (entry, shares) in self.entries.iter().zip(&self.shares) {
+            for (sample, of_sample) in shares.entries().chunks(shares.columns()).enumerate() {
+                let value = match entry.slot {
+                    Slot::Uniform(slot) => coefficients.uniform[slot],
+                    Slot::Varying(slot) => Quad::widened(coefficients.varying[slot * shares.rows() + sample]),
+                };
+                for (sum, share) in diagonal.iter_mut().zip(of_sample) {
+                    *sum = sum.zip_with(value, |sum, value| sum + entry.factor * share * value);
+                }
+            }
+        }
+    }
+
     /// Without the products of slopes along different axes, which add little.
-    fn diagonal(&self, quad: usize, diagonal: &mut Vec<Quad>, workspace: &Workspace) {
-        let tables = &self.operator.tables;
+    fn on_cubes(&self, tables: &Tables, quad: usize, diagonal: &mut Vec<Quad>, workspace: &Workspace) {
         let coefficients = &self.block.coefficients.quads[quad];
         let points = self.block.nodes[quad].len();
         diagonal.clear();
@@ -139,6 +167,14 @@ impl<'a> Alone<'a> {
             }
         }
         diagonal.truncate(points);
+    }
+}
+
+fn shares_of(sampling: &Sampling, entry: &Entry) -> Table {
+    let shares = sampling.diagonal_shares(entry.test.derivative, entry.trial.derivative);
+    match entry.slot {
+        Slot::Uniform(_) => Table::from_fn(1, shares.rows(), |_, _| 1.0).times(&shares),
+        Slot::Varying(_) => shares,
     }
 }
 

@@ -1,12 +1,15 @@
 //! From the nodal values of four cells, or of four faces, to their moments.
 //!
-//! With as many points as nodes, a function's values there determine it. So it is interpolated once,
+//! With as many points as nodes on a cube, a function's values there determine it. So it is interpolated once,
 //! and each derivative takes one more pass along one axis.
+
+use std::rc::Rc;
 
 use pulp::{Arch, Simd, WithSimd};
 
 use super::ahead::Ahead;
 use super::coefficients::OnQuad;
+use super::dense::{DenseProduct, Sampling};
 use super::folded::{Folded, Tables};
 use super::recipe::{Recipe, Summand};
 use crate::fem::element::{Arithmetic, Quad};
@@ -17,42 +20,74 @@ pub struct Workspace {
     arch: Arch,
     /// `[input][point]`; see [`Summand::input`].
     inputs: Vec<Quad>,
-    /// What multiplies one slope of a test function.
+    /// A simplex's samples of the function.
+    samples: Vec<Quad>,
+    /// What multiplies one slope of a test function, or on a simplex all of its samples.
     flux: Vec<Quad>,
     moments: Vec<Quad>,
     spare: Vec<f64>,
 }
 
+/// What leads from a block's nodes to its coefficients.
+#[derive(Clone)]
+pub enum Element {
+    Cube(Rc<Tables>),
+    Simplex(Rc<Sampling>),
+}
+
 /// The operator on four cells, or with one axis less on four faces.
 #[derive(Clone, Copy)]
 pub struct Kernel<'a> {
-    pub tables: &'a Tables,
+    pub element: &'a Element,
     pub axes: usize,
     pub recipe: &'a Recipe,
     pub coefficients: &'a OnQuad,
 }
 
 impl Kernel<'_> {
-    fn points(&self) -> usize {
-        self.tables.length.pow(self.axes as u32)
+    fn nodes(&self) -> usize {
+        match self.element {
+            Element::Cube(tables) => tables.length.pow(self.axes as u32),
+            Element::Simplex(sampling) => sampling.nodes,
+        }
     }
 
     fn values(&self) -> usize {
-        self.recipe.modes * self.recipe.fields * self.points()
+        self.recipe.modes * self.recipe.fields * self.nodes()
     }
 
     /// Where the nodal values go, `[mode][field][node]`; and a spare array.
     pub fn input(self, workspace: &mut Workspace) -> (&mut [Quad], &mut Vec<f64>) {
-        let inputs = at_least(&mut workspace.inputs, self.values() + self.axes * self.recipe.fields * self.points());
+        let inputs = at_least(&mut workspace.inputs, self.values() + self.axes * self.recipe.fields * self.nodes());
         (&mut inputs[..self.values()], &mut workspace.spare)
     }
 
     /// From the [input](Self::input) to the moments, in the same layout; and the spare array.
     pub fn apply<'w>(self, workspace: &'w mut Workspace, ahead: Ahead) -> (&'w mut [Quad], &'w mut Vec<f64>) {
-        let Workspace { arch, inputs, flux, moments, spare } = workspace;
-        let flux = at_least(flux, self.points());
+        let Workspace { arch, inputs, samples, flux, moments, spare } = workspace;
+        let Self { recipe, coefficients, .. } = self;
         let moments = at_least(moments, self.values());
-        arch.dispatch(Apply { kernel: self, inputs, flux, moments, ahead });
+        match self.element {
+            Element::Cube(tables) => {
+                let flux = at_least(flux, self.nodes());
+                arch.dispatch(Apply { kernel: self, tables, inputs, flux, moments, ahead });
+            }
+            Element::Simplex(sampling) => {
+                let of_a_mode = recipe.fields * sampling.samples_for(recipe);
+                let samples = at_least(samples, recipe.modes * of_a_mode);
+                let fluxes = at_least(flux, of_a_mode);
+                arch.dispatch(DenseProduct {
+                    sampling,
+                    recipe,
+                    coefficients,
+                    nodal: inputs,
+                    samples,
+                    fluxes,
+                    moments,
+                    ahead,
+                });
+            }
+        }
         (moments, spare)
     }
 }
@@ -66,6 +101,7 @@ fn at_least(buffer: &mut Vec<Quad>, length: usize) -> &mut [Quad] {
 
 struct Apply<'a> {
     kernel: Kernel<'a>,
+    tables: &'a Tables,
     inputs: &'a mut [Quad],
     flux: &'a mut [Quad],
     moments: &'a mut [Quad],
@@ -77,7 +113,7 @@ impl WithSimd for Apply<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match self.kernel.tables.length {
+        match self.tables.length {
             2 => self.on_lines_of::<S, 2>(Arithmetic(simd)),
             3 => self.on_lines_of::<S, 3>(Arithmetic(simd)),
             4 => self.on_lines_of::<S, 4>(Arithmetic(simd)),
@@ -90,8 +126,8 @@ impl WithSimd for Apply<'_> {
 impl Apply<'_> {
     #[inline(always)]
     fn on_lines_of<S: Simd, const N: usize>(self, with: Arithmetic<S>) {
-        let Self { kernel, inputs, flux, moments, mut ahead } = self;
-        let Kernel { tables, axes, recipe, coefficients } = kernel;
+        let Self { kernel, tables, inputs, flux, moments, mut ahead } = self;
+        let Kernel { axes, recipe, coefficients, .. } = kernel;
         let points = flux.len();
         let per_mode = recipe.fields * flux.len();
         let sums_a_mode = recipe.sums.len() / recipe.modes;

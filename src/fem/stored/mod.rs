@@ -3,6 +3,7 @@
 mod ahead;
 mod anisotropy;
 mod coefficients;
+mod dense;
 mod diagonal;
 mod folded;
 mod kernel;
@@ -13,15 +14,18 @@ mod recipe;
 use std::rc::Rc;
 
 use bytemuck::cast_slice;
+use foldhash::HashMap;
 
 use self::ahead::Ahead;
 use self::coefficients::Coefficients;
+use self::dense::Sampling;
 use self::folded::Tables;
-use self::kernel::Kernel;
 pub use self::kernel::Workspace;
+use self::kernel::{Element, Kernel};
 pub use self::mixture::{Mixture, Part};
 use self::nodes::Nodes;
 use self::recipe::Recipe;
+use super::element::CellBasis;
 use super::integration::Integrator;
 use super::spaces::{Function, Space};
 use super::weak_form::{Arguments, Term};
@@ -34,6 +38,7 @@ const LEAST_FOR_PREFETCH: usize = 100_000;
 struct Block {
     /// The mesh's dimension, or one less for faces.
     axes: usize,
+    element: Element,
     coefficients: Coefficients,
     /// For each four lanes.
     nodes: Vec<Nodes>,
@@ -47,13 +52,12 @@ pub struct StoredOperator {
     pub space: Rc<Space>,
     pub fields: usize,
     pub parts: Vec<Part>,
-    tables: Tables,
     /// Faces come between the cells, while their nodes are in the cache.
     blocks: Vec<Block>,
 }
 
 impl StoredOperator {
-    /// The terms have one Gauss point for each node. `factors` has one for each pair of fields.
+    /// The terms have one Gauss point a direction more than the degree. `factors` has one for each pair of fields.
     pub fn new(
         space: &Rc<Space>,
         parts: &[(Part, Vec<Term>)],
@@ -74,22 +78,26 @@ impl StoredOperator {
         let mut acting = Vec::from_iter(mesh.batches.iter().zip(all).filter(|(_, own)| !own.entries.is_empty()));
         acting.sort_by_key(|(batch, _)| batch.cells[batch.cells.len() / 2]);
         let mut reached = 0;
+        let mut elements = HashMap::default();
         let blocks = acting.into_iter().map(|(batch, mut coefficients)| {
             coefficients.shrink_to_fit();
+            let face_nodes = batch.face.map(|face| Rc::from(space.face_nodes(face)));
             let nodes_of = |quad: usize| {
-                let nodes = Nodes::new(space, batch, quad, reached);
+                let nodes = Nodes::new(space, batch, quad, face_nodes.clone(), reached);
                 reached = nodes.fresh.end;
                 nodes
             };
+            let axes = mesh.dimension - usize::from(batch.face.is_some());
+            let varies = coefficients.varies();
             Block {
-                axes: mesh.dimension - usize::from(batch.face.is_some()),
+                axes,
+                element: elements.entry((axes, varies)).or_insert_with(|| element(space, axes, &coefficients)).clone(),
                 nodes: (0..coefficients.quads.len()).map(nodes_of).collect(),
                 coefficients,
             }
         });
         let parts = parts.iter().map(|(part, _)| *part).collect();
-        let tables = Tables::new(space.basis());
-        Self { space: Rc::clone(space), fields, parts, tables, blocks: blocks.collect() }
+        Self { space: Rc::clone(space), fields, parts, blocks: blocks.collect() }
     }
 
     pub fn prepare(&self, mixture: &Mixture) -> Prepared {
@@ -99,7 +107,7 @@ impl StoredOperator {
     }
 
     fn kernel<'a>(&'a self, block: &'a Block, quad: usize, recipe: &'a Recipe) -> Kernel<'a> {
-        Kernel { tables: &self.tables, axes: block.axes, recipe, coefficients: &block.coefficients.quads[quad] }
+        Kernel { element: &block.element, axes: block.axes, recipe, coefficients: &block.coefficients.quads[quad] }
     }
 
     /// Adds the product to the owned entries of `sum`. It reads the input's ghosts. Collective.
@@ -125,5 +133,16 @@ impl StoredOperator {
             nodes.scatter(sum, moments, whole);
         }
         sum.collect_ghosts();
+    }
+}
+
+/// For cells, or with one axis less for faces.
+fn element(space: &Space, axes: usize, coefficients: &Coefficients) -> Element {
+    match space.basis() {
+        CellBasis::Cube { line, .. } => Element::Cube(Rc::new(Tables::new(line))),
+        CellBasis::Simplex(_) if coefficients.varies() => {
+            Element::Simplex(Rc::new(Sampling::at_gauss_points(axes, space.degree)))
+        }
+        CellBasis::Simplex(_) => Element::Simplex(Rc::new(Sampling::orthonormal(axes, space.degree))),
     }
 }

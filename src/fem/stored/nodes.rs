@@ -1,15 +1,17 @@
 //! Gathers and scatters for four cells, or for four faces, on which only the face's own nodes matter.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::fem::cells::Batch;
-use crate::fem::element::{QUAD, Quad, add_at, pick};
-use crate::fem::spaces::{Constraint, Function, Space};
+use crate::fem::element::{QUAD, Quad, add_at, add_one, pick};
+use crate::fem::spaces::{Function, Space};
 
 /// The local nodes of four cells or faces. Arrays over them are `[component][node]`.
 pub struct Nodes {
     numbers: Vec<[u32; QUAD]>,
-    face: Option<usize>,
+    /// For faces, the numbers of their nodes in the cell.
+    face: Option<Rc<[usize]>>,
     /// The lanes that have hanging nodes, with their cells.
     hanging: Vec<(usize, usize)>,
     /// The owned nodes after the highest of all earlier cells, up to the highest of these.
@@ -18,19 +20,25 @@ pub struct Nodes {
 
 impl Nodes {
     /// Of a batch's lanes from `QUAD * quad` on. Earlier cells have `reached` so many nodes.
-    pub fn new(space: &Space, batch: &Batch, quad: usize, reached: usize) -> Self {
+    pub fn new(space: &Space, batch: &Batch, quad: usize, face: Option<Rc<[usize]>>, reached: usize) -> Self {
         let all = space.nodes_of_batch(batch);
         let first = QUAD * quad;
         let row = |node: usize| all[node * batch.width..].as_chunks::<QUAD>().0[quad];
         let cells = batch.cells[first..].iter().take(QUAD).map(|&cell| cell as usize).enumerate();
-        let hangs = |constraint: &Constraint| places(space, batch.face).any(|node| constraint.is_hanging[node]);
-        let numbers: Vec<[u32; QUAD]> = places(space, batch.face).map(row).collect();
+        let hangs = |cell: usize| {
+            let is_in_face = |node: &usize| face.as_ref().is_none_or(|face| face.contains(node));
+            space.constraint(cell).is_some_and(|constraint| constraint.rows.iter().any(is_in_face))
+        };
+        let numbers: Vec<[u32; QUAD]> = match &face {
+            Some(face) => face.iter().copied().map(row).collect(),
+            None => (0..space.nodes_per_cell).map(row).collect(),
+        };
         let owned = numbers.as_flattened().iter().map(|&node| node as usize).filter(|&node| node < space.owned);
         Self {
             fresh: reached..owned.map(|node| node + 1).fold(reached, usize::max),
             numbers,
-            face: batch.face,
-            hanging: cells.filter(|&(_, cell)| space.constraint(cell).is_some_and(hangs)).collect(),
+            hanging: cells.filter(|&(_, cell)| hangs(cell)).collect(),
+            face,
         }
     }
 
@@ -48,61 +56,51 @@ impl Nodes {
         let space = &function.space;
         pick(&function.values, function.components(), self.numbers(), bytemuck::cast_slice_mut(values));
         for &(lane, cell) in &self.hanging {
-            let constraint = space.constraint(cell).expect("the cell has hanging nodes");
-            if self.face.is_none() {
-                constraint.interpolate_lane(bytemuck::cast_slice_mut(values), lane, QUAD);
+            let Some(face) = &self.face else {
+                function.resolve_lane(cell, &mut bytemuck::cast_slice_mut(values)[lane..], QUAD);
                 continue;
-            }
+            };
             for (component, values) in values.chunks_mut(self.len()).enumerate() {
                 whole.resize(space.nodes_per_cell, 0.0);
                 function.on_cell(cell, component, whole);
-                values.iter_mut().zip(places(space, self.face)).for_each(|(value, node)| value.0[lane] = whole[node]);
+                values.iter_mut().zip(face.iter().copied()).for_each(|(value, node)| value.0[lane] = whole[node]);
             }
         }
+    }
+
+    /// Adds the diagonals of the cells' matrices to one component. That of a hanging node goes to the nodes that it follows.
+    pub fn add_diagonals(&self, sum: &mut Function, component: usize, diagonals: &mut [Quad]) {
+        let components = sum.components();
+        // A cube's hanging nodes stand in for those in their places.
+        for &(lane, cell) in self.hanging.iter().filter(|_| sum.space.mesh.reference().is_simplex()) {
+            for (own, diagonal) in diagonals.iter_mut().enumerate() {
+                let entry = std::mem::take(&mut diagonal.0[lane]);
+                let node = self.face.as_ref().map_or(own, |face| face[own]);
+                sum.space.visit_sources(cell, node, |source, part| {
+                    sum.values[source * components + component] += part * entry
+                });
+            }
+        }
+        add_one(&mut sum.values[component..], components, self.numbers(), bytemuck::cast_slice(diagonals));
     }
 
     /// The transpose of [`Self::gather`]. It overwrites the moments.
     pub fn scatter(&self, sum: &mut Function, moments: &mut [Quad], whole: &mut Vec<f64>) {
         let components = sum.components();
-        let space = &sum.space;
         for &(lane, cell) in &self.hanging {
-            let constraint = space.constraint(cell).expect("the cell has hanging nodes");
-            if self.face.is_none() {
-                constraint.distribute_lane(bytemuck::cast_slice_mut(moments), lane, QUAD);
+            let Some(face) = &self.face else {
+                sum.distribute_lane(cell, &mut bytemuck::cast_slice_mut(moments)[lane..], QUAD);
                 continue;
-            }
-            for moments in moments.chunks_mut(self.len()) {
+            };
+            for (component, moments) in moments.chunks_mut(self.len()).enumerate() {
                 // A face's nodes hang on nodes of the same face.
                 whole.clear();
-                whole.resize(space.nodes_per_cell, 0.0);
-                moments.iter().zip(places(space, self.face)).for_each(|(moment, node)| whole[node] = moment.0[lane]);
-                constraint.distribute(whole, 1);
-                moments.iter_mut().zip(places(space, self.face)).for_each(|(own, node)| own.0[lane] = whole[node]);
+                whole.resize(sum.space.nodes_per_cell, 0.0);
+                moments.iter().zip(face.iter().copied()).for_each(|(moment, node)| whole[node] = moment.0[lane]);
+                sum.distribute_component(cell, component, whole);
+                moments.iter_mut().zip(face.iter().copied()).for_each(|(own, node)| own.0[lane] = whole[node]);
             }
         }
         add_at(&mut sum.values, components, self.numbers(), bytemuck::cast_slice(moments));
-    }
-}
-
-/// The nodes of a cell's grid, or those on one of its faces.
-fn places(space: &Space, face: Option<usize>) -> impl Iterator<Item = usize> + use<> {
-    let length = space.degree + 1;
-    let Some(face) = face else { return Places { first: 0, run: space.nodes_per_cell, gap: 0, runs: 1 }.all() };
-    let run = length.pow(face as u32 / 2);
-    Places { first: face % 2 * space.degree * run, run, gap: run * length, runs: space.nodes_per_cell / (run * length) }
-        .all()
-}
-
-/// Runs of consecutive nodes, whose starts are `gap` apart.
-struct Places {
-    first: usize,
-    run: usize,
-    gap: usize,
-    runs: usize,
-}
-
-impl Places {
-    fn all(self) -> impl Iterator<Item = usize> {
-        (0..self.runs).flat_map(move |index| (self.first + index * self.gap..).take(self.run))
     }
 }

@@ -70,6 +70,15 @@ impl Recipe {
         }
     }
 
+    /// The mode and the component that a summand of one mode's sums reads.
+    #[inline(always)]
+    pub fn input_of(&self, summand: &Summand, mode: usize) -> (usize, Component) {
+        let input = summand.input as usize;
+        let (group, field) = if self.fields == 1 { (input, 0) } else { (input / self.fields, input % self.fields) };
+        let derivative = group.checked_sub(self.modes);
+        (if derivative.is_some() { mode } else { group }, Component { field, derivative })
+    }
+
     #[inline(always)]
     pub fn summands_in(&self, range: &Range<u32>) -> &[Summand] {
         &self.summands[range.start as usize..range.end as usize]

@@ -3,11 +3,13 @@
 use std::cell::OnceCell;
 
 use super::symbol::{Component, Role, Symbol, involves, partials, substitute, vanishes_with};
+use super::tables::Tables;
 use super::weak::{Domain, Weak, degree};
 use crate::expr::{Expr, Program};
 use crate::fem::cells::{Batch, Shape};
 use crate::fem::cut::{Cuts, Edge};
-use crate::fem::element::{Lagrange, Quadrature, Table, gauss};
+use crate::fem::element::CellRule;
+use crate::mesh::ReferenceCell;
 
 /// Polynomial degrees, in space or in time, of the functions in a form.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,117 +51,6 @@ pub enum Product {
     Matrix,
     /// What multiplies each test function, at the Gauss points.
     Values,
-}
-
-/// What a table holds of each basis function along one axis.
-#[derive(Clone, Copy)]
-enum Order {
-    Value,
-    Slope,
-}
-
-impl Order {
-    const BOTH: [Self; 2] = [Self::Value, Self::Slope];
-}
-
-/// One table per axis, for values and for derivatives.
-pub struct AxisTables([Vec<Table>; 2]);
-
-impl AxisTables {
-    fn new(rules: &[Quadrature], table: impl Fn(&Quadrature, Order) -> Table) -> Self {
-        Self(Order::BOTH.map(|order| rules.iter().map(|rule| table(rule, order)).collect()))
-    }
-
-    fn evaluating(basis: &Lagrange, rules: &[Quadrature]) -> Self {
-        Self::new(rules, |rule, order| evaluation(basis, rule, order))
-    }
-
-    fn along(&self, axis: usize, derivative: Option<usize>) -> &Table {
-        let tables = &self.0[usize::from(derivative == Some(axis))];
-        &tables[axis.min(tables.len() - 1)]
-    }
-
-    /// Use the first `dimension` of them.
-    pub fn tables(&self, derivative: Option<usize>) -> [&Table; 3] {
-        [self.along(0, derivative), self.along(1, derivative), self.along(2, derivative)]
-    }
-}
-
-fn evaluation(basis: &Lagrange, rule: &Quadrature, order: Order) -> Table {
-    match order {
-        Order::Value => basis.values(&rule.points),
-        Order::Slope => basis.slopes(&rule.points),
-    }
-}
-
-fn integration(test: &Lagrange, rule: &Quadrature, order: Order) -> Table {
-    let values = evaluation(test, rule, order);
-    Table::from_fn(test.len(), rule.points.len(), |i, q| rule.weights[q] * values.at(q, i))
-}
-
-/// The bases at the points of one tensor-product rule.
-pub struct Tables {
-    pub points: usize,
-    /// The points along each axis; 1 along those that the mesh does not have.
-    pub counts: [usize; 3],
-    pub mapping: AxisTables,
-    pub primal: AxisTables,
-    pub linear: AxisTables,
-    /// Transposed, and multiplied by the weights.
-    pub test: AxisTables,
-    /// The same for products of a test function and a basis function; the index says whether the
-    /// test function is differentiated.
-    pairs: [AxisTables; 2],
-    /// Whether the points are the nodes of the form's function; see [`Tables::on_nodes`].
-    pub is_nodal: bool,
-}
-
-impl Tables {
-    pub fn new(rules: &[Quadrature], shape: Shape, degrees: RoleDegrees) -> Self {
-        let test = Lagrange::in_space(degrees.test);
-        let linear = Lagrange::in_space(degrees.linear);
-        let weighted = |rule: &Quadrature, order: Order| integration(test, rule, order);
-        let pair = |rule: &Quadrature, test_order: Order, order: Order| {
-            let left = weighted(rule, test_order);
-            let right = evaluation(linear, rule, order);
-            let n = linear.len();
-            Table::from_fn(test.len() * n, rule.points.len(), |ij, q| left.at(ij / n, q) * right.at(q, ij % n))
-        };
-        Self {
-            points: rules.iter().map(|rule| rule.points.len()).product(),
-            counts: std::array::from_fn(|axis| rules.get(axis).map_or(1, |rule| rule.points.len())),
-            mapping: AxisTables::evaluating(shape.basis(), rules),
-            primal: AxisTables::evaluating(Lagrange::in_space(degrees.primal), rules),
-            linear: AxisTables::evaluating(linear, rules),
-            test: AxisTables::new(rules, weighted),
-            pairs: Order::BOTH.map(|test_order| AxisTables::new(rules, |rule, order| pair(rule, test_order, order))),
-            is_nodal: false,
-        }
-    }
-
-    /// For coefficients that are constant on a cell. The points are the nodes of the function in
-    /// `role`, and the pairs are the one-dimensional mass and stiffness matrices, which lead from
-    /// there to the moments in one step.
-    fn on_nodes(rules: &[Quadrature], shape: Shape, degrees: RoleDegrees, role: Role) -> Self {
-        let test = Lagrange::in_space(degrees.test);
-        let trial = Lagrange::in_space(degrees.of(role));
-        let pair = |rule: &Quadrature, test_order: Order, order: Order| {
-            let left = integration(test, rule, test_order);
-            let right = evaluation(trial, rule, order);
-            let entry = |i, j| (0..rule.points.len()).map(|q| left.at(i, q) * right.at(q, j)).sum();
-            Table::from_fn(test.len(), trial.len(), entry)
-        };
-        let nodes = Quadrature { points: trial.nodes.clone(), weights: vec![0.0; trial.len()] };
-        Self {
-            pairs: Order::BOTH.map(|test_order| AxisTables::new(rules, |rule, order| pair(rule, test_order, order))),
-            is_nodal: true,
-            ..Self::new(&vec![nodes; rules.len()], shape, degrees)
-        }
-    }
-
-    pub fn pair(&self, test: Option<usize>, linear: Option<usize>) -> [&Table; 3] {
-        [0, 1, 2].map(|axis| self.pairs[usize::from(test == Some(axis))].along(axis, linear))
-    }
 }
 
 /// A form on the batches of one label, shape and face.
@@ -218,25 +109,21 @@ impl Form {
         let label = batch.label as usize;
         let on_batch = |expr: &Expr| substitute(expr, |symbol| self.simplified(symbol, batch));
         let integrand = on_batch(&self.weak.integrands[label]);
-        let count = self.points_for(&integrand, shape, !self.weak.edges[label].is_empty());
-        let rule = |axis: usize| match batch.face {
-            Some(face) if face / 2 == axis => Quadrature::single((face % 2) as f64),
-            _ => gauss(count).clone(),
-        };
-        let rules: Vec<Quadrature> = (0..dimension).map(rule).collect();
+        let count = self.points_for(&integrand, batch, !self.weak.edges[label].is_empty());
+        let rule = CellRule::gauss(batch.reference, count, batch.face);
 
         let is_plain = product == Product::Moments && shape.is_affine() && self.weak.domain == Domain::Cells;
         let per_volume = if is_plain { divided_by_volume(&integrand) } else { None };
         let tested = partials(per_volume.as_ref().unwrap_or(&integrand), Role::Test);
         let nodal = if is_plain && self.weak.edges[label].is_empty() { nodal_outputs(&tested) } else { None };
         let (outputs, tables) = match nodal {
-            Some((role, outputs)) => (outputs, Tables::on_nodes(&rules, shape, self.degrees, role)),
+            Some((role, outputs)) => (outputs, Tables::on_nodes(rule, batch, self.degrees, role)),
             None if product == Product::Matrix => {
-                (paired(&tested, Role::Linear), Tables::new(&rules, shape, self.degrees))
+                (paired(&tested, Role::Linear), Tables::new(rule, batch, self.degrees))
             }
             None => (
                 tested.into_iter().map(|(test, factor)| ((test, None), factor)).collect(),
-                Tables::new(&rules, shape, self.degrees),
+                Tables::new(rule, batch, self.degrees),
             ),
         };
         if outputs.is_empty() {
@@ -271,18 +158,15 @@ impl Form {
         match (symbol, batch.face) {
             (Symbol::Metric(a, b), _) if a != b && batch.shape == Shape::Rectangular => Some(Expr::constant(0.0)),
             (Symbol::Area, Some(face)) => {
-                let normal = (0..self.dimension).map(|i| Symbol::Cofactor(face / 2, i).expr());
-                Some(normal.map(|entry| &entry * &entry).sum::<Expr>().sqrt())
+                let components = (0..self.dimension).map(|i| normal(batch.reference, face, i));
+                Some(components.map(|entry| &entry * &entry).sum::<Expr>().sqrt())
             }
-            (Symbol::Normal(i), Some(face)) => {
-                let upwards = Symbol::Cofactor(face / 2, i).expr();
-                Some(if face % 2 == 1 { upwards } else { -upwards })
-            }
+            (Symbol::Normal(i), Some(face)) => Some(normal(batch.reference, face, i)),
             _ => None,
         }
     }
 
-    fn points_for(&self, integrand: &Expr, shape: Shape, has_edges: bool) -> usize {
+    fn points_for(&self, integrand: &Expr, batch: &Batch, has_edges: bool) -> usize {
         let limit = match self.points {
             Points::Exactly(count) => return count,
             // A cut cell's result is exact against polynomials of a degree below the number of points,
@@ -292,17 +176,30 @@ impl Form {
             }
             Points::UpTo(limit) => limit,
         };
-        let mapping = shape.basis().degree();
+        let shape = batch.shape;
+        let mapping = shape.degree();
+        // A simplex counts the total degree, which a derivative lowers.
+        let lost = |derivative: Option<usize>| usize::from(derivative.is_some() && batch.reference.is_simplex());
         let of_symbol = |symbol| match symbol {
-            Symbol::Function(role, _) => self.degrees.of(role),
+            Symbol::Function(role, component) => self.degrees.of(role).saturating_sub(lost(component.derivative)),
             Symbol::Coordinate(_) => mapping,
             Symbol::Time => 0,
             // The metric is rational on such cells; this keeps the order of convergence.
             Symbol::Metric(..) if !shape.is_affine() => mapping,
-            _ => shape.volume_degree(self.dimension),
+            _ => shape.volume_degree(batch.reference),
         };
         degree(integrand, of_symbol).map_or(limit, |degree| limit.min(degree / 2 + 1))
     }
+}
+
+/// One component of a face's outward normal times its surface element, by Nanson's formula.
+fn normal(reference: ReferenceCell, face: usize, component: usize) -> Expr {
+    let parts = reference.outward_normal(face).into_iter().enumerate().filter(|&(_, sign)| sign != 0.0);
+    let signed = |(axis, sign): (usize, f64)| {
+        let cofactor = Symbol::Cofactor(axis, component).expr();
+        if sign > 0.0 { cofactor } else { -cofactor }
+    };
+    parts.map(signed).sum()
 }
 
 /// The coefficient of each pair of a test component and a component in `role`.

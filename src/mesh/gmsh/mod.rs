@@ -86,10 +86,11 @@ impl CoarseMesh {
         };
         let boundary = faces.label(&tagged, |face| joints.contains(face), &mut boundaries, &mut warnings);
         drop(faces);
-        let split::Cells { vertices, cells, tags, parts } =
-            split::into_cells(&elements, &contents.points, &boundary, &mut regions)?;
+        let split::Cells { family, vertices, cells, tags, parts } =
+            split::into_cells(&elements, &contents.points, &boundary, &mut regions, options.simplices)?;
         let mut mesh = Self {
             dimension,
+            family,
             vertices,
             cells,
             seams: Vec::new(),
@@ -134,7 +135,7 @@ fn warning_of_lost_link(mesh: &CoarseMesh) -> Option<String> {
     Some(format!(
         "the file may have lost a periodic link: format 2.2 keeps one only if both its sides are in physical groups, and \
          the face at {} is in none. It counts as an ordinary boundary. Put all sides in groups, or save with `-format msh41`",
-        place(mesh.map(face.cell as usize, face.center(mesh.dimension)), mesh.dimension)
+        place(mesh.map(face.cell as usize, face.center(mesh.reference())), mesh.dimension)
     ))
 }
 

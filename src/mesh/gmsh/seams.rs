@@ -6,11 +6,10 @@ use nalgebra::Vector3;
 use super::elements::{Key, key_of, nodes_in};
 use super::links::{Joints, MATCH};
 use super::{GmshError, place};
-use crate::mesh::cell::{slot_count, slot_digits};
 use crate::mesh::incidence::{Twist, incidences};
 use crate::mesh::mapping::Bounds;
 use crate::mesh::seam::Seam;
-use crate::mesh::{CoarseMesh, Face};
+use crate::mesh::{CoarseMesh, Face, Slot};
 
 /// A cell's face within a periodic face of an element.
 struct Piece {
@@ -25,13 +24,15 @@ struct Piece {
 /// lies, unless that is the interior; `tags` has the element tag of each cell.
 pub fn sew(mesh: &mut CoarseMesh, joints: &Joints, parts: &[Option<Key>], tags: &[u64]) -> Result<(), GmshError> {
     let dimension = mesh.dimension;
+    let reference = mesh.reference();
     let piece = |face: Face| {
-        let vertices = face.corners(dimension).map(|corner| mesh.cells[face.cell as usize].vertices[corner]);
+        let vertices = face.corners(reference).map(|corner| mesh.cells[face.cell as usize].vertices[corner]);
         let parts: Vec<Key> = vertices.map(|vertex| parts[vertex as usize]).collect::<Option<_>>()?;
         let whole = key_of(parts.iter().flat_map(nodes_in))?;
         joints.contains(&whole).then_some(Piece { face, whole, parts })
     };
-    let faces = (0..mesh.cells.len()).flat_map(|cell| (0..2 * dimension).map(move |number| Face::new(cell, number)));
+    let faces =
+        (0..mesh.cells.len()).flat_map(|cell| (0..reference.faces()).map(move |number| Face::new(cell, number)));
     let pieces: Vec<Piece> = faces.filter_map(piece).collect();
     let by_parts: HashMap<Vec<Key>, &Piece> = pieces.iter().map(|piece| (sorted(&piece.parts), piece)).collect();
 
@@ -40,7 +41,7 @@ pub fn sew(mesh: &mut CoarseMesh, joints: &Joints, parts: &[Option<Key>], tags: 
         let Some(image) = joints.images.get(&from.whole) else { continue };
         let refuse = |why: &str| {
             let cell = from.face.cell as usize;
-            let center = place(mesh.map(cell, from.face.center(dimension)), dimension);
+            let center = place(mesh.map(cell, from.face.center(reference)), dimension);
             GmshError(format!("the periodic face of element {} at {center} and its counterpart {why}", tags[cell]))
         };
         let copy = |part: &Key| {
@@ -49,14 +50,14 @@ pub fn sew(mesh: &mut CoarseMesh, joints: &Joints, parts: &[Option<Key>], tags: 
         };
         let copies: Vec<Key> = from.parts.iter().filter_map(copy).collect();
         let seam = by_parts.get(&sorted(&copies)).and_then(|to| {
-            let corner = |part: &Key| to.face.corners(dimension).nth(to.parts.iter().position(|own| own == part)?);
-            Seam::through(from.face, to.face, &copies.iter().map(corner).collect::<Option<Vec<_>>>()?, dimension)
+            let corner = |part: &Key| to.face.corners(reference).nth(to.parts.iter().position(|own| own == part)?);
+            Seam::through(from.face, to.face, &copies.iter().map(corner).collect::<Option<Vec<_>>>()?, reference)
         });
         let seam = seam.ok_or_else(|| refuse("join their corners by different edges"))?;
         if !is_congruent(mesh, &seam) {
             return Err(refuse("differ in shape or size"));
         }
-        if seam.is_mirrored() {
+        if seam.is_mirrored(mesh.family) {
             return Err(refuse(
                 "are mirror images, as on a Möbius strip. Give Gmsh's `Periodic` a `Translate` or a `Rotate`",
             ));
@@ -80,11 +81,11 @@ fn sorted(parts: &[Key]) -> Vec<Key> {
 
 /// Whether the corners and midpoints of the two faces are equally far from each other.
 fn is_congruent(mesh: &CoarseMesh, seam: &Seam) -> bool {
-    let point = |face: Face, digits: [u32; 3]| mesh.map(face.cell as usize, digits.map(|digit| f64::from(digit) / 2.0));
-    let slots = (0..slot_count(mesh.dimension)).map(slot_digits);
-    let in_face = slots.filter(|digits| digits[seam.from.axis()] as usize == 2 * seam.from.side());
+    let reference = mesh.reference();
+    let point =
+        |face: Face, slot: Slot| mesh.map(face.cell as usize, reference.center_of(reference.slot_vertices(slot)));
     let (originals, copies): (Vec<_>, Vec<_>) =
-        in_face.map(|digits| (point(seam.from, digits), point(seam.to, seam.carry(digits)))).unzip();
+        seam.slots(reference).map(|[slot, image]| (point(seam.from, slot), point(seam.to, image))).unzip();
     let size = Bounds::around(originals.iter().copied()).diameter();
     let tolerance = MATCH * size + Bounds::around(originals.iter().chain(&copies).copied()).rounding();
     let distance =

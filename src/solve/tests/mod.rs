@@ -10,14 +10,14 @@ use std::sync::Arc;
 use super::*;
 use crate::case::Case;
 use crate::estimate::{Estimator, Scheme, Slab, Versions, Window};
-use crate::fem::{Arguments, Function, Integrator, Lagrange, Term, Transfer, grid_point};
+use crate::fem::{Arguments, CellPoints, Function, Integrator, Lagrange, Term, Transfer};
 use crate::forms::{Bases, Problem, Residual, Rules, sizes};
 use crate::forms::{Direction, rate};
 use crate::goals::Target;
 use crate::linear::Coupling;
 use crate::linear::{Accuracy, Purpose};
-use crate::mesh::samples::{Random, scrambled};
-use crate::mesh::{Cell, Forest, Partition, Refinement, Topology};
+use crate::mesh::samples::{Random, scrambled_cells};
+use crate::mesh::{Cell, Forest, Partition, ReferenceCell, Refinement, Topology};
 use crate::newton::Root;
 use crate::parallel::Comm;
 use crate::parallel::testing::on_ranks;
@@ -27,7 +27,8 @@ use crate::space_time::Degrees;
 const ACCURACY: Accuracy = Accuracy { tolerance: 1e-11, early_stop: None };
 const INTERVAL: Interval = Interval { start: 0.2, length: 0.3, is_last: false };
 
-fn case(dimension: usize, seed: u64, overrides: &[&str]) -> Case {
+fn case(reference: ReferenceCell, seed: u64, overrides: &[&str]) -> Case {
+    let dimension = reference.dimension;
     let text = format!(
         "mesh = {{ lower = {:?}, upper = {:?}, refine = 1 }}\ntime = {{ end = 1, slabs = 1 }}\ngoals.g.integrand = 'u*v'
          fields.u = {{ initial = 0, capacity = '1 + x', diffusion = '1 + v^2', source = 'sin(t)*u*v', velocity = {:?}, boundary.xmax.neumann = '-u^4' }}
@@ -36,15 +37,15 @@ fn case(dimension: usize, seed: u64, overrides: &[&str]) -> Case {
         vec![1; dimension],
         vec!["x + t"; dimension]
     );
-    Case { mesh: Arc::new(scrambled(dimension, 2, 0.1, seed)), ..Case::from_text(&text, overrides).unwrap() }
+    Case { mesh: Arc::new(scrambled_cells(reference, 2, 0.1, seed)), ..Case::from_text(&text, overrides).unwrap() }
 }
 
 fn random_forest(topology: &Topology, seed: u64) -> Forest {
     let mut random = Random::new(seed);
     let mut refinement = Refinement::new(topology);
-    (0..topology.trees()).for_each(|tree| refinement.resolve(Cell::root(tree), 1));
+    (0..topology.trees()).for_each(|tree| refinement.resolve(topology.reference.root(tree), 1));
     for _ in 0..2 {
-        let root = Cell::root(random.below(topology.trees() as usize) as u32);
+        let root = topology.reference.root(random.below(topology.trees() as usize) as u32);
         let cell = (0..4 - topology.dimension).fold(root, |cell, _| cell.child(random.below(1 << topology.dimension)));
         refinement.resolve(cell.child(random.below(1 << topology.dimension)), cell.level + 2);
     }
@@ -93,26 +94,32 @@ fn assert_close(a: f64, b: f64, relative: f64) {
     assert!((a - b).abs() <= relative * b.abs().max(1e-3), "{a} is not {b}");
 }
 
-/// Every dimension and degree, with a seed.
-fn each_setting(mut check: impl FnMut(usize, Degrees, u64)) {
+/// Every reference cell and degree, with a seed.
+fn each_setting(mut check: impl FnMut(ReferenceCell, Degrees, u64)) {
     for (seed, (dimension, [space, time])) in
         [(2, [1, 0]), (2, [2, 1]), (2, [3, 2]), (2, [4, 3]), (3, [1, 1]), (3, [2, 0]), (3, [3, 0]), (3, [4, 0])]
             .into_iter()
             .enumerate()
     {
-        check(dimension, Degrees { space, time }, seed as u64);
+        for reference in [ReferenceCell::cube(dimension), ReferenceCell::simplex(dimension)] {
+            check(reference, Degrees { space, time }, seed as u64);
+        }
     }
 }
 
 #[test]
-fn touching_leaves_differ_by_at_most_one_level() {
-    each_setting(|dimension, _, seed| {
-        let topology = Topology::new(Arc::new(scrambled(dimension, 2, 0.0, seed)));
+fn touching_cubes_differ_by_at_most_one_level() {
+    each_setting(|reference, _, seed| {
+        if reference.is_simplex() {
+            return;
+        }
+        let dimension = reference.dimension;
+        let topology = Topology::new(Arc::new(scrambled_cells(reference, 2, 0.0, seed)));
         let extent = |cell: Cell| {
             let [a, b] = [0.0, 1.0].map(|corner| topology.coarse.map(cell.tree as usize, cell.to_tree([corner; 3])));
             (cell.level, [0, 1, 2].map(|i| (a[i].min(b[i]), a[i].max(b[i]))))
         };
-        let boxes: Vec<_> = random_forest(&topology, seed).cells(dimension).map(extent).collect();
+        let boxes: Vec<_> = random_forest(&topology, seed).cells(reference).map(extent).collect();
         assert_close(
             boxes.iter().map(|(_, sides)| sides[..dimension].iter().map(|side| side.1 - side.0).product::<f64>()).sum(),
             1.0,
@@ -130,8 +137,8 @@ fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
         &[1, 3],
         concat!(module_path!(), "::polynomials_survive_hanging_nodes_transfer_and_reconstruction"),
         |comm| {
-            each_setting(|dimension, degrees, seed| {
-                let case = case(dimension, seed, &[]);
+            each_setting(|reference, degrees, seed| {
+                let case = case(reference, seed, &[]);
                 let problem = Problem::new(&case, comm);
                 let [first, second] = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
                 let exact =
@@ -141,19 +148,18 @@ fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
                     Transfer::new(&first.mesh, &second.mesh).interpolate(&function, second.space(degrees.space));
                 for function in [&function, &moved, &second.reconstruct(&moved)] {
                     let mesh = &function.space.mesh;
-                    let points = [0.0, 0.3, 1.0];
+                    let points = CellPoints::within(reference, vec![vec![0.0, 0.3, 1.0]; reference.dimension]);
                     function.evaluate(&points, |batch, values| {
                         for (entry, lanes) in values.chunks(batch.width).enumerate() {
-                            let count = points.len().pow(dimension as u32);
+                            let count = points.len();
                             for (&cell, value) in batch.cells.iter().zip(lanes) {
                                 let expected = exact(
-                                    mesh.geometry
-                                        .map(mesh.cells[cell as usize], grid_point(entry % count, &points, dimension)),
+                                    mesh.geometry.map(mesh.cells[cell as usize], points.at(entry % count)),
                                     entry / count,
                                 );
                                 assert!(
                                     (value - expected).abs() < 1e-10 * (1.0 + expected.abs()),
-                                    "{dimension}D {degrees:?}: {value} is not {expected}"
+                                    "{reference:?} {degrees:?}: {value} is not {expected}"
                                 );
                             }
                         }
@@ -169,9 +175,9 @@ fn polynomials_survive_hanging_nodes_transfer_and_reconstruction() {
 #[test]
 fn the_jump_is_exact_across_a_change_of_mesh() {
     on_ranks(&[1, 4], concat!(module_path!(), "::the_jump_is_exact_across_a_change_of_mesh"), |comm| {
-        each_setting(|dimension, degrees, seed| {
+        each_setting(|reference, degrees, seed| {
             let degrees = degrees.at_instant();
-            let case = case(dimension, seed, &[]);
+            let case = case(reference, seed, &[]);
             let problem = Problem::new(&case, comm);
             let meshes = [seed, seed + 100].map(|seed| random_mesh(&problem, seed));
             let residual = Residual::primal(
@@ -206,19 +212,20 @@ fn the_tangent_matches_finite_differences_and_the_adjoint_is_its_transpose() {
 }
 
 /// A flux in both fields and their gradients, stored heat, and a field without a time derivative.
-fn general_case(dimension: usize, seed: u64) -> Case {
-    let flux = format!("fields.v.flux={:?}", &["u*v - dy(u)", "-dx(v)*(1 + dy(v)^2)", "u*dz(u)"][..dimension]);
-    case(dimension, seed, &[&flux, "fields.u.capacity=1 + x + u^2", "fields.v.capacity=0"])
+fn general_case(reference: ReferenceCell, seed: u64) -> Case {
+    let flux =
+        format!("fields.v.flux={:?}", &["u*v - dy(u)", "-dx(v)*(1 + dy(v)^2)", "u*dz(u)"][..reference.dimension]);
+    case(reference, seed, &[&flux, "fields.u.capacity=1 + x + u^2", "fields.v.capacity=0"])
 }
 
 fn check_tangent_and_adjoint(comm: &Comm) {
-    check_derivatives(comm, |dimension, seed| case(dimension, seed, &[]));
+    check_derivatives(comm, |reference, seed| case(reference, seed, &[]));
     check_derivatives(comm, general_case);
 }
 
-fn check_derivatives(comm: &Comm, case: fn(usize, u64) -> Case) {
-    each_setting(|dimension, degrees, seed| {
-        let case = case(dimension, seed);
+fn check_derivatives(comm: &Comm, case: fn(ReferenceCell, u64) -> Case) {
+    each_setting(|reference, degrees, seed| {
+        let case = case(reference, seed);
         let problem = Problem::new(&case, comm);
         let mesh = random_mesh(&problem, seed);
         let [u, direction, z] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
@@ -248,9 +255,13 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
         &[1, 2],
         concat!(module_path!(), "::assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate"),
         |comm| {
-            for (dimension, degree, variant) in
-                [(2, 1, "partition_of_unity=dG0"), (2, 3, "partition_of_unity=cG1"), (3, 2, "residual=full")]
-            {
+            for (reference, degree, variant) in [
+                (ReferenceCell::cube(2), 1, "partition_of_unity=dG0"),
+                (ReferenceCell::cube(2), 3, "partition_of_unity=cG1"),
+                (ReferenceCell::cube(3), 2, "residual=full"),
+                (ReferenceCell::simplex(2), 3, "partition_of_unity=cG1"),
+                (ReferenceCell::simplex(3), 2, "residual=full"),
+            ] {
                 let linear = [
                     "fields.u.diffusion=1",
                     "fields.u.source=t*v",
@@ -264,7 +275,7 @@ fn assembled_matrices_solve_the_slab_and_nodal_indicators_sum_to_the_estimate() 
                     "estimator.form=joint".into(),
                 ];
                 let case =
-                    case(dimension, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
+                    case(reference, 7, &Vec::from_iter(linear.into_iter().chain(settings.iter().map(String::as_str))));
                 let problem = Problem::new(&case, comm);
                 let degrees = Degrees { space: degree, time: 0 };
                 let scheme = Scheme::new(&problem, degrees).with_plain_adjoint();

@@ -12,10 +12,12 @@ use crate::petsc::Tolerances;
 #[test]
 fn dominant_diagonals_bound_their_matrices_closely() {
     for distortion in [0.0, 0.15] {
-        each_setting(|dimension, degrees, seed| {
+        each_setting(|reference, degrees, seed| {
             let plain = ["fields.u={initial=0, capacity='1+x', diffusion='2+y'}", "fields.v={initial=0, diffusion=5}"];
-            let case =
-                Case { mesh: Arc::new(scrambled(dimension, 2, distortion, seed)), ..case(dimension, seed, &plain) };
+            let case = Case {
+                mesh: Arc::new(scrambled_cells(reference, 2, distortion, seed)),
+                ..case(reference, seed, &plain)
+            };
             let problem = Problem::new(&case, &Comm::solo());
             let degrees = degrees.at_instant();
             let mesh = random_mesh(&problem, seed);
@@ -48,7 +50,7 @@ fn dominant_diagonals_bound_their_matrices_closely() {
                         .for_each(|(entry, value)| *value /= diagonal(entry) * norm.sqrt());
                     vector = image;
                 }
-                assert!((0.5..1.12).contains(&largest), "{largest} for part {part} of {degrees:?} in {dimension}D");
+                assert!((0.5..1.12).contains(&largest), "{largest} for part {part} of {degrees:?} on {reference:?}");
             }
         });
     }
@@ -69,7 +71,7 @@ fn gmres_solves_a_random_system_across_restarts_and_admits_failure() {
             Ok(residual)
         }
     }
-    let case = case(2, 0, &[]);
+    let case = case(ReferenceCell::cube(2), 0, &[]);
     let problem = Problem::new(&case, &Comm::solo());
     let exact = rough(&random_mesh(&problem, 0), Degrees { space: 1, time: 0 }, 0.0);
     let size = exact.values.len();
@@ -98,7 +100,7 @@ fn sparse_matrices_are_the_jacobian_of_distorted_cells() {
             "fields.u={initial=0, capacity='1+x', source='3*v', velocity=[1, 0, 2], boundary.xmax.neumann='-u'}",
             "fields.v={initial=0, capacity=0, source='u + y*t', boundary.xmin.dirichlet='y*t'}",
         ];
-        let case = case(3, 3, &linear);
+        let case = case(ReferenceCell::cube(3), 3, &linear);
         let problem = Problem::new(&case, comm);
         for degrees in [1, 2].map(|time| Degrees { space: 1, time }) {
             let mesh = random_mesh(&problem, 3);

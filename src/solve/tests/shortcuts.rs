@@ -3,7 +3,7 @@
 
 use super::*;
 use crate::expr::{Expr, Variable};
-use crate::fem::{Assembly, IGNORES_EDGES, MatrixRows, gauss, grid_index};
+use crate::fem::{Assembly, IGNORES_EDGES, MatrixRows, gauss};
 use crate::goals::{GoalDerivative, GoalValues, Goals, Target};
 
 const DEGREES: Degrees = Degrees { space: 2, time: 0 };
@@ -47,19 +47,20 @@ fn integral<const N: usize>(functions: [&Function; N], integrand: impl Fn([f64; 
     let space = &functions[0].space;
     let rule = gauss(POINTS);
     let mesh = &space.mesh;
-    let basis = space.basis();
+    let basis = Lagrange::in_space(space.degree);
     let mut sum = 0.0;
     for (index, &cell) in mesh.cells.iter().enumerate() {
         let [lower, upper] = [0.0, 1.0].map(|corner| mesh.geometry.map(cell, [corner; 3]));
         let [width, height] = [0, 1].map(|axis| upper[axis] - lower[axis]);
-        for [p, q, _] in (0..POINTS * POINTS).map(|point| grid_index(point, POINTS)) {
+        for [p, q, _] in mesh.reference().lattice(POINTS - 1) {
             let x = rule.points[p];
             let y = rule.points[q];
             let jets = functions.map(|function| {
                 let mut jet = Jet::default();
                 for (entry, value) in function.on_cells(index..index + 1).into_iter().enumerate() {
                     let field = entry / space.nodes_per_cell;
-                    let [i, j, _] = grid_index(entry % space.nodes_per_cell, basis.len());
+                    let i = entry % basis.len();
+                    let j = entry / basis.len() % basis.len();
                     jet.values[field] += value * basis.value(i, x) * basis.value(j, y);
                     jet.gradients[field][0] += value * basis.slope(i, x) * basis.value(j, y) / width;
                     jet.gradients[field][1] += value * basis.value(i, x) * basis.slope(j, y) / height;
@@ -163,10 +164,11 @@ fn residual_jacobian_and_goal_are_the_same_through_every_fast_path() {
     (0..150).for_each(check);
 }
 
-/// A disc and a half plane through a corner, wherever they lie in the cells.
+/// A disc and a half plane through a corner, wherever they lie in squares or triangles. On the square that
+/// collapses into a triangle, a straight edge is curved too.
 #[test]
 fn quadrature_follows_random_edges() {
-    for seed in 0..20 {
+    for seed in 0..40 {
         let mut random = Random::new(seed);
         let [x, y, radius] = [0.4, 0.4, 0.2].map(|least| least + random.below(1000) as f64 / 6000.0);
         let text = format!(
@@ -175,11 +177,14 @@ fn quadrature_follows_random_edges() {
              goals.disc.integrand = 'if((x - {x})^2 + (y - {y})^2 < {radius}^2, 1, 0)'
              goals.corner.integrand = 'max({radius} - u, 0)'"
         );
-        let case = Case::from_text(&text, &[]).unwrap();
+        let mut case = Case::from_text(&text, &[]).unwrap();
+        if seed >= 20 {
+            case.mesh = Arc::new(scrambled_cells(ReferenceCell::simplex(2), 4, 0.0, seed));
+        }
         let problem = Problem::new(&case, &Comm::solo());
         let mesh = random_mesh(&problem, seed);
         let values = goal_values(&case, &mesh, &interpolant(&mesh, DEGREES, |point, _| x * point[0] + y * point[1]));
         assert_close(values[0] / INTERVAL.length, std::f64::consts::PI * radius * radius, 1e-6);
-        assert_close(values[1] / INTERVAL.length, radius.powi(3) / (6.0 * x * y), 1e-9);
+        assert_close(values[1] / INTERVAL.length, radius.powi(3) / (6.0 * x * y), if seed < 20 { 1e-9 } else { 1e-6 });
     }
 }

@@ -44,12 +44,13 @@ fn a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpo
 }
 
 fn check_products(comm: &Comm, coefficients: &[&str], tolerance: f64) {
-    each_setting(|dimension, degrees, seed| {
+    each_setting(|reference, degrees, seed| {
         let is_changing = coefficients == CHANGING;
         let degrees = Degrees { time: degrees.time.max(is_changing.into()), ..degrees };
-        let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..dimension]);
+        let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..reference.dimension]);
         let overrides = [coefficients, &[&velocity]].concat();
-        let case = Case { mesh: Arc::new(scrambled(dimension, 2, 0.0, seed)), ..case(dimension, seed, &overrides) };
+        let case =
+            Case { mesh: Arc::new(scrambled_cells(reference, 2, 0.0, seed)), ..case(reference, seed, &overrides) };
         let problem = Problem::new(&case, comm);
         let mesh = random_mesh(&problem, seed);
         let [u, direction, test] = [0.0, 1.0, 2.0].map(|phase| rough(&mesh, degrees, phase));
@@ -77,7 +78,7 @@ fn check_products(comm: &Comm, coefficients: &[&str], tolerance: f64) {
 
 #[test]
 fn one_field_mixes_its_modes_as_several_do() {
-    let case = case(2, 0, &[]);
+    let case = case(ReferenceCell::cube(2), 0, &[]);
     let mesh = random_mesh(&Problem::new(&case, &Comm::solo()), 0);
     for (rows, columns) in (1..=4).flat_map(|rows| (1..=4).map(move |columns| (rows, columns))) {
         let both = rough(&mesh, Degrees { space: 1, time: columns - 1 }, 0.0);

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::text;
 use super::writer::{CELL_TYPES, FORMATS, Model};
-use crate::mesh::cell::{Point, SIDE};
-use crate::mesh::{Absence, CoarseMesh, Topology};
+use crate::mesh::gmsh::{GmshOptions, Periodicity, Simplices};
+use crate::mesh::{Absence, CoarseMesh, Forest, Topology};
 
 /// Opposite sides of `[0, period]^d` are linked.
 fn torus(mut model: Model, dimension: usize, period: f64) -> Model {
@@ -24,22 +24,24 @@ fn square() -> Model {
     model
 }
 
-/// Lattice points have the same key just where they are the same point of the torus.
+/// Vertices, edges and faces have the same key just where they are the same part of the torus.
 #[track_caller]
 fn assert_torus(mesh: CoarseMesh, period: f64) {
     let topology = Topology::new(mesh.into());
     let mut places = BTreeMap::new();
-    for tree in 0..topology.trees() {
-        for index in 0..5u32.pow(topology.dimension as u32) {
-            let steps = [1, 5, 25].map(|stride| index / stride % 5);
-            let point = topology.coarse.map(tree as usize, steps.map(|step| f64::from(step) / 4.0));
+    let reference = topology.reference;
+    let mut vertices = BTreeSet::new();
+    for cell in Forest::uniform(&topology, 2).cells(reference) {
+        for slot in (0..reference.slots()).filter(|&slot| reference.slot_dimension(slot) < reference.dimension) {
+            let center = reference.center_of(reference.slot_vertices(slot));
+            let point = topology.coarse.map(cell.tree as usize, cell.to_tree(center));
             let place = point.map(|x| (x / period * 1e9).round() as i64 % 1_000_000_000);
-            let key = topology.key(Point { tree, at: steps.map(|step| step * (SIDE / 4)) });
-            assert_eq!(*places.entry(key).or_insert(place), place);
+            assert_eq!(*places.entry(topology.key(cell, slot)).or_insert(place), place);
+            vertices.extend((reference.slot_dimension(slot) == 0).then_some(place));
         }
     }
     assert_eq!(places.values().collect::<BTreeSet<_>>().len(), places.len());
-    assert_eq!(topology.uniform_nodes(4), places.len() as u64);
+    assert_eq!(topology.uniform_nodes(4), vertices.len() as u64);
     assert_eq!(topology.coarse.boundary_labels, 0);
 }
 
@@ -55,6 +57,9 @@ fn every_cell_type_closes_to_a_torus_at_one_and_two_cubes_across() {
             assert!(others.iter().all(|other| *other == first) && first.1.is_empty());
             assert_eq!(first.0.absence("2"), (period == 2.0).then_some(Absence::Periodic));
             assert_torus(first.0, period);
+            let whole =
+                GmshOptions { periodicity: Periodicity::Used, simplices: Simplices::Whole, ..GmshOptions::PLAIN };
+            assert_torus(CoarseMesh::read_gmsh(&model.write(FORMATS[0]), whole).unwrap().0, period);
         }
     }
 }

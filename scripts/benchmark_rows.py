@@ -1,4 +1,4 @@
-"""The rows of scripts/benchmark on users' own kinds of work: a CAD part, several goals, and sensitivities."""
+"""The rows of scripts/benchmark on users' own kinds of work: CAD parts, several goals, and sensitivities."""
 
 import re
 import shutil
@@ -29,13 +29,13 @@ class Rivals:
     ngsolve: Path | None
 
 
-def sink_case(folder: Path, size: float = 1.0) -> str:
-    """Meshes the heat sink, with cells of `size` times the usual edge length."""
-    place = folder / f"sink-{size}"
-    shutil.copytree(ROOT / "benches" / "sink", place, dirs_exist_ok=True)
-    words = ["gmsh", "-3", "sink.geo", "-format", "msh22", "-clscale", str(size)]
+def meshed_case(name: str, folder: Path, size: float = 1.0) -> str:
+    """Meshes a part of benches/ in a format that NGSolve reads, with cells of `size` times the usual edge length."""
+    place = folder / f"{name}-{size}"
+    shutil.copytree(ROOT / "benches" / name, place, dirs_exist_ok=True)
+    words = ["gmsh", "-3", f"{name}.geo", "-format", "msh22", "-clscale", str(size)]
     subprocess.run(words, cwd=place, check=True, stdout=subprocess.DEVNULL)
-    return str(place / "sink.toml")
+    return str(place / f"{name}.toml")
 
 
 def with_earlier(rivals: Rivals, case: str, overrides: list[str], ours: Usage, folder: Path) -> str:
@@ -51,8 +51,13 @@ def with_ngsolve(rivals: Rivals, script: str, arguments: list[str], ours: Usage)
     if not rivals.ngsolve:
         return ""
     words = [sys.executable, str(rivals.ngsolve.resolve() / script), *arguments]
-    seconds = min(float(re.findall(r"([\d.]+) s\b", measure(words).output)[-1]) for _ in range(FEW_ROUNDS))
-    return f"; NGSolve {seconds:.1f} s, and ours {ours.seconds / seconds:.1f} times that"
+    runs = [measure(words) for _ in range(FEW_ROUNDS)]
+    seconds = min(float(re.findall(r"([\d.]+) s\b", run.output)[-1]) for run in runs)
+    memory_mb = min(run.memory_mb for run in runs)
+    return (
+        f"; NGSolve {seconds:.1f} s and {memory_mb:.0f} MiB, and ours {ours.seconds / seconds:.1f} times its time "
+        f"and {ours.memory_mb / memory_mb:.1f} times its memory"
+    )
 
 
 def fastest(runs: dict[str, Callable[[], float]], rounds: int = ROUNDS) -> dict[str, float]:
@@ -80,14 +85,21 @@ def result(rows: list[Loop], ours: Usage) -> str:
 
 
 def sink(rivals: Rivals, folder: Path) -> None:
-    case = sink_case(folder)
+    case = meshed_case("sink", folder)
     rows, ours = on_one_and_two_ranks("sink", case, folder)
     mesh = str(Path(case).with_suffix(".msh"))
     print(f"sink: {result(rows, ours)}{with_ngsolve(rivals, 'sink_ngsolve.py', [mesh, '5', '20'], ours)}")
 
 
+def pins(rivals: Rivals, folder: Path) -> None:
+    case = meshed_case("pins", folder)
+    rows, ours = solve(case, folder / "pins")
+    mesh = str(Path(case).with_suffix(".msh"))
+    print(f"pins: {result(rows, ours)}{with_ngsolve(rivals, 'sink_ngsolve.py', [mesh, '3', '10'], ours)}")
+
+
 def sink_first_loop(rivals: Rivals, folder: Path) -> None:
-    case = sink_case(folder)
+    case = meshed_case("sink", folder)
     rows, ours = solve(case, folder / "sink", FIRST_LOOP)
     print(f"sink-first-loop: {result(rows, ours)}{with_earlier(rivals, case, FIRST_LOOP, ours, folder / 'earlier')}")
 
@@ -95,10 +107,11 @@ def sink_first_loop(rivals: Rivals, folder: Path) -> None:
 def sink_growth(_: Rivals, folder: Path) -> None:
     lines = []
     for size in (1.0, 0.355):
-        rows, usage = solve(sink_case(folder, size), folder / "sink", [*FIRST_LOOP, "time={end=18,slabs=3}"])
+        case = meshed_case("sink", folder, size)
+        rows, usage = solve(case, folder / "sink", [*FIRST_LOOP, "time={end=18,slabs=3}"])
         unknowns = rows[0]["dofs_total"] / rows[0]["slabs"]
         each = [1e6 * usage.seconds / rows[0]["dofs_total"], 1024 * usage.memory_mb / unknowns]
-        lines.append([rows[0]["cells_max"] // 4, f"{usage.seconds:.1f}", *(f"{figure:.1f}" for figure in each)])
+        lines.append([rows[0]["cells_max"], f"{usage.seconds:.1f}", *(f"{figure:.1f}" for figure in each)])
     print(table(["tetrahedra", "seconds", "microseconds an unknown", "KiB an unknown of a slab"], lines))
 
 
@@ -147,6 +160,7 @@ def goals_and_parameters(_: Rivals, folder: Path) -> None:
 
 ROWS = {
     "sink": sink,
+    "pins": pins,
     "sink-first-loop": sink_first_loop,
     "sink-growth": sink_growth,
     "moving-source": moving_source,

@@ -13,6 +13,10 @@ pub const SEGMENTS: [u32; 8] = [8, 12, 18, 27, 40, 60, 90, 135];
 /// A cell is sound if its Jacobian stays above this share of a straight cell's. It is Gmsh's own threshold.
 pub const LEAST_JACOBIAN: f64 = 0.1;
 
+/// Long edges beside a small feature make slivers. Wide cells are kept only if every triangle's inscribed circle has this
+/// share of the radius that it has in an equilateral one with the same circumscribed circle.
+const LEAST_ROUNDNESS: f64 = 0.1;
+
 /// The optimizer takes a tenth of a second for each tangled cell, and fails on thin walls. So it gets a mesh only if no
 /// more than this share of the cells are tangled, or a few.
 const MOST_TANGLED_SHARE: f64 = 0.01;
@@ -34,6 +38,16 @@ pub struct Attempt {
     /// The cells around a full circle.
     pub segments: u32,
     pub curving: Curving,
+    pub flats: Flats,
+}
+
+/// The cells where a drawing is flat and gives no size.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Flats {
+    /// Of half its diameter.
+    Wide,
+    /// Of a tenth, which is Gmsh's default.
+    Usual,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,15 +59,26 @@ pub enum Curving {
 
 /// Makes attempts until the last is good. Returns its log, and any warning.
 pub fn coarsest_sound_mesh(mut run: impl FnMut(Attempt) -> Result<Log>) -> Result<(Log, Option<String>)> {
+    let wide = run(Attempt { segments: SEGMENTS[0], curving: Curving::Plain, flats: Flats::Wide })?;
+    if let Some(fault) = wide.fault_of_drawing() {
+        return Err(Error::input(fault));
+    }
+    if wide.fault_of_mesh().is_none()
+        && wide.least_jacobian() >= LEAST_JACOBIAN
+        && wide.least_roundness() >= LEAST_ROUNDNESS
+    {
+        return Ok((wide, None));
+    }
+    refine_until_sound(|segments, curving| run(Attempt { segments, curving, flats: Flats::Usual }))
+}
+
+fn refine_until_sound(mut run: impl FnMut(u32, Curving) -> Result<Log>) -> Result<(Log, Option<String>)> {
     let mut first_fault = None;
     // The meshes whose cells are good until they are curved, and those of them that the optimizer has failed on.
     let mut tangled = Vec::new();
     let mut unmended = Vec::new();
     for segments in SEGMENTS {
-        let plain = run(Attempt { segments, curving: Curving::Plain })?;
-        if let Some(fault) = plain.fault_of_drawing() {
-            return Err(Error::input(fault));
-        }
+        let plain = run(segments, Curving::Plain)?;
         let cells = plain.cells();
         if let Some(fault) = plain.fault_of_mesh() {
             first_fault.get_or_insert(fault);
@@ -61,8 +86,8 @@ pub fn coarsest_sound_mesh(mut run: impl FnMut(Attempt) -> Result<Log>) -> Resul
             return Ok((plain, None));
         } else {
             tangled.push(segments);
-            if plain.tangled_cells() <= FEW_TANGLED.max((MOST_TANGLED_SHARE * cells as f64) as usize) {
-                let optimized = run(Attempt { segments, curving: Curving::Optimized })?;
+            if suits_optimizer(&plain) {
+                let optimized = run(segments, Curving::Optimized)?;
                 if optimized.fault_of_mesh().is_none() {
                     return Ok((optimized, None));
                 }
@@ -79,11 +104,17 @@ pub fn coarsest_sound_mesh(mut run: impl FnMut(Attempt) -> Result<Log>) -> Resul
     let Some(&segments) = unmended.first().or(tangled.last()) else {
         return Err(Error::input(first_fault.unwrap_or_default()));
     };
-    let last = run(Attempt { segments, curving: Curving::None })?;
+    let last = run(segments, Curving::None)?;
     match last.fault_of_mesh() {
         Some(fault) => Err(Error::input(fault)),
         None => Ok((last, Some(STRAIGHT.into()))),
     }
+}
+
+/// It takes minutes on a few hexahedra of order 4, and knows no such prisms.
+fn suits_optimizer(log: &Log) -> bool {
+    let most_tangled = FEW_TANGLED.max((MOST_TANGLED_SHARE * log.cells() as f64) as usize);
+    log.tangled_cells() <= most_tangled && log.hexahedra_and_prisms() == 0
 }
 
 #[cfg(test)]
@@ -93,7 +124,7 @@ mod tests {
     /// The attempts on a drawing whose cells and tangled cells depend on the segments, and which no optimizer mends.
     fn attempts(counts: impl Fn(u32) -> [u32; 2]) -> Vec<(u32, Curving)> {
         let mut made = Vec::new();
-        let run = |Attempt { segments, curving }| {
+        let run = |segments, curving| {
             made.push((segments, curving));
             let [cells, tangled] = counts(segments);
             let line = match curving {
@@ -105,7 +136,7 @@ mod tests {
             };
             Ok(Log::of(&format!("pudwr-meshing\n{line}\npudwr-cells: {cells}")))
         };
-        coarsest_sound_mesh(run).unwrap();
+        refine_until_sound(run).unwrap();
         made
     }
 

@@ -83,13 +83,26 @@ impl Log {
 
     /// In 2D and 3D.
     pub fn cells(&self) -> usize {
-        self.lines().find_map(|line| message(line, "pudwr-cells")?.parse().ok()).unwrap_or(0)
+        self.count("pudwr-cells")
+    }
+
+    pub fn hexahedra_and_prisms(&self) -> usize {
+        self.count("pudwr-hexahedra-and-prisms")
+    }
+
+    fn count(&self, label: &str) -> usize {
+        self.lines().find_map(|line| message(line, label)?.parse().ok()).unwrap_or(0)
     }
 
     /// The least Jacobian of any curved element, relative to that of a straight one. It is negative in a tangled mesh.
     pub fn least_jacobian(&self) -> f64 {
         let least = |line| number_after(line, "worst distortion").or_else(|| number_after(line, "minJ/maxJ"));
         self.while_meshing().filter_map(least).fold(1.0, f64::min)
+    }
+
+    /// Twice the ratio of the inscribed to the circumscribed radius, of the worst triangle.
+    pub fn least_roundness(&self) -> f64 {
+        self.while_meshing().filter_map(|line| number_after(line, "worst gamma")).fold(1.0, f64::min)
     }
 
     /// The triangles or tetrahedra whose Jacobian is negative somewhere.
@@ -127,6 +140,7 @@ mod tests {
              Warning : Volume mesh: worst distortion = -0.06 (avg = 0.94, 11 elements with jac. < 0)\npudwr-cells: 470",
         );
         assert_eq!((log.least_jacobian(), log.tangled_cells(), log.cells()), (-0.06, 11, 470));
+        assert_eq!(log.least_roundness(), 0.3);
         assert_eq!(
             Log::of("pudwr-meshing\nInfo    : minJ/maxJ =   -0.5,    0.8,   1 (worst, avg, best)").least_jacobian(),
             -0.5

@@ -26,11 +26,12 @@ pudwr_surfaces() = Surface{:};
 pudwr_curves() = Curve{:};
 pudwr_dimension = #pudwr_volumes() ? 3 : (#pudwr_surfaces() ? 2 : (#pudwr_curves() ? 1 : 0));
 If (pudwr_dimension == 0)
-  Printf("pudwr-error: it has no solid, no surface and no curve");
+  Printf("pudwr-error: Gmsh finds no solid, no surface and no curve in it");
   Abort;
 EndIf
 If (pudwr_dimension == 3)
   pudwr_solids() = Volume{:};
+  pudwr_box() = BoundingBox Volume{pudwr_solids()};
   pudwr_faces() = Abs(CombinedBoundary{ Volume{:}; });
   pudwr_grouped() = Physical Volume{Physical Volume{:}};
   pudwr_solids() -= {pudwr_grouped()};
@@ -43,6 +44,7 @@ If (pudwr_dimension == 3)
   EndFor
 ElseIf (pudwr_dimension == 2)
   pudwr_solids() = Surface{:};
+  pudwr_box() = BoundingBox Surface{pudwr_solids()};
   pudwr_faces() = Abs(CombinedBoundary{ Surface{:}; });
   pudwr_grouped() = Physical Surface{Physical Surface{:}};
   pudwr_solids() -= {pudwr_grouped()};
@@ -55,6 +57,7 @@ ElseIf (pudwr_dimension == 2)
   EndFor
 ElseIf (pudwr_dimension == 1)
   pudwr_solids() = Curve{:};
+  pudwr_box() = BoundingBox Curve{pudwr_solids()};
   pudwr_faces() = Abs(CombinedBoundary{ Curve{:}; });
   pudwr_grouped() = Physical Curve{Physical Curve{:}};
   pudwr_solids() -= {pudwr_grouped()};
@@ -70,9 +73,8 @@ If (#pudwr_grouped() && #pudwr_solids())
   Printf("pudwr-warning: solid-%.0f and any others outside its physical groups are part of the body too; delete those that are not meant", pudwr_solids(0));
 EndIf
 
-BoundingBox;
-pudwr_lower() = {General.MinX, General.MinY, General.MinZ};
-pudwr_extent() = {General.MaxX - General.MinX, General.MaxY - General.MinY, General.MaxZ - General.MinZ};
+pudwr_lower() = {pudwr_box(0), pudwr_box(1), pudwr_box(2)};
+pudwr_extent() = {pudwr_box(3) - pudwr_box(0), pudwr_box(4) - pudwr_box(1), pudwr_box(5) - pudwr_box(2)};
 pudwr_diameter = Sqrt(pudwr_extent(0)^2 + pudwr_extent(1)^2 + pudwr_extent(2)^2);
 
 // The CAD kernel pads each side of the box by 1e-7.
@@ -97,6 +99,9 @@ Else
   Mesh.MinimumCircleNodes = Max(Mesh.MinimumCircleNodes, Mesh.MeshSizeFromCurvature + 1);
 EndIf
 
+// The curvature of a spline is noisy, and Gmsh's default of 1e-9 takes minutes to reach.
+Mesh.LcIntegrationPrecision = Max(Mesh.LcIntegrationPrecision, 1e-4);
+
 // The curvature has no bound at the tip of a cone.
 If (Mesh.MeshSizeMin == 0)
   Mesh.MeshSizeMin = pudwr_least_size * pudwr_diameter / pudwr_fineness;
@@ -114,6 +119,10 @@ If (pudwr_size)
   Mesh.MeshSizeMin = Min(Mesh.MeshSizeMin, Mesh.MeshSizeMax);
 EndIf
 
+// On spheres and splines, MeshAdapt leaves fewer slivers than the default algorithm.
+If (pudwr_dimension == 3 && Mesh.Algorithm == 6)
+  Mesh.Algorithm = 1;
+EndIf
 Mesh.OptimizeThreshold = Max(Mesh.OptimizeThreshold, 0.5);
 Mesh.ElementOrder = pudwr_order;
 Mesh.SecondOrderLinear = 0;
@@ -136,15 +145,20 @@ Mesh.Binary = 1;
 Mesh.SaveAll = 1;
 
 Printf("pudwr-meshing");
+If (pudwr_widening > 1 && #pudwr_surfaces() > pudwr_most_wide_surfaces)
+  Error("wide cells would save next to nothing on so many surfaces");
+  Abort;
+EndIf
 // Meshing the curves discards any mesh that the drawing has made itself.
 Mesh 1;
 Mesh 3;
 
-// Gmsh reports by itself on the Jacobians of triangles and tetrahedra only.
+// Gmsh reports by itself on the Jacobians of triangles and tetrahedra only. Those of hexahedra take it too long.
 If (Mesh.NbQuadrangles)
   Plugin(AnalyseMeshQuality).JacobianDeterminant = 1;
-  Plugin(AnalyseMeshQuality).DimensionOfElements = pudwr_dimension;
+  Plugin(AnalyseMeshQuality).DimensionOfElements = 2;
   Plugin(AnalyseMeshQuality).Run;
 EndIf
 Printf("pudwr-cells: %.0f", pudwr_dimension == 3 ? Mesh.NbTetrahedra + Mesh.NbPrisms + Mesh.NbHexahedra : Mesh.NbTriangles + Mesh.NbQuadrangles);
+Printf("pudwr-hexahedra-and-prisms: %.0f", Mesh.NbHexahedra + Mesh.NbPrisms);
 Save "mesh.msh";

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::attempts::{Attempt, Curving, LEAST_JACOBIAN, SEGMENTS};
+use super::attempts::{Attempt, Curving, Flats, LEAST_JACOBIAN, SEGMENTS};
 use super::log::Log;
 use super::{Drawing, Format, step_unit};
 use crate::error::{Error, Result};
@@ -21,8 +21,11 @@ const SCRIPT: &str = include_str!("mesh.geo");
 /// The highest order that the reader of Gmsh files takes.
 const ORDER: f64 = 4.0;
 
-/// A drawing without sizes gets cells of so many tenths of its diameter, where it is flat.
+/// Wide cells are so many times as large as the usual ones.
 const WIDENING: f64 = 5.0;
+
+/// Wide cells save up to a thousand or so. A drawing with more surfaces than this has that many anyway.
+const MOST_WIDE_SURFACES: f64 = 20.0;
 
 /// The curvature asks for no cell below this share of the drawing's diameter.
 const LEAST_SIZE: f64 = 1e-4;
@@ -114,7 +117,8 @@ impl<'a> Gmsh<'a> {
             ("unit", self.unit.unwrap_or(1.0)),
             ("size", self.drawing.size.unwrap_or(0.0)),
             ("most_cells", MAX_COARSE_CELLS as f64),
-            ("widening", WIDENING),
+            ("widening", if attempt.flats == Flats::Wide { WIDENING } else { 1.0 }),
+            ("most_wide_surfaces", MOST_WIDE_SURFACES),
             ("least_size", LEAST_SIZE),
             ("segments", f64::from(SEGMENTS[0])),
             ("fineness", f64::from(attempt.segments) / f64::from(SEGMENTS[0])),
@@ -131,7 +135,7 @@ impl<'a> Gmsh<'a> {
     }
 }
 
-/// Gmsh knows a CAD file only by some spellings of its extension. It reads neither UTF-16 nor lines that end in a
+/// Gmsh knows a CAD file only by some spellings of its extension, and without a byte-order mark. It reads neither UTF-16 nor lines that end in a
 /// lone carriage return.
 fn readable_copy<'a>(drawing: &Drawing<'a>) -> Option<(&'static str, &'a [u8])> {
     let name = match drawing.format {
@@ -140,7 +144,9 @@ fn readable_copy<'a>(drawing: &Drawing<'a>) -> Option<(&'static str, &'a [u8])> 
         Format::Brep => "drawing.brep",
     };
     let bytes = drawing.bytes;
-    if drawing.format != Format::Brep && (bytes.contains(&0) || (bytes.contains(&b'\r') && !bytes.contains(&b'\n'))) {
+    let has_old_line_ends = bytes.contains(&b'\r') && !bytes.contains(&b'\n');
+    let is_marked_cad = drawing.format != Format::Geo && bytes.starts_with("\u{feff}".as_bytes());
+    if bytes.contains(&0) || has_old_line_ends || is_marked_cad {
         return Some((name, drawing.text.as_bytes()));
     }
     let extension = drawing.path.extension()?.to_str()?;
@@ -153,7 +159,7 @@ fn lines_of(reader: PipeReader) -> Receiver<String> {
     let (sender, receiver) = channel();
     std::thread::spawn(move || {
         let mut lines = BufReader::new(reader).split(b'\n').map_while(std::io::Result::ok);
-        lines.try_for_each(|line| sender.send(String::from_utf8_lossy(&line).into_owned()))
+        lines.try_for_each(|line| sender.send(String::from_utf8_lossy(&line).replace(char::is_control, "")))
     });
     receiver
 }

@@ -43,11 +43,17 @@ fn without_gmsh(job: &Job) -> (Option<i32>, String) {
 #[test]
 fn curved_bodies_have_their_true_size() {
     let thin_wall = "Disk(1) = {0, 0, 0, 1}; Disk(2) = {0.01, 0.01, 0, 0.97}; BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }";
+    // The area under the curve is 3/5. The line that leaves the plane is no part of the body.
+    let bezier = "SetFactory(\"Built-in\"); Point(1) = {0, 0, 0}; Point(2) = {0, 1, 0}; Point(3) = {1, 1, 0};\n\
+        Point(4) = {1, 0, 0}; Bezier(1) = {1:4}; Line(2) = {4, 1}; Curve Loop(1) = {1, 2}; Plane Surface(1) = {1};\n\
+        Point(5) = {2, 0, 9}; Line(3) = {4, 5};";
     for (drawing, size) in [
         ("Disk(1) = {0, 0, 0, 2e-3};", 4e-6 * PI),
         (thin_wall, PI * (1.0 - 0.97 * 0.97)),
         ("Disk(1) = {0, 0, 0, 1e3}; Recombine Surface{1};", 1e6 * PI),
         ("Cylinder(1) = {0, 0, 0, 0, 0, 1, 1};", PI),
+        ("Disk(1) = {0, 0, 0, 1}; Extrude {0, 0, 2} { Surface{1}; Layers{1}; Recombine; }", 2.0 * PI),
+        (bezier, 0.6),
         ("Point(1) = {1, 0, 0}; Point(2) = {4, 0, 0}; Line(1) = {1, 2};", 3.0),
     ] {
         assert_close(drawn(drawing, MEASURE).last().goals["size"], size, 2e-5);
@@ -72,7 +78,7 @@ fn the_solids_of_a_cad_file_are_joined_and_numbered() {
 #[test]
 fn a_step_file_keeps_its_own_unit() {
     let job = case("part.step", MEASURE).set("mesh.size=6");
-    job.file("part.step", exported(CUBES, "step").replace(".MILLI.,.METRE.", "$,.METRE."));
+    job.file("part.step", format!("\u{feff}{}", exported(CUBES, "step").replace(".MILLI.,.METRE.", "$,.METRE.")));
     assert_close(job.last().goals["size"], 2000.0, 1e-12);
 }
 

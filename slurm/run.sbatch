@@ -121,6 +121,12 @@ if ((is_warned)); then
     status=$?
 fi
 
+# Ranks that give up a slab leave without ending MPI. The launcher may then kill the rest, and report only that.
+summary=$folder/summary.json
+if ((status != 0)) && [[ $summary -nt $this_turn ]] && grep -q '"status": "interrupted"' -- "$summary"; then
+    status=75
+fi
+
 # The program gives up a long slab. If no turn can finish it, requeueing would go on forever.
 if ((status == 75)) && ! has_advanced; then
     if [[ -e $idle_turn ]]; then

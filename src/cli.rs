@@ -134,6 +134,7 @@ fn exit_code(error: &Error) -> ExitCode {
     ExitCode::from(match error.kind() {
         ErrorKind::Failed => 1,
         ErrorKind::Input => 2,
+        ErrorKind::Memory => 3,
         ErrorKind::Stopped => 75,
     })
 }

@@ -10,6 +10,8 @@ pub enum ErrorKind {
     Failed,
     /// A signal or the time limit stopped the run. The same command resumes it.
     Stopped,
+    /// A solver would need more memory than there is. A run then ends as not converged.
+    Memory,
 }
 
 /// An error with a message for the user that names the cause and the place.
@@ -33,6 +35,10 @@ impl Error {
 
     pub(crate) fn stopped(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Stopped, message)
+    }
+
+    pub(crate) fn memory(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Memory, message)
     }
 
     fn new(kind: ErrorKind, message: impl Into<String>) -> Self {

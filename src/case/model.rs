@@ -39,6 +39,8 @@ pub struct Case {
     pub(crate) solver: SolverSettings,
     /// Nothing where the unknowns decide.
     pub(crate) min_cells_per_rank: Option<usize>,
+    /// Whether work that is predicted not to fit is refused.
+    pub(crate) checks_memory: bool,
     pub(crate) frames: usize,
     /// The ascending instants of frames and profiles, in place of evenly spaced ones.
     pub(crate) output_times: Option<Vec<f64>>,

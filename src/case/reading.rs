@@ -131,7 +131,7 @@ fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Ca
     if estimator.approach == Approach::None {
         drivers.truncate(1);
     }
-    let [min_cells] = parallel.keys(["min_cells_per_rank"])?;
+    let [min_cells, check_memory] = parallel.keys(["min_cells_per_rank", "check_memory"])?;
     let [frames, seconds, times] = output.keys(["frames", "checkpoint_seconds", "times"])?;
     let frames = scope.count(&frames, Some(50), 0..=100_000)?;
     let output_times = times.optional(|times| output::times(times, scope, time))?;
@@ -139,6 +139,7 @@ fn with_settings(root: &Entry, scope: &Scope, section: MeshSection) -> Result<Ca
         adapt: settings::adapt(&adapt, scope, estimator.approach, time.is_steady, tolerance.as_ref())?,
         solver: settings::solver(&solver, scope, tolerance.is_some() && estimator.data_terms)?,
         min_cells_per_rank: min_cells.optional(|cells| scope.count(cells, None, 1..=MOST_CELLS as usize))?,
+        checks_memory: check_memory.flag(true)?,
         checkpoint_seconds: scope.real(&seconds, Some(30.0), "0 or more", |seconds| seconds >= 0.0)?,
         profiles: output::profiles(&profiles, scope, &mesh, output_times.as_ref().map_or(frames, Vec::len))?,
         warnings: [warnings, scope.warnings()].concat(),

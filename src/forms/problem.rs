@@ -10,7 +10,7 @@ use crate::case::{Case, Goal};
 use crate::fem::{Geometry, LocalMesh};
 use crate::mesh::{Leaf, Partition, Topology};
 use crate::model::is_affine_in_fields;
-use crate::parallel::Comm;
+use crate::parallel::{Comm, Room};
 use crate::slab::{BoundaryData, SlabMesh};
 use crate::space_time::Degrees;
 
@@ -21,12 +21,17 @@ pub struct Problem<'a> {
     pub equation: Equation,
     pub geometry: Rc<Geometry>,
     pub boundary: Rc<BoundaryData>,
+    /// The memory that the ranks have, and may have.
+    pub room: Rc<Room>,
 }
 
 impl<'a> Problem<'a> {
+    /// Collective.
     pub fn new(case: &'a Case, comm: &Comm) -> Self {
         let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.degrees.space);
+        let room = Room::measure(comm);
         Self {
+            room: Rc::new(if case.checks_memory { room } else { room.without_limits() }),
             case,
             comm: comm.clone(),
             equation: Equation::new(case, mapping_degrees(&geometry), SHARP),

@@ -9,6 +9,7 @@ use super::error::{SolveError, SolveResult};
 use super::galerkin_guess::GalerkinGuess;
 use super::history::History;
 use super::matrix::{SlabMatrix, Solved, StepTolerance, Task};
+use super::memory::size;
 use super::plan::{MOST_ITERATIONS, MatrixKind, OperatorKind, Prospect, Selection, SolvePlan, Stage};
 use super::scaling::Scaling;
 use super::system::{Iterate, System};
@@ -17,6 +18,7 @@ use super::traits::{Purpose, SlabTraits};
 use crate::error::{Error, Result};
 use crate::fem::{Assembly, Function, Integrator, Space, Transfer};
 use crate::forms::{Direction, Problem};
+use crate::parallel::Room;
 use crate::petsc::Method;
 use crate::space_time::Degrees;
 
@@ -55,6 +57,7 @@ pub struct JacobianSolver {
     /// Whether no solve has used the matrix yet.
     is_fresh: bool,
     integrator: RefCell<Integrator>,
+    room: Rc<Room>,
     pub counts: Counts,
 }
 
@@ -72,6 +75,7 @@ impl JacobianSolver {
             matrix: None,
             is_fresh: false,
             integrator: RefCell::default(),
+            room: Rc::clone(&problem.room),
             counts: Counts::default(),
         }
     }
@@ -182,6 +186,9 @@ impl JacobianSolver {
         let slabs_served = plan.slab.slabs_served();
         // The old matrix goes before the new one comes.
         let kept = self.matrix.take().filter(|matrix| matrix.has_pattern_for(stage, system));
+        if kept.is_none() {
+            self.check_room(system, stage, Method::Incomplete)?;
+        }
         let mut matrix = kept.map_or_else(|| SlabMatrix::new(stage, system), Ok)?;
         // Algebraic multigrid is dear to set up, and tolerates a matrix that has changed a little.
         let may_lag = matrix.method() == Some(Method::Amg)
@@ -210,6 +217,22 @@ impl JacobianSolver {
         self.matrix = Some(matrix);
         self.is_fresh = true;
         Ok(true)
+    }
+
+    /// The forecast of a loop counts the first stage alone, so a stage that takes over has to fit too.
+    fn check_room(&self, system: &System, stage: Stage, method: Method) -> Result<()> {
+        if !self.history.is_past_multigrid() && !self.history.needs_all_modes {
+            return Ok(());
+        }
+        let plan = self.plan(system);
+        let ranks = plan.slab.ranks;
+        let each = plan.bytes(stage.matrix, method) / ranks as f64;
+        let Some(shortage) = self.room.shortage(|rank| if rank < ranks { each } else { 0.0 }) else { return Ok(()) };
+        Err(Error::memory(format!(
+            "a slab of {} nodes defeats the usual solver, as stretched cells can, and the one that takes over would need {}. With that much memory the same command goes on. To try it anyway, set parallel.check_memory = false",
+            plan.slab.nodes,
+            shortage.describe(size)
+        )))
     }
 
     fn leave_stage(&mut self, stage: Stage, system: &System, reason: &str) {
@@ -288,6 +311,9 @@ impl JacobianSolver {
         let mut reason = String::new();
         for (index, &selection) in selections.iter().enumerate() {
             self.history.is_symmetric = selection.is_symmetric;
+            if standing != Some(selection.method) {
+                self.check_room(task.system, stage, selection.method)?;
+            }
             let mut solved = self.try_method(task, stage, selection, prospect)?;
             if !solved.outcome.converged && self.matrix_at_hand().reuse == Reuse::Lagging {
                 self.matrix_at_hand().reuse = Reuse::Due;

@@ -15,12 +15,20 @@ enum Limited {
     Process,
 }
 
+/// What a process maps without touching it, after its memory is measured: OpenBLAS's buffer of 128 MiB, and the heap and
+/// stack of the thread that syncs segments. If the buffer does not fit, OpenBLAS tries again for ever.
+const MAPPED_LATER: f64 = 200.0 * 1024.0 * 1024.0;
+
 /// A number of bytes that all ranks with the same `holder` share.
 #[derive(Clone, Serialize, Deserialize)]
 struct Limit {
     limited: Limited,
     holder: String,
     bytes: f64,
+    /// What it counts of this rank before any loop, and of no other.
+    own: f64,
+    /// What it counts once for all of its ranks: the pages of the program and the libraries.
+    common: f64,
 }
 
 /// One rank's memory before any loop, and the limits on it.
@@ -34,6 +42,8 @@ struct Berth {
 pub struct Shortage {
     pub needed: f64,
     pub allowed: f64,
+    /// The part of the need that the ranks have before any loop.
+    pub standing: f64,
     /// The ranks that share the limit.
     pub ranks: usize,
     /// Such as "the cgroup's limit".
@@ -45,30 +55,42 @@ pub struct Room {
     berths: Vec<Berth>,
 }
 
+impl Berth {
+    /// From the text of `/proc/self/status`, and from the limits that count resident pages.
+    fn new(status: &str, shared_limits: impl Iterator<Item = (Limited, String, f64)>) -> Self {
+        let resident = kilobytes(status, "VmRSS:").unwrap_or(0.0);
+        let common = kilobytes(status, "RssFile:").unwrap_or(0.0);
+        let limit = |(limited, holder, bytes)| Limit { limited, holder, bytes, own: resident - common, common };
+        Self { resident, limits: shared_limits.map(limit).collect() }
+    }
+}
+
 impl Room {
     /// Collective.
     pub fn measure(comm: &Comm) -> Self {
         let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
         let status = read("/proc/self/status");
-        let memory = read("/proc/meminfo");
-        let resident = kilobytes(&status, "VmRSS:").unwrap_or(0.0);
-        let mut limits = cgroup_limits(&read("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"), &host);
-        limits.extend(kilobytes(&memory, "MemTotal:").map(|bytes| Limit {
-            limited: Limited::Host,
-            holder: host,
-            bytes,
-        }));
+        let cgroups = cgroup_limits(&read("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"), &host);
+        let physical = kilobytes(&read("/proc/meminfo"), "MemTotal:").map(|bytes| (Limited::Host, host, bytes));
+        let mut berth = Berth::new(&status, cgroups.into_iter().chain(physical));
         for (resource, key) in [(Resource::As, "VmSize:"), (Resource::Data, "VmData:")] {
             // These limits also count what is mapped and never touched.
-            let untouched = kilobytes(&status, key).map_or(0.0, |mapped| (mapped - resident).max(0.0));
             let limit = |bytes: u64| Limit {
                 limited: Limited::Process,
                 holder: format!("{key}{}", comm.rank()),
-                bytes: bytes as f64 - untouched,
+                bytes: bytes as f64,
+                own: kilobytes(&status, key).unwrap_or(berth.resident) + MAPPED_LATER,
+                common: 0.0,
             };
-            limits.extend(getrlimit(resource).current.map(limit));
+            berth.limits.extend(getrlimit(resource).current.map(limit));
         }
-        Self { berths: comm.gather_values(Berth { resident, limits }) }
+        Self { berths: comm.gather_values(berth) }
+    }
+
+    /// The same, for a user who doubts the predictions.
+    pub fn without_limits(mut self) -> Self {
+        self.berths.iter_mut().for_each(|berth| berth.limits.clear());
+        self
     }
 
     /// The most bytes that a rank has before any loop.
@@ -78,21 +100,35 @@ impl Room {
 
     /// The limit that is exceeded most if each rank takes so many more bytes.
     pub fn shortage(&self, more: impl Fn(usize) -> f64) -> Option<Shortage> {
-        let mut shared = foldhash::HashMap::<&str, Shortage>::default();
+        let mut shared = indexmap::IndexMap::<&str, Shortage>::new();
         for (rank, berth) in self.berths.iter().enumerate() {
-            for Limit { limited, holder, bytes } in &berth.limits {
-                let name = match limited {
-                    Limited::Host => "the host's memory",
-                    Limited::Cgroup => "the cgroup's memory limit",
-                    Limited::Process => "the process's memory limit (ulimit)",
-                };
-                let sum = shared.entry(holder).or_insert(Shortage { needed: 0.0, allowed: *bytes, ranks: 0, name });
-                sum.needed += berth.resident + more(rank);
+            for limit in &berth.limits {
+                let sum = shared.entry(&limit.holder).or_insert_with(|| Shortage::before_any_rank(limit));
+                sum.standing += limit.own;
+                sum.needed += limit.own + more(rank);
                 sum.ranks += 1;
             }
         }
         let exceeded = shared.into_values().filter(|sum| sum.needed > sum.allowed);
         exceeded.max_by(|a, b| (a.needed / a.allowed.max(1.0)).total_cmp(&(b.needed / b.allowed.max(1.0))))
+    }
+}
+
+impl Shortage {
+    fn before_any_rank(limit: &Limit) -> Self {
+        let name = match limit.limited {
+            Limited::Host => "the host's memory",
+            Limited::Cgroup => "the cgroup's memory limit",
+            Limited::Process => "the process's memory limit (ulimit)",
+        };
+        Self { needed: limit.common, standing: limit.common, allowed: limit.bytes, ranks: 0, name }
+    }
+
+    /// Such as `about 2 GiB, but the host's memory is 1 GiB`, with `size` for the numbers of bytes.
+    pub fn describe(&self, size: impl Fn(f64) -> String) -> String {
+        let sharing =
+            if self.ranks > 1 { format!(" on the {} ranks that share it", self.ranks) } else { String::new() };
+        format!("about {}{sharing}, but {} is {}", size(self.needed), self.name, size(self.allowed))
     }
 }
 
@@ -106,8 +142,8 @@ pub fn kilobytes(text: &str, key: &str) -> Option<f64> {
     Some(1024.0 * line.split_whitespace().next()?.parse::<f64>().ok()?)
 }
 
-/// Those of a process's cgroups and of all above them, in version 2 and in version 1.
-fn cgroup_limits(membership: &str, root: &Path, host: &str) -> Vec<Limit> {
+/// Those of a process's cgroups and of all above them, in version 2 and in version 1; each with its holder.
+fn cgroup_limits(membership: &str, root: &Path, host: &str) -> Vec<(Limited, String, f64)> {
     let mut limits = Vec::new();
     for line in membership.lines() {
         let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
@@ -118,11 +154,7 @@ fn cgroup_limits(membership: &str, root: &Path, host: &str) -> Vec<Limit> {
         };
         for folder in Path::new(path.trim_start_matches('/')).ancestors().map(|group| top.join(group)) {
             let holder = format!("{host}:{}", folder.display());
-            limits.extend(read(folder.join(file)).trim().parse().map(|bytes| Limit {
-                limited: Limited::Cgroup,
-                holder,
-                bytes,
-            }));
+            limits.extend(read(folder.join(file)).trim().parse().map(|bytes| (Limited::Cgroup, holder, bytes)));
         }
     }
     limits
@@ -141,13 +173,15 @@ mod tests {
             let root = tempfile::tempdir().unwrap();
             let job = root.path().join(top).join("job");
             std::fs::create_dir_all(job.join("task")).unwrap();
-            std::fs::write(job.join(file), "1000\n").unwrap();
+            std::fs::write(job.join(file), "102400\n").unwrap();
             std::fs::write(job.join("task").join(file), "max\n").unwrap();
-            let berth = |host| Berth { resident: 100.0, limits: cgroup_limits(line, root.path(), host) };
+            let status = "VmRSS: 52 kB\nRssFile: 43 kB";
+            let berth = |host| Berth::new(status, cgroup_limits(line, root.path(), host).into_iter());
             let room = Room { berths: ["a", "a", "b"].map(berth).into() };
-            assert!(room.shortage(|_| 400.0).is_none());
-            let shortage = room.shortage(|_| 500.0).unwrap();
-            assert_eq!((shortage.needed, shortage.allowed, shortage.ranks), (1200.0, 1000.0, 2));
+            // The libraries count once, so two ranks leave 100 - 43 - 2 * 9 KiB.
+            assert!(room.shortage(|_| 19.0 * 1024.0).is_none());
+            let shortage = room.shortage(|_| 20.0 * 1024.0).unwrap();
+            assert_eq!((shortage.needed, shortage.allowed, shortage.ranks), (101.0 * 1024.0, 100.0 * 1024.0, 2));
         }
     }
 }

@@ -9,6 +9,8 @@ pub struct Frame {
     pub lattice: Lattice,
     /// Those of the lattice, cell after cell.
     pub points: Vec<[f64; 3]>,
+    /// The region label of each cell.
+    pub regions: Vec<crate::mesh::Label>,
     /// One value per point: the fields first, then their adjoints. The same names on every rank.
     pub point_data: Vec<(String, Vec<f64>)>,
     /// How many entries of `point_data` are fields.

@@ -102,9 +102,8 @@ impl FrameWriter {
             .collect();
         let points: Vec<f64> = kept.iter().flat_map(|&point| frame.points[point]).collect();
 
-        let numbers =
-            point_rows[1] * (3 + frame.point_data.len()) + cell_rows[1] * (order.len() + frame.cell_data.len());
-        ensure_room(&self.comm, &self.folder.join(DATA), 8 * numbers as u64)?;
+        let count = point_rows[1] * (3 + frame.point_data.len()) + cell_rows[1] * (order.len() + frame.cell_data.len());
+        ensure_room(&self.comm, &self.folder.join(DATA), 8 * count as u64)?;
 
         let mut grid =
             format!("<Grid Name=\"frame{}\" GridType=\"Uniform\">\n<Time Value=\"{:e}\"/>\n", self.frames, frame.time);
@@ -115,9 +114,10 @@ impl FrameWriter {
             r#"<Geometry GeometryType="XYZ">{}</Geometry>"#,
             self.dataset("points", point_rows, 3, &points, "Float")?
         );
-        let on_points = frame.point_data.iter().map(|(name, values)| {
-            (name, "Node", point_rows, kept.iter().map(|&point| values[point]).collect::<Vec<_>>())
-        });
+        let on_points = frame
+            .point_data
+            .iter()
+            .map(|(name, values)| (name, "Node", point_rows, merged(values, &numbers, kept.len())));
         let on_cells = frame.cell_data.iter().map(|(name, values)| {
             (name, "Cell", cell_rows, values.iter().flat_map(|&value| std::iter::repeat_n(value, parts)).collect())
         });
@@ -150,6 +150,17 @@ impl FrameWriter {
             write_atomically(&folder.join(INDEX), format!("{opening}{series}</Domain>\n</Xdmf>\n").as_bytes())
         })
     }
+}
+
+/// For each of so many shared points, the first of its values that is not NaN. So a field reaches up to where it ends.
+fn merged(values: &[f64], numbers: &[usize], count: usize) -> Vec<f64> {
+    let mut merged = vec![f64::NAN; count];
+    for (&value, &number) in values.iter().zip(numbers) {
+        if merged[number].is_nan() {
+            merged[number] = value;
+        }
+    }
+    merged
 }
 
 /// A number for each point, shared by points that coincide; and for each number one of its points.

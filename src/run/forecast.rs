@@ -9,7 +9,6 @@ use indicatif::HumanDuration;
 use crate::estimate::Scheme;
 use crate::forms::Problem;
 use crate::linear::{History, MIB, Purpose, SlabTraits, SolvePlan, size};
-use crate::parallel::Room;
 use crate::report::Loop;
 use crate::space_time::Degrees;
 use crate::sweep::{Meshes, team_for};
@@ -47,6 +46,8 @@ const LONG: Duration = Duration::from_secs(20);
 pub struct Outline {
     pub degrees: Degrees,
     pub slabs: u64,
+    /// How many of those have another mesh than the slab before.
+    pub meshes: u64,
     pub cells_max: u64,
     pub cells_total: f64,
 }
@@ -56,7 +57,7 @@ impl Outline {
     pub fn first(problem: &Problem, degrees: Degrees) -> Self {
         let slabs = problem.case.time.slabs as u64;
         let cells_max = problem.case.first_cells();
-        Self { degrees, slabs, cells_max, cells_total: slabs as f64 * cells_max as f64 }
+        Self { degrees, slabs, meshes: 1, cells_max, cells_total: slabs as f64 * cells_max as f64 }
     }
 
     pub fn of(meshes: &Meshes) -> Self {
@@ -64,6 +65,7 @@ impl Outline {
         Self {
             degrees: meshes.setup().degrees,
             slabs: cells.len() as u64,
+            meshes: meshes.slabs().chunk_by(|a, b| a.mesh == b.mesh).count() as u64,
             cells_max: cells.iter().copied().max().unwrap_or(0),
             cells_total: cells.iter().sum::<u64>() as f64,
         }
@@ -73,18 +75,16 @@ impl Outline {
 /// Predictions for one job. All ranks get the same.
 pub struct Forecast<'a> {
     problem: &'a Problem<'a>,
-    room: Room,
 }
 
 impl<'a> Forecast<'a> {
-    /// Collective.
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        Self { problem, room: Room::measure(&problem.comm) }
+        Self { problem }
     }
 
     /// The peak of the largest rank.
     pub fn memory_mb(&self, outline: Outline) -> f64 {
-        (self.room.resident() + self.bytes_on(0, outline)) / MIB
+        (self.problem.room.resident() + self.bytes_on(0, outline)) / MIB
     }
 
     pub fn ranks(&self, outline: Outline) -> usize {
@@ -93,21 +93,18 @@ impl<'a> Forecast<'a> {
 
     /// Why a loop does not fit, and what it would take. Loops count from 1.
     pub fn shortage(&self, number: usize, outline: Outline) -> Option<String> {
-        let shortage = self.room.shortage(|rank| self.bytes_on(rank, outline))?;
+        let shortage = self.problem.room.shortage(|rank| self.bytes_on(rank, outline))?;
         let shared = self.slab_bytes(outline);
-        let spare = shortage.allowed / shortage.ranks as f64 - self.room.resident() - self.fixed_bytes(outline);
-        let sharing =
-            if shortage.ranks > 1 { format!(" on the {} ranks that share it", shortage.ranks) } else { String::new() };
+        let fixed: f64 = (0..shortage.ranks).map(|rank| self.fixed_bytes(rank, outline)).sum();
+        let spare = (shortage.allowed - shortage.standing - fixed) / shortage.ranks as f64;
         let ranks = match spare > 0.0 {
             true => format!(", or about {} ranks with as much each as now", (SPARE_RANKS * shared / spare).ceil()),
             false => String::new(),
         };
         Some(format!(
-            "loop {number} is not begun: with {} cells on a slab it would need about {}{sharing}, but {} is {}. It takes that much memory{ranks}; the same command then goes on",
+            "loop {number} is not begun: with {} cells on a slab it would need {}. It takes that much memory{ranks}; the same command then goes on. To try it anyway, set parallel.check_memory = false",
             outline.cells_max,
-            size(shortage.needed),
-            shortage.name,
-            size(shortage.allowed),
+            shortage.describe(size),
         ))
     }
 
@@ -135,13 +132,15 @@ impl<'a> Forecast<'a> {
 
     fn bytes_on(&self, rank: usize, outline: Outline) -> f64 {
         let ranks = self.ranks(outline);
-        self.fixed_bytes(outline) + if rank < ranks { self.slab_bytes(outline) / ranks as f64 } else { 0.0 }
+        self.fixed_bytes(rank, outline) + if rank < ranks { self.slab_bytes(outline) / ranks as f64 } else { 0.0 }
     }
 
     /// What more ranks do not lessen.
-    fn fixed_bytes(&self, outline: Outline) -> f64 {
+    fn fixed_bytes(&self, rank: usize, outline: Outline) -> f64 {
         let records = PER_SLAB * outline.slabs as f64 * (1 + self.problem.case.drivers.len()) as f64;
-        OVERHEAD + records + PLANNING * outline.cells_max as f64
+        // One rank plans each mesh, and each slab may get its own for the next loop.
+        let planners = if self.problem.case.adapt.loops > 1 { outline.slabs } else { outline.meshes };
+        OVERHEAD + records + if (rank as u64) < planners { PLANNING * outline.cells_max as f64 } else { 0.0 }
     }
 
     /// What the largest slab takes on all ranks together, in the dearest sweep.
@@ -165,5 +164,23 @@ impl<'a> Forecast<'a> {
     fn solver_bytes(&self, purpose: Purpose, degrees: Degrees, cells: u64) -> f64 {
         let slab = SlabTraits::outline(self.problem, purpose, degrees, cells);
         SolvePlan::new(slab, &History::new(slab.equation.is_symmetric)).likely_bytes()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::case::{Case, example};
+    use crate::parallel::Comm;
+
+    #[test]
+    fn only_the_ranks_that_plan_a_mesh_are_charged_for_it() {
+        for (adapt, planners) in [("adapt={loops=1}", 1), ("adapt={loops=2}", 3)] {
+            let case = Case::from_text(example("hill").unwrap(), &[adapt, "time.slabs=3", "mesh.refine=12"]).unwrap();
+            let problem = Problem::new(&case, &Comm::solo());
+            let outline = Outline::first(&problem, case.discretization.degrees);
+            let plans = |&rank: &usize| Forecast::new(&problem).fixed_bytes(rank, outline) > 2.0 * OVERHEAD;
+            assert_eq!((0..128).filter(plans).count(), planners);
+        }
     }
 }

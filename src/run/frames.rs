@@ -21,10 +21,30 @@ pub fn write(folder: &Path, last: &mut Finished) -> Attempt<()> {
     }
     let mut writer = FrameWriter::create(comm, folder)?;
     for snapshot in snapshots {
-        writer.write(&frame(&mut last.solution, last.estimates.first_mut(), snapshot)?)?;
+        let mut frame = frame(&mut last.solution, last.estimates.first_mut(), snapshot)?;
+        show_regions(job.problem.case, &mut frame);
+        writer.write(&frame)?;
         job.boundary(0, false).go_on()?;
     }
     Ok(writer.finish()?)
+}
+
+/// Adds the array `region`, and makes each field and its adjoint NaN where it does not exist.
+fn show_regions(case: &Case, frame: &mut Frame) {
+    let groups = &case.mesh.regions;
+    let has_numbers = groups.iter().all(|group| group.number.is_some());
+    let mut numbers = vec![0.0; case.mesh.region_labels];
+    for (place, group) in groups.iter().enumerate().rev() {
+        let number = group.number.filter(|_| has_numbers).unwrap_or(place as i64 + 1);
+        group.labels.iter().for_each(|&label| numbers[label as usize] = number as f64);
+    }
+    frame.cell_data.push(("region".into(), frame.regions.iter().map(|&label| numbers[label as usize]).collect()));
+    let per_cell = frame.points.len().checked_div(frame.regions.len()).unwrap_or(1);
+    let fields = case.fields.iter().filter(|field| !field.is_rate);
+    for ((_, values), field) in frame.point_data.iter_mut().zip(fields.cycle()) {
+        let cells = values.chunks_mut(per_cell).zip(&frame.regions);
+        cells.filter(|&(_, &label)| !field.regions[label as usize]).for_each(|(values, _)| values.fill(f64::NAN));
+    }
 }
 
 /// On rank 0. Collective.
@@ -59,6 +79,7 @@ fn frame(solution: &mut PrimalJournal, estimate: Option<&mut AdjointJournal>, at
         time: at.time,
         lattice: Lattice { reference: mesh.reference(), intervals: subdivisions },
         points: positions(mesh, &points),
+        regions: mesh.cells.iter().map(|cell| case.mesh.cells[cell.tree as usize].region).collect(),
         point_data,
         fields: case.fields.iter().filter(|field| !field.is_rate).count(),
         cell_data,

@@ -121,6 +121,9 @@ impl<'a> Run<'a> {
                     Ok(false) => return Err(error),
                     Err(Setback::Stuck(error) | Setback::Error(error)) => return Err(error),
                 },
+                Err(Setback::Error(error)) if error.kind() == ErrorKind::Memory => {
+                    return self.refuse(format!("loop {} is given up: {error}", self.record.state.current + 1));
+                }
                 Err(Setback::Error(error)) => return Err(error),
             }
         }
@@ -142,7 +145,7 @@ impl<'a> Run<'a> {
         loop {
             let meshes = match self.meshes_that_fit()? {
                 Ok(meshes) => meshes,
-                Err(shortage) => return self.refuse(shortage),
+                Err(shortage) => return Ok(self.refuse(shortage)?),
             };
             let solution = PrimalJournal::open(self.job, self.record.state.current, meshes)?;
             let mut finished = Finished::sweep(solution, self.accuracy())?;
@@ -215,7 +218,7 @@ impl<'a> Run<'a> {
     }
 
     /// Ends the run before its current loop.
-    fn refuse(&self, shortage: String) -> Attempt<Status> {
+    fn refuse(&self, shortage: String) -> Result<Status> {
         self.job.warn(shortage);
         self.record.write_report(Status::NotConverged, &Sights::default())?;
         Ok(Status::NotConverged)

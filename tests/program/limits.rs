@@ -58,3 +58,40 @@ fn a_run_with_idle_ranks_says_how_many_would_do() {
     job.expect(0, &["2 of the 3 ranks"]);
     assert_same_run(&job.summary().loops, &Job::shipped("plate").loops());
 }
+
+/// Just above the limit at which it is refused, a run has the least room for the libraries' buffers.
+#[test]
+fn a_limit_on_the_address_space_is_stated_as_it_is_and_leaves_room_for_the_libraries() {
+    let job = || Job::shipped("plate").set("adapt={loops=1} solver.linear=direct").with("-- -pc_type cholesky");
+    for mebibytes in (400..1000).step_by(20) {
+        let (code, messages) = run_within(&job(), mebibytes);
+        if code == Some(0) {
+            assert!(mebibytes > 400);
+            return;
+        }
+        assert!(code == Some(3) && messages.contains(&format!("(ulimit) is {mebibytes} MiB")), "{messages}");
+    }
+    panic!("a small case is refused in 1000 MiB");
+}
+
+#[test]
+fn the_user_may_overrule_the_prediction() {
+    let job = Job::shipped("hill").set("mesh.refine=12 discretization={space_degree=4,time_degree=3}").with("--check");
+    job.expect(0, &["parallel.check_memory"]);
+    assert!(!job.set("parallel.check_memory=false").expect(0, &[]).stderr.contains("not begun"));
+}
+
+/// The cells are too stretched for p-multigrid, which would fit.
+#[test]
+fn a_solver_that_takes_over_has_to_fit_too() {
+    let job = Job::of(
+        "mesh = { lower = [0, 0, 0], upper = [1, 1, 1e-3], refine = 4 }\ngoals.g.integrand = 'u'
+         fields.u = { source = 1, boundary.xmin.dirichlet = 0 }\ndiscretization.space_degree = 4\nestimator.approach = 'none'",
+    );
+    let (code, messages) = run_within(&job, 1400);
+    assert!(
+        code == Some(3) && messages.contains("loop 1 is given up") && messages.contains("takes over"),
+        "{messages}"
+    );
+    assert_eq!(job.summary().status, Status::NotConverged);
+}

@@ -68,3 +68,20 @@ fn names_stay_text() {
     );
     assert!(read("convergence.csv").contains(",\"goal_=1,\"\"<script>\","));
 }
+
+#[test]
+fn frames_have_the_regions_and_no_value_where_a_field_does_not_exist() {
+    let job = Job::of(
+        "mesh = { grid = [[0, 1, 2, 3]], regions = [{ name = 'body', lower = [1], upper = [3] }] }
+         fields.u = { regions = ['body'], boundary.all.dirichlet = 350 }\ngoals.g = { integrand = 'u', on = 'body' }",
+    )
+    .set("output.frames=1 estimator.approach=none");
+    job.loops();
+    let file = hdf5::File::open(job.output().join("solution.h5")).unwrap();
+    let [values, regions] = [0, 3].map(|array| {
+        let values = file.dataset(&format!("frame00000_array{array}")).unwrap().read_raw::<f64>().unwrap();
+        format!("{values:.3?}")
+    });
+    assert_eq!(values, "[NaN, 350.000, 350.000, 350.000]");
+    assert_eq!(regions, "[2.000, 1.000, 1.000]");
+}

@@ -74,3 +74,35 @@ fn a_bad_list_of_points_submits_nothing() {
         assert!(!job.folder.path().join("a study").exists());
     }
 }
+
+#[test]
+fn a_spreadsheet_takes_no_swept_value_for_a_formula_or_a_date() {
+    let job = Job::of(COUPLED);
+    sweep(&job, "fields.v.source=-v\nfields.v.source=1/2\nfields.v.source=-0.5");
+    let table = script(&job, "scripts/gather", &["--csv", "a study"]).stdout;
+    let values = Vec::from_iter(table.lines().map(|line| line.split(',').nth(1).unwrap()));
+    assert_eq!(values, ["fields.v.source", "'-v", "'1/2", "-0.5"]);
+}
+
+/// The launcher reports a kill, as `srun` does once a rank has left without ending MPI.
+#[test]
+fn a_job_that_has_stopped_is_requeued_whatever_the_launcher_reports() {
+    let job = Job::shipped("flame");
+    let scripts =
+        [("scontrol", "#!/bin/sh\n"), ("killed", "#!/bin/sh\n\"$@\"\nexit 137\n"), ("lost", "#!/bin/sh\nexit 137\n")];
+    for (name, text) in scripts {
+        std::fs::set_permissions(job.file(name, text), Permissions::from_mode(0o755)).unwrap();
+    }
+    let turn = |launcher: &str| {
+        let _machine = job.reserve();
+        let mut command = Command::new("bash");
+        command.arg(repository("slurm/run.sbatch")).args(job.command().get_args()).args(["--walltime", "1s"]);
+        command.env("PATH", format!("{}:{}", job.folder.path().display(), std::env::var("PATH").unwrap()));
+        command.envs([("PUDWR", PROGRAM), ("PUDWR_LAUNCHER", launcher), ("SLURM_JOB_ID", "7")]);
+        let output = command.env("SLURM_JOB_END_TIME", "99999999999").output().unwrap();
+        (output.status.code(), String::from_utf8_lossy(&output.stdout).contains("requeueing"))
+    };
+    assert_eq!(turn("killed"), (Some(0), true));
+    // The summary of the turn before says nothing of this one.
+    assert_eq!(turn("lost"), (Some(137), false));
+}

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use crate::support::{Job, assert_close, assert_same_run};
+use crate::support::{Job, assert_close, assert_same_run, repository};
 
 const OCC: &str = "SetFactory(\"OpenCASCADE\");\n";
 
@@ -206,4 +206,13 @@ fn a_signal_ends_the_meshing_and_gmsh_sees_no_launcher() {
     let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap();
     assert!(!Path::new("/proc").join(read("process").trim()).exists());
     assert!(!["OMPI_COMM_WORLD", "PMIX_"].iter().any(|name| read("environment").contains(name)));
+}
+
+#[test]
+fn the_rod_of_the_how_to_page_conducts_what_it_should() {
+    let page = std::fs::read_to_string(repository("docs/how-to/step-file.md")).unwrap();
+    let job = Job::of(page.split("```").find_map(|block| block.strip_prefix("toml\n")).unwrap());
+    let job = job.set("goals.flow={flux='T',on='cold'} estimator.approach=none");
+    job.file("rod.step", exported("Cylinder(1) = {0, 0, 0, 0, 0, 100, 10};", "step"));
+    assert_close(job.last().goals["flow"], 5.0 * PI, 1e-3);
 }

@@ -60,15 +60,23 @@ fn the_resolved_case_resumes_its_run() {
     assert_close(job.last().goals["skin"], goal, 0.0);
 }
 
+/// Fails with the block as the page should have it, unless the program has printed each of its lines.
+#[track_caller]
+fn assert_shown(block: &str, printed: &str) {
+    let subject = |line: &str| line.split(" = ").next().map(String::from);
+    let current = block.lines().filter_map(|shown| printed.lines().rfind(|line| subject(line) == subject(shown)));
+    let current = Vec::from_iter(current).join("\n");
+    assert!(current == block.trim_end(), "the page should say:\n{current}\n\nof:\n{printed}");
+}
+
 #[test]
 fn the_tutorial_works_as_written() {
     let page = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
     let blocks = |kind: &str| -> Vec<&str> { page.split("```").filter_map(|block| block.strip_prefix(kind)).collect() };
     let job = Job::shipped("lined-pipe");
     job.file("pipe.toml", blocks("toml\n")[0]);
-    for name in ["lined-pipe.msh", "ceramic.csv"] {
-        job.file(name, std::fs::read(repository("cases").join(name)).unwrap());
-    }
+    job.file("pipe.geo", blocks("geo\n")[0]);
+    job.file("ceramic.csv", std::fs::read(repository("cases/ceramic.csv")).unwrap());
     let mut rows = Vec::new();
     for line in blocks("sh\n") {
         let output = Command::new(PROGRAM)
@@ -80,8 +88,9 @@ fn the_tutorial_works_as_written() {
         rows.extend(
             pudwr_hpc::Summary::read(job.folder.path().join("pipe.out")).map(|mut all| all.loops.pop().unwrap()),
         );
-        let printed = String::from_utf8_lossy(&output.stdout);
-        assert!(rows.len() != 1 || blocks("text\n")[0].lines().all(|line| printed.contains(line)), "{printed}");
+        if rows.len() == 1 {
+            assert_shown(blocks("text\n")[0], &String::from_utf8_lossy(&output.stdout));
+        }
     }
     let [first, finer, changed] = [0, 1, 2].map(|run| rows[run].goals["skin"]);
     assert!((first - finer).abs() <= rows[0].bars["skin"]);

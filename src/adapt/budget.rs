@@ -4,6 +4,8 @@
 //! `2^(d l)`; halving a slab `j` times divides its indicator by `2^(q j)` and multiplies all of its
 //! cells by `2^j`. For a given price, each slab and each cell takes the `j` and `l` that minimize
 //! error plus price times cells. The price is the highest whose predicted error meets the target.
+//!
+//! A cell at a re-entrant edge gains far less from a level, whatever its degree, and is refined towards that edge alone.
 
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
@@ -24,6 +26,12 @@ const BINS: RangeInclusive<i32> = -60 * STEPS..=40 * STEPS;
 /// The most levels that one loop adds to a cell. Far from the present mesh the predictions are poor, and two levels
 /// already make 64 cells of one in 3D.
 const MOST_LEVELS: i32 = 2;
+
+/// The most levels towards a re-entrant edge in one loop. They make about as many cells of one as `MOST_LEVELS` do.
+const MOST_EDGE_LEVELS: i32 = 3;
+
+/// The order of a goal's error at such an edge is `2 pi` over its inner angle, and most are three right angles.
+const ORDER_AT_EDGES: f64 = 4.0 / 3.0;
 
 /// The most halvings of a slab in one loop. Far from the present slabs the predictions are poor. A halving only doubles
 /// the cells, so it may go one further than a cell's levels.
@@ -53,7 +61,7 @@ const TARGET_ROUNDING: f64 = 1e-9;
 pub struct Budget {
     dimension: i32,
     /// `p` in space and `q` in time.
-    orders: SpaceTime<i32>,
+    orders: SpaceTime<f64>,
     /// Factors that turn indicators into multiples of the mean indicator. Zero for a direction that
     /// is refined by another strategy.
     weights: SpaceTime<f64>,
@@ -64,6 +72,19 @@ pub struct Budget {
 pub struct Candidate {
     pub indicator: f64,
     pub may_coarsen: bool,
+    pub regularity: Regularity,
+}
+
+/// What decides a cell's response to refinement.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Regularity {
+    Smooth,
+    /// It touches a re-entrant edge in 3D. Each level splits only the cells that do, and doubles their number.
+    AtEdge,
+}
+
+impl Regularity {
+    const BOTH: [Self; 2] = [Self::Smooth, Self::AtEdge];
 }
 
 /// Some cells and their error, as they are or as predicted.
@@ -84,7 +105,24 @@ impl Stock {
 struct Bin {
     step: i32,
     may_coarsen: bool,
+    regularity: Regularity,
     stock: Stock,
+}
+
+/// A cell's change of level as a function of its `step - price`.
+struct LevelRule {
+    /// By regularity; see [`Budget::thresholds`].
+    thresholds: [Vec<i32>; 2],
+    is_active: bool,
+}
+
+impl LevelRule {
+    fn levels(&self, excess: i32, may_coarsen: bool, regularity: Regularity) -> i32 {
+        let levels =
+            self.thresholds[regularity as usize].iter().filter(|&&threshold| excess >= threshold).count() as i32 - 1;
+        let least = if may_coarsen { -1 } else { 0 };
+        if self.is_active { levels.max(least) } else { 0 }
+    }
 }
 
 /// What a slab does at one price.
@@ -101,13 +139,13 @@ fn value_of(step: i32) -> f64 {
 }
 
 /// The factor on an indicator of a change by `levels`.
-fn gain(order: i32, levels: i32) -> f64 {
-    2f64.powi(-order * levels) * if levels < 0 { COARSENING_PENALTY } else { 1.0 }
+fn gain(order: f64, levels: i32) -> f64 {
+    (-order * f64::from(levels)).exp2() * if levels < 0 { COARSENING_PENALTY } else { 1.0 }
 }
 
 impl Budget {
     pub fn new(dimension: usize, orders: SpaceTime<usize>, weights: SpaceTime<f64>) -> Self {
-        Self { dimension: dimension as i32, orders: orders.map(|order| order as i32), weights }
+        Self { dimension: dimension as i32, orders: orders.map(|order| order as f64), weights }
     }
 
     fn step_of(&self, indicator: f64) -> i32 {
@@ -115,41 +153,57 @@ impl Budget {
         (step as i32).clamp(*BINS.start(), *BINS.end())
     }
 
+    /// What becomes of one cell with an error of 1 under a change of level.
+    fn response(&self, regularity: Regularity, levels: i32) -> Stock {
+        let uniform = 2f64.powi(self.dimension * levels);
+        match regularity {
+            Regularity::Smooth => Stock { cells: uniform, error: gain(self.orders.space, levels) },
+            Regularity::AtEdge => {
+                let splits = 2f64.powi(levels) - 1.0;
+                let cells = if levels < 0 { uniform } else { 1.0 + splits * (2f64.powi(self.dimension) - 1.0) };
+                Stock { cells, error: gain(ORDER_AT_EDGES, levels) }
+            }
+        }
+    }
+
     fn histogram(&self, cells: impl Iterator<Item = Candidate>) -> Vec<Bin> {
-        let empty = |step| [false, true].map(|may_coarsen| Bin { step, may_coarsen, stock: Stock::default() });
-        let mut bins: Vec<[Bin; 2]> = BINS.map(empty).collect();
+        let empty = |step| {
+            let bin = |may_coarsen, regularity| Bin { step, may_coarsen, regularity, stock: Stock::default() };
+            [false, true].map(|may_coarsen| Regularity::BOTH.map(|regularity| bin(may_coarsen, regularity)))
+        };
+        let mut bins: Vec<[[Bin; 2]; 2]> = BINS.map(empty).collect();
         for cell in cells {
-            let bin = &mut bins[(self.step_of(cell.indicator) - BINS.start()) as usize][usize::from(cell.may_coarsen)];
+            let of_step = &mut bins[(self.step_of(cell.indicator) - BINS.start()) as usize];
+            let bin = &mut of_step[usize::from(cell.may_coarsen)][cell.regularity as usize];
             bin.stock.add(1.0, Stock { cells: 1.0, error: self.weights.space * cell.indicator });
         }
-        bins.into_iter().flatten().filter(|bin| bin.stock.cells > 0.0).collect()
+        bins.into_iter().flatten().flatten().filter(|bin| bin.stock.cells > 0.0).collect()
     }
 
     /// For each change of level from 0 up, the least `step - price` from which it pays.
-    fn thresholds(&self) -> [i32; MOST_LEVELS as usize + 1] {
-        std::array::from_fn(|levels| {
-            let levels = levels as i32;
-            let cost = 2f64.powi(self.dimension * levels) - 2f64.powi(self.dimension * (levels - 1));
-            let saved = gain(self.orders.space, levels - 1) - gain(self.orders.space, levels);
-            ((cost / saved).log2() * f64::from(STEPS)).ceil() as i32
-        })
+    fn thresholds(&self, regularity: Regularity) -> Vec<i32> {
+        let threshold = |levels: i32| {
+            let before = self.response(regularity, levels - 1);
+            let after = self.response(regularity, levels);
+            (((after.cells - before.cells) / (before.error - after.error)).log2() * f64::from(STEPS)).ceil() as i32
+        };
+        let most = if regularity == Regularity::AtEdge { MOST_EDGE_LEVELS } else { MOST_LEVELS };
+        (0..=most).map(threshold).collect()
     }
 
-    /// The change of level as a function of `step - price` and of whether the cell may be coarsened.
-    fn level_rule(&self) -> impl Fn(i32, bool) -> i32 + use<> {
-        let thresholds = self.thresholds();
-        let is_active = self.weights.space > 0.0;
-        move |excess, may_coarsen| {
-            let levels = thresholds.iter().filter(|&&threshold| excess >= threshold).count() as i32 - 1;
-            let least = if may_coarsen { -1 } else { 0 };
-            if is_active { levels.max(least) } else { 0 }
+    fn level_rule(&self) -> LevelRule {
+        LevelRule {
+            thresholds: Regularity::BOTH.map(|regularity| self.thresholds(regularity)),
+            is_active: self.weights.space > 0.0,
         }
     }
 
     /// The change of level of a cell on a slab that is halved so many times.
     pub fn levels(&self, price: i32, halvings: i32) -> impl Fn(Candidate) -> i32 {
         let rule = self.level_rule();
-        move |cell| rule(self.step_of(cell.indicator) - (price + STEPS * halvings), cell.may_coarsen)
+        move |cell| {
+            rule.levels(self.step_of(cell.indicator) - (price + STEPS * halvings), cell.may_coarsen, cell.regularity)
+        }
     }
 
     /// How many levels pay towards a corner of the domain with this inner angle. Each takes three more cells, and divides
@@ -165,20 +219,18 @@ impl Budget {
     fn outlook(&self, histogram: &[Bin]) -> impl Fn(i32) -> Stock + use<> {
         let first = PRICES.start() - STEPS;
         let count = (PRICES.end() + STEPS * MOST_HALVINGS - first + 1) as usize;
-        // A bin changes its level at three prices only, so the outlook is a sum of steps.
+        // A bin changes its level at a few prices only, so the outlook is a sum of steps.
         let mut outlook = vec![Stock::default(); count + 1];
         let rule = self.level_rule();
-        let thresholds = self.thresholds();
         for bin in histogram {
             let mut before = Stock::default();
-            let turning_points = thresholds.iter().rev().map(|threshold| bin.step - threshold + 1);
+            let turning_points =
+                rule.thresholds[bin.regularity as usize].iter().rev().map(|threshold| bin.step - threshold + 1);
             for price in std::iter::once(first).chain(turning_points) {
                 let index = (price - first).clamp(0, count as i32);
-                let levels = rule(bin.step - (first + index), bin.may_coarsen);
-                let after = Stock {
-                    cells: bin.stock.cells * 2f64.powi(self.dimension * levels),
-                    error: bin.stock.error * gain(self.orders.space, levels),
-                };
+                let levels = rule.levels(bin.step - (first + index), bin.may_coarsen, bin.regularity);
+                let response = self.response(bin.regularity, levels);
+                let after = Stock { cells: bin.stock.cells * response.cells, error: bin.stock.error * response.error };
                 outlook[index as usize].add(1.0, after);
                 outlook[index as usize].add(-1.0, before);
                 before = after;
@@ -234,7 +286,7 @@ impl Budget {
 mod tests {
     use super::*;
 
-    const CELL: Candidate = Candidate { indicator: 1.0, may_coarsen: true };
+    const CELL: Candidate = Candidate { indicator: 1.0, may_coarsen: true, regularity: Regularity::Smooth };
     const CORNER_OF_AN_L: f64 = 0.75 * TAU;
 
     #[test]
@@ -261,6 +313,15 @@ mod tests {
         assert_eq!(budget.levels(*PRICES.end(), 0)(CELL), -1);
         assert_eq!(Budget::choice(&budget.choices(std::iter::once(CELL), 1.0, false), lowest).halvings, 3);
         assert_eq!(budget.graded_levels(lowest, 0, 1.0, CORNER_OF_AN_L), 6);
+    }
+
+    /// The second level costs 14 cells at an edge and saves 0.24; in a smooth cG(2) cell it costs 56 and saves 0.06.
+    #[test]
+    fn an_edge_is_refined_deeper_than_a_smooth_cell() {
+        let budget = Budget::new(3, SpaceTime { space: 4, time: 3 }, SpaceTime::both(1.0));
+        let levels = |indicator, regularity| budget.levels(0, 0)(Candidate { indicator, regularity, ..CELL });
+        assert_eq!([levels(70.0, Regularity::Smooth), levels(70.0, Regularity::AtEdge)], [1, 2]);
+        assert_eq!(levels(1e9, Regularity::AtEdge), MOST_EDGE_LEVELS);
     }
 
     /// Coarsening saves 3/4 of a cell and adds an error of 3, which counts as 7. So it pays from a price of 28/3 on.

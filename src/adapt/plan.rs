@@ -1,13 +1,13 @@
 //! From one loop's indicators to the next loop's slabs and forests.
 
-use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::budget::{Budget, Candidate, Choice};
+use super::budget::{Budget, Candidate, Choice, Regularity};
 use super::marking::threshold;
 use crate::case::{Case, EstimatorForm, Goal, PartitionOfUnity, Reconstruction, Strategy};
 use crate::estimate::{HatShares, Scheme};
+use crate::forms::Problem;
 use crate::mesh::{Cell, Corners, Forest, MAX_LEVEL, Refinement, Topology};
 use crate::slab::{Span, TICKS, TimeGrid};
 use crate::space_time::{Degrees, SpaceTime};
@@ -133,19 +133,22 @@ pub struct Plan<'a> {
     price: i32,
     time_threshold: f64,
     cell_max: f64,
-    corners: OnceCell<Corners>,
+    topology: &'a Topology,
+    corners: Corners<'a>,
 }
 
 impl<'a> Plan<'a> {
     /// `degrees` are those of the next loop. Without an aim, refinement is uniform.
     pub fn new(
-        case: &Case,
+        problem: &'a Problem,
         scheme: &Scheme,
         slabs: &'a [SlabIndicators],
         aim: Option<Aim>,
         degrees: Degrees,
         floor: Floor<'a>,
     ) -> Self {
+        let case = problem.case;
+        let topology = &problem.geometry.topology;
         let strategies = match aim {
             Some(aim) => equilibrated(case, aim),
             None => {
@@ -203,7 +206,8 @@ impl<'a> Plan<'a> {
             time_threshold: threshold(&time_indicators, strategies.time, largest_in_time),
             cell_max: slabs.iter().map(|slab| slab.cell_max).fold(0.0, f64::max),
             time_indicators,
-            corners: OnceCell::new(),
+            topology,
+            corners: Corners::new(topology),
         }
     }
 
@@ -226,14 +230,19 @@ impl<'a> Plan<'a> {
         (is_possible && self.slabs[other].span.ticks() == span.ticks()).then_some(other)
     }
 
-    fn candidate(&self, indicator: f64, level: u8) -> Candidate {
-        Candidate { indicator, may_coarsen: level > self.least_level && !self.never_coarsens }
+    fn candidate(&self, indicator: f64, cell: Cell) -> Candidate {
+        let regularity = if self.is_at_edge(cell) { Regularity::AtEdge } else { Regularity::Smooth };
+        Candidate { indicator, may_coarsen: cell.level > self.least_level && !self.never_coarsens, regularity }
+    }
+
+    fn is_at_edge(&self, cell: Cell) -> bool {
+        self.topology.dimension == 3 && self.corners.of(cell).next().is_some()
     }
 
     fn choices(&self, slab: &Marked) -> Vec<Choice> {
         debug_assert_eq!(slab.indicators.len(), slab.forest.leaves.len());
-        let cells = slab.indicators.iter().zip(&slab.forest.leaves);
-        let cells = cells.map(|(&indicator, leaf)| self.candidate(indicator, leaf.level()));
+        let cells = slab.indicators.iter().zip(slab.forest.cells(self.topology.reference));
+        let cells = cells.map(|(&indicator, cell)| self.candidate(indicator, cell));
         self.budget.choices(cells, self.time_indicators[slab.number], self.sibling(slab.number).is_some())
     }
 
@@ -252,24 +261,24 @@ impl<'a> Plan<'a> {
 
     /// The slabs that replace a group of the old ones. `marked` holds each of them, or just the
     /// first where the plan [ignores cell indicators](Self::ignores_cell_indicators).
-    pub fn renew(&self, topology: &Topology, group: Range<usize>, marked: &[Marked]) -> Vec<NewSlabs> {
+    pub fn renew(&self, group: Range<usize>, marked: &[Marked]) -> Vec<NewSlabs> {
         let new_slabs = |number: usize, halvings: i32, forest: Rc<Forest>| NewSlabs {
             span: self.slabs[number].span,
             parts: (1 << halvings).max(self.slabs[number].span.ticks() / self.longest),
             forest,
         };
         if self.ignores_cell_indicators() {
-            let forest = self.refine(topology, marked, 0);
+            let forest = self.refine(marked, 0);
             return group.map(|number| new_slabs(number, self.marked_halvings(number), Rc::clone(&forest))).collect();
         }
         let halvings: Vec<i32> = marked.iter().map(|slab| self.halvings(slab)).collect();
         if halvings == [-1, -1] {
             let span = Span { start: self.slabs[group.start].span.start, end: self.slabs[group.end - 1].span.end };
-            return vec![NewSlabs { span, parts: 1, forest: self.refine(topology, marked, -1) }];
+            return vec![NewSlabs { span, parts: 1, forest: self.refine(marked, -1) }];
         }
         let alone = |(slab, halvings): (&Marked, i32)| {
             let halvings = halvings.max(0);
-            new_slabs(slab.number, halvings, self.refine(topology, std::slice::from_ref(slab), halvings))
+            new_slabs(slab.number, halvings, self.refine(std::slice::from_ref(slab), halvings))
         };
         marked.iter().zip(halvings).map(alone).collect()
     }
@@ -290,7 +299,8 @@ impl<'a> Plan<'a> {
     }
 
     /// The new forest of slabs that are halved so often: of one, or of two that are merged.
-    fn refine(&self, topology: &Topology, slabs: &[Marked], halvings: i32) -> Rc<Forest> {
+    fn refine(&self, slabs: &[Marked], halvings: i32) -> Rc<Forest> {
+        let topology = self.topology;
         let spans = slabs.iter().map(|slab| self.slabs[slab.number].span);
         let span = spans.reduce(|first, last| Span { end: last.end, ..first }).expect("a group has a slab");
         let mut refinement = self.floor.refinement(topology, span);
@@ -303,23 +313,38 @@ impl<'a> Plan<'a> {
             };
             for (index, cell) in forest.cells(topology.reference).enumerate() {
                 let levels = match strategy {
-                    Strategy::Auto => by_price(self.candidate(indicators[index], cell.level)),
+                    Strategy::Auto => by_price(self.candidate(indicators[index], cell)),
                     Strategy::Uniform => 1,
                     Strategy::None => 0,
                     Strategy::FixedNumber(_) | Strategy::Bulk(_) => i32::from(indicators[index] >= threshold),
                 };
-                refinement.resolve(cell, cell.level.saturating_add_signed(levels as i8).max(self.least_level));
-                if strategy == Strategy::Auto {
-                    self.grade(topology, cell, indicators[index], halvings, &mut refinement);
+                let level = cell.level.saturating_add_signed(levels as i8);
+                if levels > 1 && self.is_at_edge(cell) {
+                    self.grade_to_edges(cell, level, &mut refinement);
+                    refinement.resolve(cell, self.least_level);
+                } else {
+                    refinement.resolve(cell, level.max(self.least_level));
+                }
+                if strategy == Strategy::Auto && topology.dimension == 2 {
+                    self.grade_to_corners(cell, indicators[index], halvings, &mut refinement);
                 }
             }
         }
         Rc::new(refinement.balance())
     }
 
+    /// Splits a cell and those of its descendants that touch a re-entrant edge, down to a level.
+    fn grade_to_edges(&self, cell: Cell, level: u8, refinement: &mut Refinement) {
+        if cell.level < level.min(MAX_LEVEL) && self.is_at_edge(cell) {
+            refinement.resolve(cell, cell.level + 1);
+            (0..1 << self.topology.dimension)
+                .for_each(|child| self.grade_to_edges(cell.child(child), level, refinement));
+        }
+    }
+
     /// Refines a cell towards those of its vertices that are re-entrant corners.
-    fn grade(&self, topology: &Topology, cell: Cell, indicator: f64, halvings: i32, refinement: &mut Refinement) {
-        for (mut vertex, angle) in self.corners.get_or_init(|| Corners::new(topology)).of(cell) {
+    fn grade_to_corners(&self, cell: Cell, indicator: f64, halvings: i32, refinement: &mut Refinement) {
+        for (mut vertex, angle) in self.corners.of(cell) {
             let levels = self.budget.graded_levels(self.price, halvings, indicator, angle);
             let mut split = cell;
             for _ in 0..levels.min(usize::from(MAX_LEVEL - cell.level)) {
@@ -383,7 +408,6 @@ fn time_indicators(scheme: &Scheme, slabs: &[SlabIndicators]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::forms::Problem;
     use crate::parallel::Comm;
 
     #[test]
@@ -413,7 +437,8 @@ mod tests {
             cell_max: size,
         };
         let slabs = [slab(0, TICKS, 1.0), slab(TICKS, TICKS / 2 * 3, 1e-12), slab(TICKS / 2 * 3, 2 * TICKS, 1e-12)];
-        let scheme = Scheme::new(&Problem::new(&case, &Comm::solo()), SpaceTime { space: 1, time: 0 });
+        let problem = Problem::new(&case, &Comm::solo());
+        let scheme = Scheme::new(&problem, SpaceTime { space: 1, time: 0 });
         let ones = SpaceTime::both(1.0);
         let aim = Aim {
             parts: ones,
@@ -425,15 +450,15 @@ mod tests {
             tolerance: None,
         };
         let mut plan =
-            Plan::new(&case, &scheme, &slabs, Some(aim), scheme.nominal, Floor { refinements: 0, survey: None });
+            Plan::new(&problem, &scheme, &slabs, Some(aim), scheme.nominal, Floor { refinements: 0, survey: None });
         let mut errors = Plan::no_errors();
         marked.iter().for_each(|slab| plan.predict(slab, &mut errors));
         plan.set_price(&errors);
 
-        let loud = plan.renew(&topology, 0..1, &marked[..1]).remove(0);
+        let loud = plan.renew(0..1, &marked[..1]).remove(0);
         let leaves = &loud.forest.leaves;
         assert!(loud.parts > 1 && leaves[0].level() > 3 && leaves.last().unwrap().level() == 2);
-        let quiet = plan.renew(&topology, 1..3, &marked[1..]);
+        let quiet = plan.renew(1..3, &marked[1..]);
         assert_eq!((quiet.len(), quiet[0].parts, quiet[0].span.ticks()), (1, 1, TICKS));
         assert_eq!(*quiet[0].forest, Forest::uniform(&topology, 2));
     }

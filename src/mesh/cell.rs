@@ -17,7 +17,7 @@ pub const SIDE: u32 = 2 << MAX_LEVEL;
 pub type Position = u128;
 
 /// A lattice point of one tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Point {
     pub tree: u32,
     pub at: [u32; 3],

@@ -81,10 +81,6 @@ impl ReferenceCell {
         }
     }
 
-    pub fn vertex_slot(self, vertex: usize) -> Slot {
-        self.slot_around(std::iter::once(vertex))
-    }
-
     pub fn face_slot(self, face: usize) -> Slot {
         match self.family {
             Family::Cubes => {

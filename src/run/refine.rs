@@ -77,12 +77,11 @@ pub fn plan_next<'a>(old: &mut Finished<'a>, step: Step, survey: &Survey) -> Att
     let job = old.solution.job;
     let index = old.solution.index + 1;
     let _phase = job.clock.enter(Phase::Plan);
-    let topology = &job.problem.geometry.topology;
     let comm = &job.problem.comm;
     let slabs = indicators(old, &weights);
     let grid = old.solution.meshes.grid.clone();
     let floor = Floor { refinements: setup.floor, survey: setup.is_guarded.then_some((survey, &grid)) };
-    let mut plan = Plan::new(job.problem.case, &old.solution.scheme, &slabs, aim, setup.degrees, floor);
+    let mut plan = Plan::new(job.problem, &old.solution.scheme, &slabs, aim, setup.degrees, floor);
     let mut meshes = Meshes::open_for(job, index, setup)?;
 
     let groups = groups(old, &plan);
@@ -103,7 +102,7 @@ pub fn plan_next<'a>(old: &mut Finished<'a>, step: Step, survey: &Survey) -> Att
     let mut progress = job.progress(format!("loop {} meshes", index + 1), groups.len() as u64, done as u64);
     for round in groups[done..].chunks(comm.size()) {
         let own = deal(old, round, &plan, &weights)?;
-        let made = round.get(comm.rank()).map_or(Vec::new(), |group| plan.renew(topology, group.clone(), &own));
+        let made = round.get(comm.rank()).map_or(Vec::new(), |group| plan.renew(group.clone(), &own));
         publish(job, &made, &mut meshes)?;
         progress.advance(round.len() as u64);
     }

@@ -112,6 +112,11 @@ impl Topology {
         }
     }
 
+    /// Visits each tree that has a slot of this one, with the slot that it is there.
+    pub fn trees_around(&self, tree: u32, slot: Slot, mut visit: impl FnMut(u32, Slot)) {
+        self.places_of(self.entity(tree, slot).entity).for_each(|(tree, slot)| visit(tree, slot));
+    }
+
     fn entity(&self, tree: u32, slot: Slot) -> Incidence {
         self.entities[tree as usize * self.slots + slot]
     }

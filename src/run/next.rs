@@ -141,9 +141,11 @@ fn wants_degrees(case: &Case, degrees: Degrees, loops: &[Loop], assessment: &Ass
         (degree < usual && (is_stuck || error > WORTH_A_DEGREE * tolerance))
             || (degree == usual && error > WORTH_THE_LAST * tolerance)
     };
-    let is_affordable = case.mesh.dimension < 3
-        || row.cells_max * (degrees.space as u64 + 1).pow(3) / case.mesh.reference().cells_a_vertex() as u64
-            <= MOST_NODES_IN_3D;
+    let reference = case.mesh.reference();
+    let nodes = row.cells_max * (degrees.space as u64 + 1).pow(3) / reference.cells_a_vertex() as u64;
+    // Linear tetrahedra are so poor that refining them costs more than the second degree, on a mesh of any size.
+    let is_affordable =
+        reference.dimension < 3 || nodes <= MOST_NODES_IN_3D || (reference.is_simplex() && degrees.space == 1);
     SpaceTime {
         space: is_affordable
             && assessment.edges.error < in_bar.space
@@ -180,12 +182,14 @@ fn aim(assessment: &Assessment, gains: SpaceTime<f64>, is_preasymptotic: bool) -
     // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
     let is_due = due_directions(assessment, gains);
     if is_due != SpaceTime::both(false) && assessment.width() < NEAR * tolerance {
+        aim.reduction = reduction.min(USUAL_REDUCTION);
+        // It counts with so much that the usual reduction brings it to the target. A bolder aim asks no more of it.
+        let share = aim.reduction / USUAL_REDUCTION;
         let raised = |errors: SpaceTime<f64>, total: f64| {
-            errors.zip_with(is_due, |error, is_due| if is_due { total } else { error })
+            errors.zip_with(is_due, |error, is_due| if is_due { error.min(total).max(share * total) } else { error })
         };
         aim.sizes = raised(sizes, remaining);
         aim.parts = raised(parts, parts.sum());
-        aim.reduction = reduction.min(USUAL_REDUCTION);
     }
     aim
 }

@@ -57,7 +57,7 @@ impl Operator for Sparse<'_> {
 
 /// `-(D (x) M + T (x) k K)`, a constant Jacobian of dG(r) from two matrices in space; see [`Coupling`].
 ///
-/// In cG(1) on distorted hexahedra that is ten times as fast as computing the metric in each product.
+/// In cG(1) on unstructured meshes that is ten times as fast as computing the metric in each product.
 pub struct TwoMatrices<'a> {
     /// `shift M + k K`
     pub shifted: Sparse<'a>,

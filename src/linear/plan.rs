@@ -153,7 +153,7 @@ impl<'a> SolvePlan<'a> {
         let operator = match matrix {
             MatrixKind::Coarse if is_constant && self.slab.has_plain_coefficients => OperatorKind::Stored,
             MatrixKind::Spatial if self.slab.degrees.time == 0 => OperatorKind::Assembled,
-            MatrixKind::Spatial if is_constant && self.slab.is_distorted_trilinear() => OperatorKind::TwoMatrices,
+            MatrixKind::Spatial if is_constant && self.slab.is_unstructured_first_degree() => OperatorKind::TwoMatrices,
             _ => OperatorKind::MatrixFree,
         };
         Stage { matrix, operator }
@@ -178,21 +178,24 @@ impl<'a> SolvePlan<'a> {
     }
 
     fn selection(&self, matrix: MatrixKind, method: Method, is_symmetric: bool) -> Selection {
-        let is_trilinear = matrix == MatrixKind::Coarse || self.slab.is_distorted_trilinear();
-        let may_be_thin = is_trilinear && self.vertex_unknowns() <= MOST_OWN_UNKNOWNS;
+        let is_first_degree = matrix == MatrixKind::Coarse || self.slab.is_unstructured_first_degree();
+        let may_be_thin = is_first_degree && self.vertex_unknowns() <= MOST_OWN_UNKNOWNS;
         Selection { method, is_symmetric, may_be_own: self.slab.is_auto() && (method == Method::Direct || may_be_thin) }
     }
 
     /// The one with the least predicted cost, among those that the user allows.
     fn first_method(&self, matrix: MatrixKind, is_symmetric: bool) -> Method {
         let slab = &self.slab;
-        // An incomplete factorization is no match for a jump's or a root's entries, nor for what an earlier stage fails on.
+        // An incomplete factorization is no match for a jump's, a root's or a sliver's entries, nor for what an earlier stage fails on.
         let is_fallback = matrix != self.first_stage().matrix || self.history.is_past_multigrid();
-        let is_hard = slab.equation.is_rough() || matrix == MatrixKind::SpaceTime || is_fallback;
+        let is_hard = slab.equation.is_rough()
+            || slab.is_stiffness_of_tetrahedra()
+            || matrix == MatrixKind::SpaceTime
+            || is_fallback;
         if slab.request.family == LinearSolver::Direct || (is_hard && self.affords_factorization(is_symmetric)) {
             return Method::Direct;
         }
-        if slab.is_distorted_trilinear() {
+        if slab.is_unstructured_first_degree() {
             return if self.factorizes_vertices() { Method::Direct } else { Method::Amg };
         }
         let Some(probe) = self.history.recent_probe() else { return Method::Incomplete };

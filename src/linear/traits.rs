@@ -115,13 +115,15 @@ impl SlabTraits {
         if self.equation.has_constant_jacobian() { self.repeats } else { 1 }
     }
 
-    /// Whether its matrix is a stiffness matrix of cG(1) on distorted hexahedra, where incomplete factorizations stall.
-    pub fn is_distorted_trilinear(&self) -> bool {
-        self.dimension == 3
-            && self.degrees.space == 1
-            && self.family == Family::Cubes
-            && !self.has_affine_cells
-            && self.purpose != Purpose::Projection
+    /// Whether its matrix is a stiffness matrix of cG(1) on tetrahedra or distorted hexahedra, where incomplete factorizations stall.
+    pub fn is_unstructured_first_degree(&self) -> bool {
+        let is_distorted = self.dimension == 3 && !self.has_affine_cells && self.purpose != Purpose::Projection;
+        self.degrees.space == 1 && (is_distorted || self.is_stiffness_of_tetrahedra())
+    }
+
+    /// A mesher's slivers make incomplete factorizations stall at any degree.
+    pub fn is_stiffness_of_tetrahedra(&self) -> bool {
+        self.reference() == ReferenceCell::simplex(3) && self.purpose != Purpose::Projection
     }
 
     /// Whether any method may be chosen.

@@ -130,6 +130,12 @@ impl CellRule {
         }
     }
 
+    /// Of a simplex's rule: each point's share of the cell.
+    pub fn shares(&self) -> Vec<f64> {
+        let volume: f64 = self.weights[0].iter().sum();
+        self.weights[0].iter().map(|weight| weight / volume).collect()
+    }
+
     /// From the values at the points to the moments against functions that have these `values` there.
     pub fn moments(&self, values: &Kronecker) -> Kronecker {
         let weighted = |(values, weights): (&Table, &Vec<f64>)| {

@@ -153,13 +153,18 @@ impl Function {
 
     /// The nodal values on a batch's cells, `[component][node][lane]`, hanging nodes resolved.
     pub fn gather<'a>(&self, batch: &Batch, buffer: &'a mut Vec<f64>) -> &'a mut [f64] {
-        let nodes = self.space.nodes_of_batch(batch);
-        let components = self.components();
-        let values = room(buffer, components * nodes.len());
-        pick(&self.values, components, &nodes, values);
+        let values = self.pick_lanes(batch, buffer);
         for (lane, _) in self.space.constrained_lanes(batch) {
             self.resolve_lane(batch.cell_in(lane), &mut values[lane..], batch.width);
         }
+        values
+    }
+
+    /// The same as if no node hung.
+    fn pick_lanes<'a>(&self, batch: &Batch, buffer: &'a mut Vec<f64>) -> &'a mut [f64] {
+        let nodes = self.space.nodes_of_batch(batch);
+        let values = room(buffer, self.components() * nodes.len());
+        pick(&self.values, self.components(), &nodes, values);
         values
     }
 
@@ -319,7 +324,7 @@ impl Function {
         for batch in mesh.cell_batches() {
             let from = own.nodes_per_cell * batch.width;
             let to = space.nodes_per_cell * batch.width;
-            let nodal = self.gather(batch, &mut gathered);
+            let nodal = self.pick_lanes(batch, &mut gathered);
             let moments = room(&mut restricted, components * to);
             for (nodal, moments) in nodal.chunks_mut(from).zip(moments.chunks_mut(to)) {
                 for (lane, constraint) in own.constrained_lanes(batch) {

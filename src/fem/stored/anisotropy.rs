@@ -12,24 +12,40 @@ use crate::fem::element::{QUAD, Quad};
 const BUBBLE_STIFFNESS: f64 = 60.0;
 
 /// The anisotropy of a cell that does not conduct in some direction. It only has to be huge, with a finite square.
-const UNBOUNDED: f64 = 1e12;
+const UNBOUNDED_POWER: usize = 40;
+const UNBOUNDED: f64 = (1u64 << UNBOUNDED_POWER) as f64;
+
+/// Up to this share of the simplices, the worst, are left out. A mesher leaves a few slivers with ratios of a million, but they
+/// lie apart, and GMRES deals with their few modes.
+const SLIVERS: f64 = 0.01;
 
 impl StoredOperator {
     /// The root mean square of that ratio over the cells, for the worst field of a matrix in space. A stretched or
     /// skewed cell raises it, as does a diffusion tensor, and the mass of a short slab lowers it. Collective.
     pub fn anisotropy(&self, matrix: &Mixture) -> f64 {
         let mesh = &self.space.mesh;
-        let mut squares = vec![0.0; self.fields];
-        for block in self.blocks.iter().filter(|block| block.axes == mesh.dimension) {
-            for (field, sum) in squares.iter_mut().enumerate() {
-                for quad in 0..block.nodes.len() {
-                    let ratios = responses(block, quad, field, matrix).map(|response| condition(response, block.axes));
-                    *sum += ratios.iter().map(|ratio| ratio * ratio).sum::<f64>();
+        let cells = mesh.partition.leaves() as f64;
+        let ignored = if mesh.reference().is_simplex() { SLIVERS * cells } else { 0.0 };
+        let of_field = |field: usize| {
+            // For each power of two, the cells whose ratios have it, and the sum of their squares.
+            let mut bins = [[0.0; 2]; UNBOUNDED_POWER + 1];
+            for block in self.blocks.iter().filter(|block| block.axes == mesh.dimension) {
+                for response in (0..block.nodes.len()).flat_map(|quad| responses(block, quad, field, matrix)) {
+                    let ratio = condition(response, block.axes);
+                    let [count, squares] = &mut bins[ratio.log2() as usize];
+                    *count += 1.0;
+                    *squares += ratio * ratio;
                 }
             }
-        }
-        mesh.comm.sum(&mut squares);
-        (squares.into_iter().fold(0.0, f64::max) / mesh.partition.leaves() as f64).sqrt()
+            mesh.comm.sum(bins.as_flattened_mut());
+            let mut worse = 0.0;
+            let counted = bins.iter().rev().skip_while(|[count, _]| {
+                worse += count;
+                worse <= ignored
+            });
+            counted.map(|[_, squares]| squares).sum::<f64>()
+        };
+        ((0..self.fields).map(of_field).fold(0.0, f64::max) / cells).sqrt()
     }
 }
 

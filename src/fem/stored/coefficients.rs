@@ -33,6 +33,14 @@ pub struct OnQuad {
     pub varying: Vec<[f32; QUAD]>,
 }
 
+/// Whether a batch's coefficients vary within its cells, and if not, whether any couples a value with a slope.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Variation {
+    Uniform,
+    UniformWithTransport,
+    Varying,
+}
+
 pub struct Coefficients {
     pub entries: Vec<Entry>,
     pub quads: Vec<OnQuad>,
@@ -82,8 +90,34 @@ impl Coefficients {
         latest
     }
 
-    pub fn varies(&self) -> bool {
-        self.entries.iter().any(|entry| matches!(entry.slot, Slot::Varying(_)))
+    pub fn variation(&self) -> Variation {
+        if self.entries.iter().any(|entry| matches!(entry.slot, Slot::Varying(_))) {
+            Variation::Varying
+        } else if self.entries.iter().any(|entry| entry.test.derivative.is_some() != entry.trial.derivative.is_some()) {
+            Variation::UniformWithTransport
+        } else {
+            Variation::Uniform
+        }
+    }
+
+    /// With the mean of each one that varies. The points have these shares of a cell.
+    pub fn averaged(&self, shares: &[f64]) -> Self {
+        let first_mean = self.quads[0].uniform.len();
+        let moved = |entry: &Entry| match entry.slot {
+            Slot::Uniform(_) => *entry,
+            Slot::Varying(slot) => Entry { slot: Slot::Uniform(first_mean + slot), ..*entry },
+        };
+        let mean = |values: &[[f32; QUAD]]| {
+            let add = |sum: Quad, (value, share): (&[f32; QUAD], &f64)| {
+                sum.zip_with(Quad::widened(*value), |sum, x| sum + share * x)
+            };
+            values.iter().zip(shares).fold(Quad::ZERO, add)
+        };
+        let averaged = |quad: &OnQuad| OnQuad {
+            uniform: quad.uniform.iter().copied().chain(quad.varying.chunks(shares.len()).map(mean)).collect(),
+            varying: Vec::new(),
+        };
+        Self { entries: self.entries.iter().map(moved).collect(), quads: self.quads.iter().map(averaged).collect() }
     }
 
     pub fn shrink_to_fit(&mut self) {

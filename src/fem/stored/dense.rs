@@ -1,7 +1,8 @@
 //! From the nodal values of four simplices to their moments, by dense tables.
 //!
 //! A function's values and slopes are its samples. Where coefficients vary, they are taken at Gauss points. Where they
-//! do not, they are the coefficients in orthonormal polynomials, of which a slope has few: a fifth of the work.
+//! do not, they are the coefficients in orthonormal polynomials, of which a slope has few: a fifth of the work. Without transport
+//! the values meet only values, and can stay nodal.
 
 use std::ops::Range;
 
@@ -9,7 +10,7 @@ use nalgebra::DMatrix;
 use pulp::{Simd, WithSimd};
 
 use super::ahead::Ahead;
-use super::coefficients::OnQuad;
+use super::coefficients::{OnQuad, Variation};
 use super::recipe::{Recipe, Summand};
 use crate::fem::element::{Arithmetic, CellBasis, CellRule, Quad, SimplexBasis, Table};
 use crate::mesh::ReferenceCell;
@@ -58,7 +59,9 @@ pub struct Sampling {
     /// The samples of the values, and of each slope.
     of_values: usize,
     of_slope: usize,
-    /// From the nodes to the samples, those of the values first; and its adjoint under the integral.
+    /// The first samples that are just the nodal values: those of the values, or none.
+    copied: usize,
+    /// From the nodes to the other samples, those of the values first; and the adjoint of it all under the integral.
     forward: Packed,
     backward: Packed,
     /// The same two, as `[sample][node]`.
@@ -69,31 +72,45 @@ pub struct Sampling {
 }
 
 impl Sampling {
-    /// For coefficients that have one value on a cell. With a mass matrix `L L^T`, the coefficients in orthonormal polynomials
+    pub fn new(dimension: usize, degree: usize, variation: Variation) -> Self {
+        if variation == Variation::Varying {
+            return Self::at_gauss_points(dimension, degree);
+        }
+        let mut parts = Self::orthonormal(dimension, degree);
+        let mut weighted = parts.clone();
+        if variation == Variation::UniformWithTransport {
+            return Self::from_parts(&parts, &weighted, 0);
+        }
+        let nodes = parts[0].ncols();
+        weighted[0] = parts[0].tr_mul(&parts[0]);
+        parts[0] = DMatrix::identity(nodes, nodes);
+        Self::from_parts(&parts, &weighted, nodes)
+    }
+
+    /// The samples of the values and of each slope. With a mass matrix `L L^T`, the coefficients in orthonormal polynomials
     /// are `L^T x`. A rotation then makes the first of them those of one degree less, which the slopes have.
-    pub fn orthonormal(dimension: usize, degree: usize) -> Self {
+    fn orthonormal(dimension: usize, degree: usize) -> Vec<DMatrix<f64>> {
         let basis = SimplexBasis::nodal(dimension, degree);
         let root = basis.mass().cholesky().expect("a mass matrix is definite").l().transpose();
         let lower = &root * SimplexBasis::nodal(dimension, degree - 1).at(&basis.nodes, None).to_matrix();
         let mut values = root;
         lower.clone().qr().q_tr_mul(&mut values);
         let slope = |axis: usize| values.rows(0, lower.ncols()) * basis.at(&basis.nodes, Some(axis)).to_matrix();
-        let parts: Vec<DMatrix<f64>> = std::iter::once(values.clone()).chain((0..dimension).map(slope)).collect();
-        Self::new(&parts, &parts)
+        std::iter::once(values.clone()).chain((0..dimension).map(slope)).collect()
     }
 
     /// With one point a direction more than the degree.
-    pub fn at_gauss_points(dimension: usize, degree: usize) -> Self {
+    fn at_gauss_points(dimension: usize, degree: usize) -> Self {
         let reference = ReferenceCell::simplex(dimension);
         let rule = CellRule::gauss(reference, degree + 1, None);
         let derivatives = std::iter::once(None).chain((0..dimension).map(Some));
         let maps = derivatives.map(|derivative| CellBasis::nodal(reference, degree).at(&rule.points, derivative));
         let (parts, weighted): (Vec<_>, Vec<_>) =
             maps.map(|map| (map.factors[0].to_matrix(), rule.moments(&map).factors[0].to_matrix().transpose())).unzip();
-        Self::new(&parts, &weighted)
+        Self::from_parts(&parts, &weighted, 0)
     }
 
-    fn new(parts: &[DMatrix<f64>], weighted: &[DMatrix<f64>]) -> Self {
+    fn from_parts(parts: &[DMatrix<f64>], weighted: &[DMatrix<f64>], copied: usize) -> Self {
         let stacked =
             |parts: &[DMatrix<f64>]| DMatrix::from_rows(&Vec::from_iter(parts.iter().flat_map(DMatrix::row_iter)));
         let mass = parts[0].transpose() * &weighted[0];
@@ -104,7 +121,8 @@ impl Sampling {
             dimension: parts.len() - 1,
             of_values: parts[0].nrows(),
             of_slope: parts[1].nrows(),
-            forward: Packed::new(&stacked(parts)),
+            copied,
+            forward: Packed::new(&stacked(parts).remove_rows(0, copied)),
             backward: Packed::new(&stacked(weighted).transpose()),
             samples: stacked(parts).into(),
             weighted: stacked(weighted).into(),
@@ -161,7 +179,9 @@ impl WithSimd for DenseProduct<'_> {
         let with = Arithmetic(simd);
         let length = fluxes.len() / recipe.fields;
         for (nodal, samples) in nodal.chunks_exact(sampling.nodes).zip(samples.chunks_exact_mut(length)) {
-            sampling.forward.multiply(with, nodal, samples);
+            let (copies, others) = samples.split_at_mut(sampling.copied);
+            copies.copy_from_slice(&nodal[..sampling.copied]);
+            sampling.forward.multiply(with, nodal, others);
         }
         let sums_of_modes = recipe.sums.chunks_exact(recipe.sums.len() / recipe.modes);
         let moments_of_modes = moments.chunks_exact_mut(recipe.fields * sampling.nodes);

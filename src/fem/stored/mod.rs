@@ -17,7 +17,7 @@ use bytemuck::cast_slice;
 use foldhash::HashMap;
 
 use self::ahead::Ahead;
-use self::coefficients::Coefficients;
+use self::coefficients::{Coefficients, Variation};
 use self::dense::Sampling;
 use self::folded::Tables;
 pub use self::kernel::Workspace;
@@ -25,7 +25,7 @@ use self::kernel::{Element, Kernel};
 pub use self::mixture::{Mixture, Part};
 use self::nodes::Nodes;
 use self::recipe::Recipe;
-use super::element::CellBasis;
+use super::element::{CellBasis, CellRule};
 use super::integration::Integrator;
 use super::spaces::{Function, Space};
 use super::weak_form::{Arguments, Term};
@@ -88,16 +88,35 @@ impl StoredOperator {
                 nodes
             };
             let axes = mesh.dimension - usize::from(batch.face.is_some());
-            let varies = coefficients.varies();
+            let variation = coefficients.variation();
             Block {
                 axes,
-                element: elements.entry((axes, varies)).or_insert_with(|| element(space, axes, &coefficients)).clone(),
+                element: elements.entry((axes, variation)).or_insert_with(|| element(space, axes, variation)).clone(),
                 nodes: (0..coefficients.quads.len()).map(nodes_of).collect(),
                 coefficients,
             }
         });
         let parts = parts.iter().map(|(part, _)| *part).collect();
         Self { space: Rc::clone(space), fields, parts, blocks: blocks.collect() }
+    }
+
+    /// The same with each simplex's mean coefficients, which takes a sixth of the work where they vary. Nothing for cubes,
+    /// where it would gain little.
+    pub fn averaged(&self) -> Option<Self> {
+        let space = &self.space;
+        let reference = Some(space.mesh.reference()).filter(|reference| reference.is_simplex())?;
+        let shares =
+            [reference, reference.of_faces()].map(|cell| CellRule::gauss(cell, space.degree + 1, None).shares());
+        let mut elements = HashMap::default();
+        let averaged = |block: &Block| {
+            let coefficients = block.coefficients.averaged(&shares[reference.dimension - block.axes]);
+            let variation = coefficients.variation();
+            let element =
+                elements.entry((block.axes, variation)).or_insert_with(|| element(space, block.axes, variation));
+            Block { axes: block.axes, element: element.clone(), coefficients, nodes: block.nodes.clone() }
+        };
+        let blocks = self.blocks.iter().map(averaged).collect();
+        Some(Self { space: Rc::clone(space), fields: self.fields, parts: self.parts.clone(), blocks })
     }
 
     pub fn prepare(&self, mixture: &Mixture) -> Prepared {
@@ -137,12 +156,9 @@ impl StoredOperator {
 }
 
 /// For cells, or with one axis less for faces.
-fn element(space: &Space, axes: usize, coefficients: &Coefficients) -> Element {
+fn element(space: &Space, axes: usize, variation: Variation) -> Element {
     match space.basis() {
         CellBasis::Cube { line, .. } => Element::Cube(Rc::new(Tables::new(line))),
-        CellBasis::Simplex(_) if coefficients.varies() => {
-            Element::Simplex(Rc::new(Sampling::at_gauss_points(axes, space.degree)))
-        }
-        CellBasis::Simplex(_) => Element::Simplex(Rc::new(Sampling::orthonormal(axes, space.degree))),
+        CellBasis::Simplex(_) => Element::Simplex(Rc::new(Sampling::new(axes, space.degree, variation))),
     }
 }

@@ -8,6 +8,7 @@ use crate::fem::element::{QUAD, Quad, add_at, add_one, pick};
 use crate::fem::spaces::{Function, Space};
 
 /// The local nodes of four cells or faces. Arrays over them are `[component][node]`.
+#[derive(Clone)]
 pub struct Nodes {
     numbers: Vec<[u32; QUAD]>,
     /// For faces, the numbers of their nodes in the cell.

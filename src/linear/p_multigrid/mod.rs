@@ -41,6 +41,8 @@ pub struct PMultigrid {
     mesh: Rc<SlabMesh>,
     /// From the slab's own degree down.
     levels: Vec<Level>,
+    /// The slab's own operator and minus its Jacobian, unless they are the first level's.
+    exact: Option<(StoredOperator, Prepared)>,
     /// The mass matrix of cG(1), which ties its modes.
     coarse_mass: StoredOperator,
     coarse_mass_mixture: Prepared,
@@ -65,7 +67,15 @@ impl PMultigrid {
             let parts = system.linearized.frozen(degree).parts(system.interval, &jacobian.stiffness);
             StoredOperator::new(mesh.space(degree), &parts, at, factors, integrator)
         };
-        let finest = stored_at(system.load.space.degree);
+        // A cell's curvature changes its coefficients too little to matter to a smoother.
+        let varies_by_shape_alone = system.linearized.has_plain_coefficients
+            && system.traits.has_constant_jacobian()
+            && !mesh.mesh.geometry.worst_shape().is_affine();
+        let for_smoothing = |stored: StoredOperator| match varies_by_shape_alone.then(|| stored.averaged()).flatten() {
+            Some(averaged) => (averaged, Some(stored)),
+            None => (stored, None),
+        };
+        let (finest, exact) = for_smoothing(stored_at(system.load.space.degree));
         let error_per_correction = error_per_correction(finest.anisotropy(&Mixture::single(coupling.shift, 1.0)));
         let limit =
             if mesh.mesh.dimension < 3 { MOST_ERROR_PER_CORRECTION_IN_2D } else { MOST_ERROR_PER_CORRECTION_IN_3D };
@@ -80,7 +90,7 @@ impl PMultigrid {
         let mut degree = finest.space.degree / 2;
         let mut levels = vec![level_of(finest)];
         while degree > 1 {
-            levels.push(level_of(stored_at(degree)));
+            levels.push(level_of(for_smoothing(stored_at(degree)).0));
             degree /= 2;
         }
         let mass = [system.linearized.frozen(1).mass_part(system.interval)];
@@ -88,6 +98,10 @@ impl PMultigrid {
         Some(Self {
             mesh: Rc::clone(mesh),
             levels,
+            exact: exact.map(|stored| {
+                let negated = stored.prepare(&jacobian.negated());
+                (stored, negated)
+            }),
             coarse_mass_mixture: coarse_mass.prepare(&Mixture::single(1.0, 0.0)),
             coarse_mass,
             error_per_correction,
@@ -95,18 +109,23 @@ impl PMultigrid {
         })
     }
 
+    fn own(&self) -> (&StoredOperator, &Prepared) {
+        let first = &self.levels[0];
+        self.exact.as_ref().map_or((&first.stored, &first.negated), |(stored, negated)| (stored, negated))
+    }
+
     /// A mixture of the mass and the stiffness on the finest level, for [`Self::finest`].
     pub fn prepare(&self, mixture: &Mixture) -> Prepared {
-        self.levels[0].stored.prepare(mixture)
+        self.own().0.prepare(mixture)
     }
 
     pub fn finest<'a>(&'a self, mixture: &'a Prepared) -> Stored<'a> {
-        Stored { multigrid: self, stored: &self.levels[0].stored, mixture }
+        Stored { multigrid: self, stored: self.own().0, mixture }
     }
 
     /// Minus the Jacobian, in the slab's own space.
     pub fn operator(&self) -> Stored<'_> {
-        self.finest(&self.levels[0].negated)
+        self.finest(self.own().1)
     }
 
     pub fn coarse_mass(&self) -> Stored<'_> {

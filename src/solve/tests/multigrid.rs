@@ -118,3 +118,27 @@ fn sparse_matrices_are_the_jacobian_of_distorted_cells() {
         }
     });
 }
+
+/// One vertex is pushed to within a thousandth of a cell of a face across from it.
+#[test]
+fn a_sliver_does_not_cost_the_multigrid() {
+    let reference = ReferenceCell::simplex(3);
+    let anisotropy = |shift: f64| {
+        let mut mesh = scrambled_cells(reference, 8, 0.0, 1);
+        let center = mesh.vertices.iter_mut().find(|vertex| **vertex == [0.5; 3]).unwrap();
+        center[0] += shift / 8.0;
+        let plain = ["fields.u={initial=0}", "fields.v={initial=0}"];
+        let case = Case { mesh: Arc::new(mesh), ..case(reference, 1, &plain) };
+        let problem = Problem::new(&case, &Comm::solo());
+        let forest = Forest::uniform(&problem.geometry.topology, 0);
+        let mesh = problem.mesh(Partition::whole(reference, forest.leaves.len()), &forest.leaves);
+        let degrees = Degrees { space: 2, time: 0 };
+        let tangent =
+            Residual::tangent(&problem.equation, Bases::all(degrees), Rules::new(&case, degrees).of_solver(2));
+        let parts = tangent.frozen(2).parts(INTERVAL, &[1.0]);
+        let operator =
+            StoredOperator::new(mesh.space(2), &parts, Arguments::default(), &[-1.0; 4], &mut Integrator::default());
+        operator.anisotropy(&Mixture::single(1.0, 1.0))
+    };
+    assert_close(anisotropy(0.999), anisotropy(0.0), 0.05);
+}

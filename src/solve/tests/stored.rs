@@ -1,7 +1,7 @@
 //! The parts of p-multigrid, against the plain integration loop.
 
 use super::*;
-use crate::fem::{StoredOperator, Workspace};
+use crate::fem::{Mixture, StoredOperator, Workspace};
 use crate::parallel::Comm;
 
 const UNIFORM: [&str; 5] = [
@@ -86,5 +86,37 @@ fn one_field_mixes_its_modes_as_several_do() {
         let alone = Function { fields: 1, values: first(&both), ..both.clone() };
         let table = crate::fem::Table::from_fn(rows, columns, |i, j| ((7 * i + j) as f64).cos());
         assert_eq!(alone.mixed(&table).values, first(&both.mixed(&table)));
+    }
+}
+
+/// A mean that is weighted wrongly would not keep the integral of a coefficient.
+#[test]
+fn mean_coefficients_keep_each_cells_integrals() {
+    for reference in [2, 3].map(ReferenceCell::simplex) {
+        let coefficients = [
+            "fields.u={initial=0, capacity='2 + x*y', diffusion='3 + x^2', boundary.xmax.neumann='-y*u'}",
+            "fields.v={initial=0}",
+        ];
+        let case = case(reference, 4, &coefficients);
+        let problem = Problem::new(&case, &Comm::solo());
+        let mesh = random_mesh(&problem, 4);
+        let degrees = Degrees { space: 2, time: 0 };
+        let tangent =
+            Residual::tangent(&problem.equation, Bases::all(degrees), Rules::new(&case, degrees).of_solver(2));
+        let parts = tangent.frozen(2).parts(INTERVAL, &[1.0]);
+        let ones = interpolant(&mesh, degrees, |_, _| 1.0);
+        let exact =
+            StoredOperator::new(&ones.space, &parts, Arguments::of(&ones), &[1.0; 4], &mut Integrator::default());
+        let total = |operator: &StoredOperator| {
+            let mut product = ones.zeros_like();
+            operator.add_product(
+                &ones,
+                &operator.prepare(&Mixture::single(1.0, 1.0)),
+                &mut product,
+                &mut Workspace::default(),
+            );
+            product.applied_to(&ones)
+        };
+        assert_close(total(&exact.averaged().unwrap()), total(&exact), 1e-12);
     }
 }

@@ -11,6 +11,7 @@ use super::edges::{EdgeBound, EdgeForms};
 use super::localize::{Localizer, Recorded, Weight};
 use super::rate_jump::RateJump;
 use super::scheme::Scheme;
+use super::shape::{GoalShape, ShapeChange, ShapeForms};
 use super::weights::Weights;
 use super::window::{Side, Window};
 use crate::case::EstimatorForm;
@@ -27,6 +28,7 @@ pub struct SlabEstimate {
     /// The bound for a diffusion that jumps inside cells, and the local cells' shares of it, if any.
     pub edges: EdgeBound,
     pub edge_shares: Vec<f64>,
+    pub shape: ShapeChange,
 }
 
 /// Estimates `J(u) - J(u_kh)` slab by slab and goal by goal, and says where it comes from.
@@ -39,6 +41,7 @@ pub struct Estimator<'a> {
     data: Option<DataForms<'a>>,
     edges: EdgeForms,
     rate_jump: Option<RateJump>,
+    shape: Option<ShapeForms<'a>>,
     shared: Shared,
     integrator: Integrator,
 }
@@ -57,6 +60,7 @@ struct Shared {
 pub struct GoalForms {
     derivative: GoalDerivative,
     data: Option<GoalData>,
+    shape: Option<GoalShape>,
 }
 
 impl<'a> Estimator<'a> {
@@ -71,6 +75,7 @@ impl<'a> Estimator<'a> {
             data: scheme.has_data_terms.then(|| DataForms::new(problem, scheme)),
             edges: EdgeForms::new(problem.case, &scheme),
             rate_jump: RateJump::new(problem.case, &scheme),
+            shape: ShapeForms::new(problem, scheme),
             shared: Shared { moments: (problem.case.drivers.len() > 1).then(Recorded::default), ..Shared::default() },
             integrator: Integrator::default(),
         }
@@ -82,13 +87,20 @@ impl<'a> Estimator<'a> {
         GoalForms {
             derivative: GoalDerivative::new(self.problem.case, target, bases, rule, self.scheme.nominal),
             data: self.data.as_ref().map(|data| data.of_goal(target)),
+            shape: self.shape.as_ref().map(|shape| shape.of_goal(target)),
         }
     }
 
     /// For a slab on which the goal's adjoint is zero.
     pub fn nothing(&self, window: &Window) -> SlabEstimate {
         let nodal = Function::zeros(window.mesh().space(1), self.scheme.hats(), 1);
-        SlabEstimate { sums: Contributions::default(), nodal, edges: EdgeBound::default(), edge_shares: Vec::new() }
+        SlabEstimate {
+            sums: Contributions::default(),
+            nodal,
+            edges: EdgeBound::default(),
+            edge_shares: Vec::new(),
+            shape: ShapeChange::default(),
+        }
     }
 
     /// Collective.
@@ -124,7 +136,10 @@ impl<'a> Estimator<'a> {
         let error = (goal.derivative.target.interpolation_error(window.slab.interval) + at_jump)
             .copysign(sums.time_shares.sum());
         sums.time_shares.add(1.0, HatShares::evenly(error, scheme.hats()));
-        Ok(SlabEstimate { sums, nodal, edges, edge_shares })
+        let in_doubt = self.shape.as_mut().zip(goal.shape.as_ref());
+        let shape = in_doubt
+            .map_or(Ok(ShapeChange::default()), |(shape, goal)| shape.change(goal, window, &mut self.integrator))?;
+        Ok(SlabEstimate { sums, nodal, edges, edge_shares, shape })
     }
 
     /// Collective.

@@ -7,6 +7,7 @@ mod estimator;
 mod localize;
 mod rate_jump;
 mod scheme;
+mod shape;
 mod weights;
 mod window;
 
@@ -15,4 +16,5 @@ pub use edges::EdgeBound;
 pub use estimator::{Estimator, GoalForms, SlabEstimate};
 pub use localize::cell_indicators;
 pub use scheme::Scheme;
+pub use shape::ShapeChange;
 pub use window::{Anchor, Side, Slab, Versions, Window};

@@ -246,6 +246,7 @@ impl Plan<'_> {
             seams,
             sides: Vec::new(),
             axis: Vec::new(),
+            doubt: Default::default(),
             regions: Vec::new(),
             boundaries: self.names.iter().zip(labels).filter_map(group).collect(),
             picked: Vec::new(),

@@ -1,7 +1,7 @@
 //! The conforming mesh at the roots of every forest.
 
 use super::seam::Seam;
-use super::{CurvedMap, Face, Family, ReferenceCell};
+use super::{CurvedMap, Face, Family, ReferenceCell, ShapeDoubt};
 
 /// Every rank holds the whole coarse mesh, at about 130 bytes a cell.
 pub const MAX_COARSE_CELLS: usize = 20_000_000;
@@ -90,6 +90,7 @@ pub struct CoarseMesh {
     pub sides: Vec<Sides>,
     /// The labels of the faces on the axis of cylindrical or spherical coordinates.
     pub axis: Vec<Label>,
+    pub doubt: ShapeDoubt,
 }
 
 impl CoarseMesh {

@@ -101,7 +101,9 @@ impl CoarseMesh {
         }
         let turn = own.iter().flat_map(|a| own.iter().map(|b| a.angle_to(b))).fold(0.0, f64::max);
         let length = Bounds::around(span).diameter();
-        length * (kink / 4.0 + turn.powi(3) / 128.0) + LEAST_SLACK * self.thickness(face.cell as usize)
+        length * (kink / 4.0 + turn.powi(3) / 128.0)
+            + LEAST_SLACK * self.thickness(face.cell as usize)
+            + self.doubt_at(face.cell)
     }
 
     /// The outward unit normal at each corner of a face.

@@ -171,6 +171,9 @@ fn grounds(evidence: &Evidence, loops: usize) -> String {
     if evidence.edges > 0.0 {
         parts.push(format!("a bound of {} for a diffusion that jumps inside cells", significant(evidence.edges, 2)));
     }
+    if evidence.shape > evidence.size.sum() {
+        parts.push(format!("{} for what is unsure about the shape", significant(evidence.shape, 2)));
+    }
     if evidence.rounding > evidence.size.sum() {
         parts.push(format!("{} for rounding", significant(evidence.rounding, 2)));
     }

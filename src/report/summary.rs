@@ -129,7 +129,7 @@ pub struct ElementDegrees {
     pub time: usize,
 }
 
-/// The parts of an error bar: `safety * max(size, |richer_change|, rival) + edges + rounding`.
+/// The parts of an error bar: `safety * max(size, |richer_change|, rival) + edges + shape + rounding`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Evidence {
@@ -139,6 +139,9 @@ pub struct Evidence {
     pub safety: f64,
     /// A bound on the error from a diffusion that jumps inside cells.
     pub edges: f64,
+    /// What is unsure about the body's shape may change the goal by this much.
+    #[serde(default)]
+    pub shape: f64,
     /// The error from rounding.
     pub rounding: f64,
     /// The part of the estimate that comes from stopping Newton's method early.
@@ -164,7 +167,7 @@ impl Evidence {
 
     /// The bar, whether or not it can be believed.
     pub(crate) fn width(&self) -> f64 {
-        self.safety * self.shown_error() + self.edges + self.rounding
+        self.safety * self.shown_error() + self.edges + self.shape + self.rounding
     }
 }
 

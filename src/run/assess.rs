@@ -4,6 +4,7 @@ use super::bar::{Assessment, Doubt, Measurement, Rounding, tolerance_met_in};
 use super::finished::Finished;
 use super::reduce;
 use super::sensitivity::{self, Sensitivity};
+use super::shape;
 use crate::case::{Case, EstimatorForm, Goal, Parameter};
 use crate::forms::{Problem, SHARP, Smoothness};
 use crate::goals::infinite_flux;
@@ -134,6 +135,7 @@ fn measure(finished: &Finished, driver: usize, suspicions: &Suspicions, accuracy
         estimate,
         sizes: sizes(journal),
         edges: journal.edges(),
+        shape: shape::part_of_bar(solution.case(), journal.shape(), size),
         rounding: Rounding {
             evaluation: ROUNDING * target.magnitude + ramp_width * size,
             conditioning: solution.rounding() * size,

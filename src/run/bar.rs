@@ -1,7 +1,7 @@
 //! From a loop's estimate to its error bar, and what stands against believing it.
 //!
 //! ```text
-//! bar = safety * max(size of the estimate, change in a richer solve) + edges + rounding
+//! bar = safety * max(size of the estimate, change in a richer solve) + edges + shape + rounding
 //! ```
 
 use super::rate::Series;
@@ -50,6 +50,7 @@ pub struct Measurement {
     /// The magnitudes of the estimate's parts, with allowance for indicators that cancel.
     pub sizes: SpaceTime<f64>,
     pub edges: EdgeBound,
+    pub shape: f64,
     pub rounding: Rounding,
     /// Where the estimate itself took a richer solve.
     pub richer: Option<RicherChange>,
@@ -91,6 +92,7 @@ pub struct Assessment<'a> {
     pub steepest_fall: f64,
     pub safety: f64,
     pub edges: EdgeBound,
+    pub shape: f64,
     pub rounding: Rounding,
     pub richer: Option<RicherChange>,
     pub doubt: Option<Doubt>,
@@ -113,6 +115,7 @@ impl<'a> Assessment<'a> {
             sizes,
             safety: series.safety(value, measured.sizes.sum(), corrected(goal, value, estimate)),
             edges: measured.edges,
+            shape: measured.shape,
             rounding: measured.rounding,
             is_unconfirmed: SpaceTime::both(false),
             steepest_fall: series.steepest_fall(sizes),
@@ -207,6 +210,7 @@ impl<'a> Assessment<'a> {
             size: Parts { time: self.sizes.time, space: self.sizes.space },
             safety: self.safety,
             edges: self.edges.error,
+            shape: self.shape,
             rounding: self.rounding.sum(),
             newton: self.newton(),
             richer_change: self.richer.map(|richer| richer.change),

@@ -20,6 +20,7 @@ mod reduce;
 mod refine;
 mod results;
 mod sensitivity;
+mod shape;
 mod stop;
 mod table_ranges;
 #[cfg(test)]

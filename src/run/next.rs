@@ -2,6 +2,7 @@
 
 use super::bar::{Assessment, Doubt};
 use super::blind::is_blind;
+use super::shape::without_shape;
 use super::trend;
 use crate::adapt::Aim;
 use crate::case::{Case, Strategy};
@@ -96,8 +97,10 @@ pub fn step(
 }
 
 /// A sensitivity's error mostly comes from where the goal's does, so the goal's bar has to fall as far as the sensitivity's.
+/// The shape's part is left out.
 fn tightened_for_sensitivities<'a>(assessment: &Assessment<'a>) -> Assessment<'a> {
     let excess = assessment.sensitivity_excess().filter(|_| !assessment.is_noise());
+    let assessment = &without_shape(assessment);
     let tolerance = excess.map(|excess| assessment.width() / excess.min(MARGIN / FINAL_REDUCTION));
     Assessment { tolerance: tolerance.or(assessment.tolerance), ..assessment.clone() }
 }
@@ -115,7 +118,7 @@ fn aimed_bar(assessment: &Assessment, tolerance: f64, gains: SpaceTime<f64>) -> 
 fn is_preasymptotic(loops: &[Loop], assessment: &Assessment) -> bool {
     let ([.., before, latest], Some(tolerance)) = (loops, assessment.tolerance) else { return false };
     let Some(then) = before.evidence.get(&assessment.goal.name) else { return false };
-    let aimed = (MARGIN * tolerance / then.width()).max(BOLDEST_REDUCTION) * then.size.sum();
+    let aimed = (MARGIN * tolerance / (then.width() - then.shape)).max(BOLDEST_REDUCTION) * then.size.sum();
     before.degrees == latest.degrees && assessment.sizes.space > PREASYMPTOTIC_SHORTFALL * aimed
 }
 

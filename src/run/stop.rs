@@ -1,6 +1,7 @@
 //! Why no further loop can reach the tolerances, and what to do about it.
 
 use super::bar::{Assessment, Doubt};
+use super::shape;
 use super::trend::{STALLED_LOOPS, has_stalled, idle_loops, is_open};
 use crate::case::{Case, Goal, GoalKind, MOST_CELLS, MOST_SLABS, When};
 use crate::mesh::MAX_LEVEL;
@@ -57,6 +58,7 @@ pub fn obstacle(case: &Case, loops: &[Loop], assessments: &[Assessment], finest_
         let is_exhausted = finest_level == MAX_LEVEL || is_idle(loops, assessment.goal);
         zero_goal(loops, assessment, tolerance)
             .or_else(|| rounding(assessment, tolerance))
+            .or_else(|| shape::obstacle(case, assessment, tolerance))
             .or_else(|| edge(case, loops, assessment, tolerance))
             .or_else(|| stall(loops, assessment.goal).filter(|_| is_exhausted))
     };

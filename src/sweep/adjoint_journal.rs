@@ -12,7 +12,7 @@ use super::snapshots;
 use super::stepper::Carried;
 use crate::error::Result;
 use crate::estimate::{
-    Anchor, Contributions, EdgeBound, Scheme, Slab, SlabEstimate, Versions, Window, cell_indicators,
+    Anchor, Contributions, EdgeBound, Scheme, ShapeChange, Slab, SlabEstimate, Versions, Window, cell_indicators,
 };
 use crate::fem::{Function, Table, Transfer};
 use crate::linear::Counts;
@@ -35,6 +35,7 @@ pub struct Estimated {
     pub cell_max: f64,
     cell_squares: f64,
     edges: EdgeBound,
+    shape: ShapeChange,
     /// See [`Carried`].
     pub norms: Vec<f64>,
     is_anchored: bool,
@@ -154,9 +155,10 @@ impl<'a> AdjointJournal<'a> {
     ) -> Result<()> {
         let mut finding =
             Finding { number: window.number, estimated, nodal: None, earlier_hat: None, edge_shares: Vec::new() };
-        if let Some(SlabEstimate { sums, nodal, edges, edge_shares }) = estimate {
+        if let Some(SlabEstimate { sums, nodal, edges, edge_shares, shape }) = estimate {
             finding.estimated.sums = sums;
             finding.estimated.edges = edges;
+            finding.estimated.shape = shape;
             finding.nodal = Some(nodal);
             finding.edge_shares = edge_shares;
         }
@@ -247,6 +249,10 @@ impl<'a> AdjointJournal<'a> {
 
     pub fn edges(&self) -> EdgeBound {
         self.series.records().fold(EdgeBound::default(), |sum, estimated| sum.and(estimated.edges))
+    }
+
+    pub fn shape(&self) -> ShapeChange {
+        self.series.records().fold(ShapeChange::default(), |sum, estimated| sum.and(estimated.shape))
     }
 
     /// The root of the sum of the squares of the slabs' indicators in time, and of the cells' shares

@@ -25,6 +25,7 @@ mod ranks;
 mod rates;
 mod restart;
 mod sensitivities;
+mod shapes;
 mod simplices;
 mod support;
 mod sweeps;

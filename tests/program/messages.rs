@@ -85,11 +85,11 @@ fn disc(order: usize) -> String {
 #[test]
 fn a_point_on_the_true_rim_is_moved_onto_the_mesh() {
     let half_step = TAU / 24.0;
-    let polygon = on_mesh(&disc(1), "goals.g.point=['cos(pi/12)','sin(pi/12)']");
+    let polygon = on_mesh(&disc(1), "mesh.shape='as-meshed' goals.g.point=['cos(pi/12)','sin(pi/12)']");
     polygon.expect(0, &["goals.g.point lies 0.0340742 outside", "moved"]);
     assert_close(polygon.summary().loops[0].goals["g"], half_step.cos().powi(2), 1e-9);
 
-    let curved = on_mesh(&disc(2), "goals.g.point=['cos(0.08)','sin(0.08)']");
+    let curved = on_mesh(&disc(2), "mesh.shape='as-meshed' goals.g.point=['cos(0.08)','sin(0.08)']");
     curved.expect(0, &["moved"]);
     assert_close(curved.summary().loops[0].goals["g"], 0.08f64.cos(), 2e-4);
 

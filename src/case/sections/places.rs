@@ -105,7 +105,10 @@ pub fn point(entry: &Entry, scope: &Scope, mesh: &CoarseMesh, warnings: &mut Vec
     if nearest.distance > mesh.slack(nearest.face) {
         return Err(entry.error(format!("lies {distance} outside the mesh, {span}. Its nearest point is {target}")));
     }
-    warnings
-        .push(format!("{} lies {distance} outside the mesh, and is moved onto its boundary at {target}", entry.key()));
+    // The bar holds what a point loses within the doubt about the shape.
+    if nearest.distance > mesh.doubt_at(cell) {
+        let key = entry.key();
+        warnings.push(format!("{key} lies {distance} outside the mesh, and is moved onto its boundary at {target}"));
+    }
     Ok(Place::Point { cell, at: nearest.at })
 }

@@ -60,6 +60,25 @@ impl LocalMesh {
         self.geometry.reference()
     }
 
+    /// The same cells under other maps, with batches only for those in the trees that are marked.
+    pub fn part_under(&self, geometry: &Rc<Geometry>, is_marked: impl Fn(u32) -> bool) -> Self {
+        let marked = (0..).zip(&self.cells).filter(|(_, cell)| is_marked(cell.tree));
+        let (indices, cells): (Vec<u32>, Vec<Cell>) = marked.unzip();
+        let mut batches = geometry.batches(&cells);
+        batches.iter_mut().flat_map(|batch| &mut batch.cells).for_each(|cell| *cell = indices[*cell as usize]);
+        Self {
+            geometry: Rc::clone(geometry),
+            dimension: self.dimension,
+            comm: self.comm.clone(),
+            partition: self.partition.clone(),
+            cells: self.cells.clone(),
+            positions: self.positions.clone(),
+            hanging: self.hanging.clone(),
+            entities: self.entities.clone(),
+            batches,
+        }
+    }
+
     pub fn cell_batches(&self) -> impl Iterator<Item = &Batch> {
         self.batches.iter().take_while(|batch| batch.face.is_none())
     }

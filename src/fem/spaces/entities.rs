@@ -8,6 +8,7 @@ use super::numbering::{NO_ENTITY, Numbering, names_a_cell};
 use crate::mesh::{Cell, PointKey, ReferenceCell, Slot, Slots, Topology, each_of};
 use crate::parallel::Comm;
 
+#[derive(Clone)]
 pub struct Entities {
     /// `[cell][name]`; see [`names_a_cell`].
     pub of_cell: Vec<u32>,

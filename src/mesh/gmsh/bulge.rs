@@ -5,22 +5,16 @@
 //! therefore has degree `k` in the whole element, and on a smooth surface the `k`-th derivatives of the map are of the
 //! size `h^k`, which is what keeps the rates of convergence (Lenoir, 1986).
 
-use nalgebra::{DMatrix, Vector3};
+use nalgebra::{DMatrix, Matrix3, Vector3};
 
 use super::elements::{Element, Key, NO_NODE, nodes_in};
-use super::shape::{Barycentric, Part, bubble};
-
-/// A direction in an element: one coordinate falls as another rises.
-#[derive(Clone, Copy, Default)]
-pub struct Axis {
-    pub from: usize,
-    pub to: usize,
-}
+use super::shape::{Axis, Barycentric, Part, bubble, bubble_slope};
 
 /// A part of one element, with the axes from one of its corners to that corner's neighbors.
 #[derive(Clone, Copy)]
 pub struct Frame {
     pub part: Part,
+    origin: Part,
     /// Those corners.
     nodes: Key,
     axes: [Axis; 3],
@@ -61,7 +55,7 @@ impl Frame {
     fn through(element: &Element, nodes: Key) -> Option<Self> {
         let corner = |node| Some(element.shape.corners[element.corners().iter().position(|&own| own == node)?]);
         let origin = corner(nodes[0])?;
-        let mut frame = Self { part: origin, nodes, axes: Default::default(), dimension: 0 };
+        let mut frame = Self { part: origin, origin, nodes, axes: Default::default(), dimension: 0 };
         for node in nodes_in(&nodes).skip(1) {
             let end = corner(node).filter(|end| (origin ^ end).count_ones() == 2)?;
             let [from, to] = [origin & !end, end & !origin].map(|bit| bit.trailing_zeros() as usize);
@@ -74,6 +68,21 @@ impl Frame {
 
     pub fn axes(&self) -> &[Axis] {
         &self.axes[..self.dimension]
+    }
+
+    /// The point with these coordinates along the axes.
+    pub fn point(&self, along: &[f64]) -> Barycentric {
+        let mut at = std::array::from_fn(|coordinate| f64::from((self.origin >> coordinate) & 1));
+        for (axis, &distance) in self.axes().iter().zip(along) {
+            at[axis.from] -= distance;
+            at[axis.to] += distance;
+        }
+        at
+    }
+
+    /// Of any bulge: 3 on a triangle, and 2 on an edge or a quadrilateral.
+    pub fn least_degree(&self) -> usize {
+        1 + self.axes().iter().filter(|axis| axis.from == self.axes[0].from).count()
     }
 
     fn differences(&self, at: &Barycentric) -> [f64; 3] {
@@ -119,6 +128,48 @@ impl Bulge {
         Self { nodes: frame.nodes, degree, terms: powers.into_iter().zip(coefficients).collect() }
     }
 
+    /// The one of the lowest degree that has this value at the center of a corner, an edge or a face.
+    pub fn with_peak(frame: &Frame, peak: Vector3<f64>) -> Self {
+        let degree = frame.least_degree();
+        let center = frame.point(&[1.0 / degree as f64; 2]);
+        Self { nodes: frame.nodes, degree, terms: vec![([0; 3], peak / bubble(frame.part, &center))] }
+    }
+
+    /// All that a corner's has.
+    pub fn constant_term(&self) -> Vector3<f64> {
+        self.terms[0].1
+    }
+
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self { terms: self.terms.iter().map(|&(powers, own)| (powers, own * factor)).collect(), ..*self }
+    }
+
+    /// The other one has the same frame, or else the lowest degree, at which frames do not matter.
+    pub fn add(&mut self, other: &Self) {
+        debug_assert!(self.nodes == other.nodes || self.terms.len() == 1 || other.terms.len() == 1);
+        if other.terms.len() > self.terms.len() {
+            self.nodes = other.nodes;
+        }
+        self.degree = self.degree.max(other.degree);
+        for &(powers, factor) in &other.terms {
+            match self.terms.iter_mut().find(|term| term.0 == powers) {
+                Some(term) => term.1 += factor,
+                None => self.terms.push((powers, factor)),
+            }
+        }
+    }
+
+    pub fn minus(mut self, other: Option<&Self>) -> Self {
+        other.into_iter().for_each(|other| self.add(&other.scaled(-1.0)));
+        self
+    }
+
+    /// The same on a copy of its part, which has the `image` of each node.
+    pub fn carried(&self, image: impl Fn(u32) -> u32, rotation: &Matrix3<f64>) -> Self {
+        let terms = self.terms.iter().map(|&(powers, factor)| (powers, rotation * factor)).collect();
+        Self { nodes: self.nodes.map(image), degree: self.degree, terms }
+    }
+
     /// Nothing if the element joins the part's corners by other edges.
     pub fn frame_in(&self, element: &Element) -> Option<Frame> {
         Frame::through(element, self.nodes)
@@ -131,6 +182,28 @@ impl Bulge {
         }
         let differences = frame.differences(at);
         self.terms.iter().map(|&(powers, factor)| factor * monomial(differences, powers)).sum::<Vector3<f64>>() * bubble
+    }
+
+    /// Adds its derivative along each of an element's axes to a column.
+    pub fn add_slopes(&self, frame: &Frame, at: &Barycentric, axes: &[Axis], slopes: &mut Matrix3<f64>) {
+        let differences = frame.differences(at);
+        let mut value = Vector3::zeros();
+        let mut by_difference = [Vector3::zeros(); 3];
+        for &(powers, factor) in &self.terms {
+            value += factor * monomial(differences, powers);
+            for own in (0..frame.dimension).filter(|&own| powers[own] > 0) {
+                let mut lowered = powers;
+                lowered[own] -= 1;
+                by_difference[own] += factor * (f64::from(powers[own]) * monomial(differences, lowered));
+            }
+        }
+        let bubble = bubble(frame.part, at);
+        for (mut column, axis) in slopes.column_iter_mut().zip(axes) {
+            column += value * bubble_slope(frame.part, at, *axis);
+            for (own, slope) in frame.axes().iter().zip(&by_difference) {
+                column += slope * (bubble * (axis.rate_of(own.to) - axis.rate_of(own.from)));
+            }
+        }
     }
 }
 

@@ -6,6 +6,7 @@ use super::GmshError;
 use super::nodes::lattice;
 use super::sections::{Contents, Owner};
 use super::shape::{Barycentric, Part, Shape};
+use crate::mesh::spatial::sort_by_place;
 
 /// Names an edge or a face in all elements around it: its sorted corners, padded with `NO_NODE`.
 pub type Key = [u32; 4];
@@ -26,6 +27,7 @@ pub fn nodes_in(key: &Key) -> impl Iterator<Item = u32> {
 }
 
 /// An element of the file, in all its groups.
+#[derive(Clone)]
 pub struct Element {
     pub tag: u64,
     pub shape: &'static Shape,
@@ -33,6 +35,8 @@ pub struct Element {
     /// Indices of points, in Gmsh's order: the corners come first.
     pub nodes: Vec<u32>,
     pub owners: Vec<Owner>,
+    /// The tag of the model's entity that it lies in.
+    pub entity: i64,
 }
 
 impl Element {
@@ -50,6 +54,22 @@ impl Element {
         key
     }
 
+    /// The one with exactly these corners.
+    pub fn part_with(&self, key: &Key) -> Option<Part> {
+        let corner = |node| Some(self.shape.corners[self.corners().iter().position(|&own| own == node)?]);
+        let part = nodes_in(key).try_fold(0, |union, node| Some(union | corner(node)?))?;
+        (self.shape.corners_of(part).count() == nodes_in(key).count()).then_some(part)
+    }
+
+    pub fn edges(&self) -> impl Iterator<Item = Part> {
+        self.shape.parts().take(self.shape.edges.len())
+    }
+
+    /// The edges, and the faces of a solid.
+    pub fn shared_parts(&self) -> impl Iterator<Item = Part> {
+        self.shape.parts().take(self.shape.edges.len() + self.shape.polygons.len())
+    }
+
     /// The nodes inside a part, with their places.
     pub fn nodes_inside(&self, part: Part) -> impl Iterator<Item = (u32, &'static Barycentric)> {
         let nodes = self.nodes.iter().zip(lattice(self.shape, self.order));
@@ -60,6 +80,13 @@ impl Element {
         let corners = self.corners().iter().map(|&node| Vector3::from(points[node as usize]));
         (corners.sum::<Vector3<f64>>() / self.corners().len() as f64).into()
     }
+}
+
+/// Sorts them so that neighbors are near each other in the list.
+pub fn by_place(elements: Vec<Element>, points: &[[f64; 3]]) -> Vec<Element> {
+    let mut placed: Vec<_> = elements.into_iter().map(|element| (element.centroid(points), element)).collect();
+    sort_by_place(&mut placed);
+    placed.into_iter().map(|(_, element)| element).collect()
 }
 
 /// Elements with the same corners are one element, in the groups of them all.
@@ -77,7 +104,8 @@ pub fn distinct(contents: &Contents, dimension: usize) -> Result<Vec<Element>, G
         };
         let nodes = contents.element_nodes[record.nodes.clone()].iter().map(index);
         let nodes = nodes.collect::<Result<_, _>>()?;
-        let element = Element { tag, shape, order: record.order, nodes, owners: vec![record.owner] };
+        let element =
+            Element { tag, shape, order: record.order, nodes, owners: vec![record.owner], entity: record.entity };
         let key: [u32; 8] = element.key(shape.interior());
         if key[..shape.corners.len()].windows(2).any(|pair| pair[0] == pair[1]) {
             return Err(GmshError(format!("element {tag} is degenerate: two of its corners are the same node")));

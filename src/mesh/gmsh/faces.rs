@@ -51,6 +51,12 @@ impl Faces {
         Ok(Self { views, boundary })
     }
 
+    /// Each face with the index of an element that has it, and of the one beyond it.
+    pub fn all(&self) -> impl Iterator<Item = (Key, usize, Option<usize>)> {
+        let sharing = self.views.chunk_by(|a, b| a.0 == b.0);
+        sharing.map(|views| (views[0].0, views[0].1 as usize, views.get(1).map(|view| view.1 as usize)))
+    }
+
     /// Periodic faces count too.
     pub fn is_on_boundary(&self, face: &Key) -> bool {
         find(&self.boundary, *face).is_some()

@@ -5,12 +5,12 @@
 //! their bulges in one table, so they agree on shared edges and faces.
 
 use foldhash::HashMap;
-use nalgebra::Vector3;
+use nalgebra::{Matrix3, Vector3};
 
 use super::GmshError;
 use super::bulge::{Bulge, Frame, Sample};
 use super::elements::{Element, Key};
-use super::shape::{Barycentric, Part, bubble};
+use super::shape::{Barycentric, Part, bubble, bubble_slope};
 use crate::mesh::mapping::Bounds;
 
 /// A bulge below this fraction of its part's diameter is rounding, and the cell gets the cheaper straight mapping. Only
@@ -30,6 +30,13 @@ pub struct Geometry<'a> {
     element: &'a Element,
     points: &'a [[f64; 3]],
     bulges: Vec<(Frame, &'a Bulge)>,
+}
+
+/// The derivatives of a map at one point, as columns.
+pub struct Jacobian {
+    curved: Matrix3<f64>,
+    /// The determinant without the bulges.
+    straight: f64,
 }
 
 impl Bulges {
@@ -77,12 +84,45 @@ impl Bulges {
         is_off.then(|| Bulge::fit(&Frame::of(element, part), element.order, &samples))
     }
 
+    pub fn set(&mut self, part: Key, bulge: Option<Bulge>) {
+        match bulge {
+            Some(bulge) => self.shared.insert(part, bulge),
+            None => self.shared.remove(&part),
+        };
+    }
+
+    pub fn add(&mut self, part: Key, bulge: Bulge) {
+        self.shared.entry(part).and_modify(|own| own.add(&bulge)).or_insert(bulge);
+    }
+
+    pub fn has_any_of(&self, element: &Element) -> bool {
+        element.shared_parts().any(|part| self.shared.contains_key(&element.key(part)))
+    }
+
+    /// A map that is the element's on the rim of this part, and lacks the part's own bulge.
+    pub fn geometry_of_rim<'a>(&'a self, element: &'a Element, part: Part, points: &'a [[f64; 3]]) -> Geometry<'a> {
+        let mut geometry = self.geometry_of_part(element, part, points);
+        geometry.bulges.retain(|(frame, _)| frame.part != part);
+        geometry
+    }
+
     pub fn geometry<'a>(&'a self, element: &'a Element, points: &'a [[f64; 3]]) -> Geometry<'a> {
         self.geometry_of_part(element, element.shape.interior(), points)
     }
 
     /// A map that is the element's on this part.
     pub fn geometry_of_part<'a>(&'a self, element: &'a Element, whole: Part, points: &'a [[f64; 3]]) -> Geometry<'a> {
+        let is_empty = self.shared.is_empty() && self.solid.is_empty();
+        self.geometry_of(element, element.shape.parts().filter(|part| !is_empty && part & !whole == 0), points)
+    }
+
+    /// With the bulges of these parts alone.
+    pub fn geometry_of<'a>(
+        &'a self,
+        element: &'a Element,
+        parts: impl Iterator<Item = Part>,
+        points: &'a [[f64; 3]],
+    ) -> Geometry<'a> {
         let shape = element.shape;
         let placed = |part: Part| {
             let bulge = match shape.dimension_of(part) {
@@ -91,8 +131,6 @@ impl Bulges {
             };
             Some((bulge.frame_in(element)?, bulge))
         };
-        let is_empty = self.shared.is_empty() && self.solid.is_empty();
-        let parts = shape.parts().filter(|part| !is_empty && part & !whole == 0);
         Geometry { element, points, bulges: parts.filter_map(placed).collect() }
     }
 }
@@ -116,6 +154,47 @@ impl Geometry<'_> {
         let offsets = corners.map(|(weight, corner)| (corner - origin) * weight);
         let bulges = self.bulges.iter().map(|(frame, bulge)| bulge.value(frame, at));
         (origin + offsets.chain(bulges).sum::<Vector3<f64>>()).into()
+    }
+
+    /// Each as a part, with its place.
+    pub fn corners_of(&self, part: Part) -> impl Iterator<Item = (Part, Vector3<f64>)> {
+        let shape = self.element.shape;
+        shape
+            .corners_of(part)
+            .map(|corner| (shape.corners[corner], self.points[self.element.nodes[corner] as usize].into()))
+    }
+
+    pub fn jacobian(&self, at: &Barycentric) -> Jacobian {
+        let (axes, dimension) = self.element.shape.axes();
+        let origin = Vector3::from(self.points[self.element.nodes[0] as usize]);
+        let mut slopes = Matrix3::identity();
+        for (mut column, &axis) in slopes.column_iter_mut().zip(&axes[..dimension]) {
+            let corners = self.corners_of(self.element.shape.interior()).skip(1);
+            column.copy_from(
+                &corners.map(|(corner, point)| (point - origin) * bubble_slope(corner, at, axis)).sum::<Vector3<f64>>(),
+            );
+        }
+        let straight = slopes.determinant();
+        self.bulges.iter().for_each(|(frame, bulge)| bulge.add_slopes(frame, at, &axes[..dimension], &mut slopes));
+        Jacobian { curved: slopes, straight }
+    }
+}
+
+impl Jacobian {
+    /// Of the determinants with and without the bulges.
+    pub fn ratio(&self) -> f64 {
+        self.curved.determinant() / self.straight
+    }
+
+    /// The map gains a vector times a function with these derivatives.
+    pub fn add(&mut self, factor: &Vector3<f64>, slopes: &Vector3<f64>) {
+        self.curved += factor * slopes.transpose();
+    }
+
+    /// The gradient of the ratio by that vector.
+    pub fn ratio_by_factor(&self, slopes: &Vector3<f64>) -> Vector3<f64> {
+        let cofactor = |axis: usize| self.curved.column((axis + 1) % 3).cross(&self.curved.column((axis + 2) % 3));
+        (0..3).map(|axis| cofactor(axis) * (slopes[axis] / self.straight)).sum()
     }
 }
 

@@ -136,14 +136,7 @@ impl Matcher<'_> {
         if let Some(elements) = self.elements.get(&entity) {
             return elements.clone();
         }
-        let mut nodes: BTreeSet<u32> = listed.collect();
-        let mut entities = BTreeSet::from([entity]);
-        for dimension in (0..self.dimension).rev() {
-            let blocks = entities.iter().filter_map(|&tag| self.contents.entity_nodes.get(&(dimension, tag)));
-            nodes.extend(blocks.cloned().flatten());
-            let rims = entities.iter().filter_map(|&tag| self.contents.entity_rims.get(&(dimension, tag)));
-            entities = rims.flatten().copied().collect();
-        }
+        let nodes: BTreeSet<u32> = listed.chain(self.contents.closure_nodes(self.dimension - 1, entity)).collect();
         let candidates = nodes.iter().flat_map(|&node| self.faces.boundary_from(node));
         candidates.filter(|face| nodes_in(face).all(|node| nodes.contains(&node))).collect()
     }

@@ -1,8 +1,11 @@
 //! Reads a Gmsh mesh file: `sections` parses it, `elements` and `faces` find what is connected,
 //! `split` makes the cells in the shape that `geometry` gives them, and `groups` names them.
+//! `curving` takes the `skin` to the smooth body, by `tracing` each edge and face and `untangling` the elements.
 //! `links` pairs periodic faces, and `seams` joins their cells.
 
+mod bending;
 mod bulge;
+mod curving;
 mod elements;
 mod faces;
 mod geometry;
@@ -14,21 +17,29 @@ mod scanner;
 mod seams;
 mod sections;
 mod shape;
+mod skin;
 mod split;
 #[cfg(test)]
 mod tests;
+mod ties;
+mod tracing;
+mod untangling;
+
+use foldhash::HashMap;
 
 use super::bodies::Gap;
 use super::checks::Defect;
 use super::mapping::Bounds;
-use super::spatial::sort_by_place;
-use super::{AXIS_NAMES, CoarseMesh, Face};
-use elements::Element;
+use super::{AXIS_NAMES, CoarseMesh, Face, Label, NUDGE, ShapeDoubt};
+use curving::Maps;
+use elements::{Element, Key};
 use faces::Faces;
+use geometry::Bulges;
 use groups::Labels;
 use links::Joints;
 pub use options::{BodyShape, GmshOptions, Periodicity, Simplices};
 use sections::Contents;
+use skin::Assembly;
 
 /// A mesh may leave its line or its plane by this fraction of its diameter, which allows for the rounding of a CAD
 /// transformation. Only the order of magnitude matters.
@@ -57,12 +68,7 @@ impl CoarseMesh {
     /// The mesh in a Gmsh file of version 2.0 to 2.2 or 4.1, and warnings for the user.
     pub fn read_gmsh(bytes: &[u8], options: GmshOptions) -> Result<(Self, Vec<String>), GmshError> {
         let periodicity = options.periodicity;
-        let read = |bytes: &[u8]| sections::read(bytes, periodicity);
-        let mut contents = match encoding_rs::Encoding::for_bom(bytes) {
-            None => read(bytes)?,
-            Some((encoding, length)) if encoding == encoding_rs::UTF_8 => read(&bytes[length..])?,
-            Some((encoding, _)) => read(encoding.decode(bytes).0.as_bytes())?,
-        };
+        let mut contents = decode(bytes, periodicity)?;
         contents.scale(options.scale);
         let mut warnings = Vec::new();
         if contents.has_unread_links {
@@ -71,10 +77,7 @@ impl CoarseMesh {
         let dimension = dimension_of(&contents)?;
         let elements = elements::distinct(&contents, dimension)?;
         flatten(&elements, &mut contents.points, dimension)?;
-        let mut placed: Vec<_> =
-            elements.into_iter().map(|element| (element.centroid(&contents.points), element)).collect();
-        sort_by_place(&mut placed);
-        let elements: Vec<_> = placed.into_iter().map(|(_, element)| element).collect();
+        let elements = elements::by_place(elements, &contents.points);
 
         let mut regions = Labels::new(&contents, dimension);
         let mut boundaries = Labels::new(&contents, dimension - 1);
@@ -85,35 +88,85 @@ impl CoarseMesh {
             Periodicity::Ignored => Joints::default(),
         };
         let boundary = faces.label(&tagged, |face| joints.contains(face), &mut boundaries, &mut warnings);
-        drop(faces);
-        let split::Cells { family, vertices, cells, tags, parts } =
-            split::into_cells(&elements, &contents.points, &boundary, &mut regions, options.simplices)?;
-        let mut mesh = Self {
-            dimension,
-            family,
-            vertices,
-            cells,
-            seams: Vec::new(),
-            sides: Vec::new(),
-            axis: Vec::new(),
-            regions: regions.groups(),
-            boundaries: boundaries.groups(),
-            picked: Vec::new(),
-            absent: boundaries.absent().chain(groups::names_without_use(&contents, dimension)).collect(),
-            region_labels: regions.count(),
-            boundary_labels: boundaries.count(),
-        };
-        mesh.orient();
+        let labels: Vec<Label> = elements.iter().map(|element| regions.label(&element.owners)).collect();
+        let assembly =
+            Assembly { contents: &contents, elements: &elements, regions: &labels, faces: &faces, tagged: &tagged };
+        let maps = Maps::new(options.shape, &assembly, &joints, &mut warnings)?;
+        drop((faces, elements));
+        let Oriented { mut mesh, tags, parts } = oriented(&maps, &boundary, regions, &boundaries, options.simplices)?;
+        mesh.absent.extend(groups::names_without_use(&contents, dimension));
         if periodicity == Periodicity::Used {
             seams::sew(&mut mesh, &joints, &parts, &tags)?;
         }
-        mesh.check().map_err(|defect| explain(defect, &tags, dimension))?;
+        mesh.check().map_err(|defect| blame_shape(explain(defect, &tags, dimension), bytes, options))?;
         warnings.extend(mesh.find_gap().map(|gap| warning_of_gap(&gap, dimension)));
         if periodicity == Periodicity::Used && contents.omits_links_without_groups() {
             warnings.extend(warning_of_lost_link(&mesh));
         }
         Ok((mesh, warnings))
     }
+}
+
+/// A mesh that has no seams yet and is not checked, with the `tags` and `parts` of [`split::Cells`].
+struct Oriented {
+    mesh: CoarseMesh,
+    tags: Vec<u64>,
+    parts: Vec<Option<Key>>,
+}
+
+fn oriented(
+    maps: &Maps,
+    boundary: &HashMap<Key, Label>,
+    mut regions: Labels,
+    boundaries: &Labels,
+    simplices: Simplices,
+) -> Result<Oriented, GmshError> {
+    let mut cells_with =
+        |bulges: &Bulges| split::into_cells(&maps.elements, &maps.points, bulges, boundary, &mut regions, simplices);
+    let split::Cells { family, vertices, cells, tags, parts } = cells_with(&maps.bulges)?;
+    let nudged = [NUDGE, -NUDGE].map(|share| Some(cells_with(&maps.nudged(share)?).ok()?.cells));
+    let mut mesh = CoarseMesh {
+        dimension: maps.elements[0].shape.dimension,
+        family,
+        vertices,
+        cells,
+        seams: Vec::new(),
+        sides: Vec::new(),
+        axis: Vec::new(),
+        doubt: ShapeDoubt { cells: Vec::new(), grain: maps.grain, flattened: maps.flattened },
+        regions: regions.groups(),
+        boundaries: boundaries.groups(),
+        picked: Vec::new(),
+        absent: boundaries.absent().collect(),
+        region_labels: regions.count(),
+        boundary_labels: boundaries.count(),
+    };
+    mesh.orient();
+    if let [Some(towards), Some(away)] = nudged {
+        mesh.set_nudged([towards, away]);
+    }
+    Ok(Oriented { mesh, tags, parts })
+}
+
+fn decode(bytes: &[u8], periodicity: Periodicity) -> Result<Contents, GmshError> {
+    match encoding_rs::Encoding::for_bom(bytes) {
+        None => sections::read(bytes, periodicity),
+        Some((encoding, length)) if encoding == encoding_rs::UTF_8 => sections::read(&bytes[length..], periodicity),
+        Some((encoding, _)) => sections::read(encoding.decode(bytes).0.as_bytes(), periodicity),
+    }
+}
+
+/// The defect of the mesh as the file has it, or else the one that only the smooth body has.
+fn blame_shape(defect: GmshError, bytes: &[u8], options: GmshOptions) -> GmshError {
+    if options.shape == BodyShape::AsMeshed {
+        return defect;
+    }
+    CoarseMesh::read_gmsh(bytes, GmshOptions { shape: BodyShape::AsMeshed, ..options }).err().unwrap_or_else(|| {
+        GmshError(format!(
+            "the mesh is too coarse for the smooth body that it samples. Mesh finer, or set mesh.shape = \"as-meshed\" if \
+             the faces themselves are the body. Once they are curved, {defect}"
+        ))
+    })
 }
 
 fn warning_of_gap(gap: &Gap, dimension: usize) -> String {

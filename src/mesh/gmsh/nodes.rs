@@ -10,7 +10,8 @@ use super::shape::{
     Barycentric, HEXAHEDRON, LINE, POINT, PRISM, Part, QUADRILATERAL, Shape, TETRAHEDRON, TRIANGLE, coordinates,
 };
 
-const HIGHEST_ORDER: usize = 4;
+/// Elements are sampled on lattices beyond the orders that are read.
+const FINEST_LATTICE: usize = 7;
 
 /// Each shape with the numbers of its complete types from order 1 on, and of its incomplete ones from order 2 on.
 static TYPES: [(&Shape, &[i64], &[i64]); 7] = [
@@ -62,13 +63,12 @@ pub fn element_type(number: i64) -> Result<ElementType, &'static str> {
 
 /// The nodes of a complete element, in Gmsh's order.
 pub fn lattice(shape: &'static Shape, order: usize) -> &'static [Place] {
-    static LATTICES: [[OnceLock<Vec<Place>>; HIGHEST_ORDER]; 7] = [const { [const { OnceLock::new() }; _] }; _];
+    static LATTICES: [[OnceLock<Vec<Place>>; FINEST_LATTICE]; 7] = [const { [const { OnceLock::new() }; _] }; _];
     let index = TYPES.iter().position(|entry| std::ptr::eq(entry.0, shape)).expect("every shape has types");
     LATTICES[index][order - 1].get_or_init(|| places(shape, order))
 }
 
-/// Evenly spaced points, for any order.
-pub fn places(shape: &Shape, order: usize) -> Vec<Place> {
+fn places(shape: &Shape, order: usize) -> Vec<Place> {
     let corner = |corner: &Part| from_fn(|c| i32::from((corner >> c) & 1) * order as i32);
     let place = |steps: Steps| Place {
         part: coordinates(shape.interior()).filter(|&c| steps[c] > 0).map(|c| 1 << c).sum(),

@@ -1,6 +1,6 @@
 //! The sections of a Gmsh file of version 2.0 to 2.2 or 4.1, read as they stand.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -79,6 +79,15 @@ impl Link {
     }
 }
 
+/// Of a file's coordinates.
+#[derive(Clone, Copy, Default)]
+pub enum Digits {
+    /// At most seven, or those of single precision.
+    Few,
+    #[default]
+    Many,
+}
+
 /// All that a file says about its mesh.
 #[derive(Default)]
 pub struct Contents {
@@ -96,6 +105,9 @@ pub struct Contents {
     pub entity_rims: HashMap<(usize, i64), Vec<i64>>,
     /// By dimension and entity tag: the points in its interior. Version 4 only.
     pub entity_nodes: HashMap<(usize, i64), Range<u32>>,
+    /// By dimension and entity tag: the entity that it is a partition of. Version 4 only.
+    pub parents: HashMap<(usize, i64), i64>,
+    pub digits: Digits,
     pub links: Vec<Link>,
     /// Whether a `$Periodic` section was passed over.
     pub has_unread_links: bool,
@@ -106,6 +118,18 @@ impl Contents {
     pub fn scale(&mut self, factor: f64) {
         let shifts = self.links.iter_mut().flat_map(|link| link.affine.iter_mut().take(12).skip(3).step_by(4));
         self.points.iter_mut().flatten().chain(shifts).for_each(|length| *length *= factor);
+    }
+
+    /// The points inside an entity and on its rim. Version 4 only.
+    pub fn closure_nodes(&self, dimension: usize, tag: i64) -> impl Iterator<Item = u32> + use<> {
+        let mut blocks = Vec::new();
+        let mut entities = BTreeSet::from([tag]);
+        for dimension in (0..=dimension).rev() {
+            blocks.extend(entities.iter().filter_map(|&tag| self.entity_nodes.get(&(dimension, tag))).cloned());
+            let rims = entities.iter().filter_map(|&tag| self.entity_rims.get(&(dimension, tag)));
+            entities = rims.flatten().copied().collect();
+        }
+        blocks.into_iter().flatten()
     }
 
     /// Whether it is of version 2 and has physical groups, so that Gmsh has saved only the links between those.
@@ -166,7 +190,9 @@ pub fn read(bytes: &[u8], periodicity: Periodicity) -> Result<Contents> {
             return reader.scanner.unexpected(&expected, found);
         }
     }
-    Ok(reader.contents)
+    let is_short = |&x: &f64| f64::from(x as f32) == x || format!("{x:.6e}").parse() == Ok(x);
+    let digits = if reader.contents.points.iter().flatten().all(is_short) { Digits::Few } else { Digits::Many };
+    Ok(Contents { digits, ..reader.contents })
 }
 
 impl Reader<'_> {
@@ -251,7 +277,8 @@ impl Reader<'_> {
                 let mut parent_dimension = dimension;
                 if format == EntityFormat::Partitioned {
                     parent_dimension = self.dimension()?;
-                    self.scanner.integer("a parent entity's tag")?;
+                    let parent = self.scanner.integer("a parent entity's tag")?;
+                    self.contents.parents.insert((dimension, tag), parent);
                     self.tags("partitions")?;
                 }
                 self.skip_reals(if dimension == 0 { 3 } else { 6 }, "an entity's coordinate")?;

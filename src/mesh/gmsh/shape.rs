@@ -6,9 +6,24 @@
 
 use std::array::from_fn;
 
+use nalgebra::Vector3;
+
 /// A set of barycentric coordinates, one bit each.
 pub type Part = u8;
 pub type Barycentric = [f64; 6];
+
+/// A direction in an element: one coordinate falls as another rises.
+#[derive(Clone, Copy, Default)]
+pub struct Axis {
+    pub from: usize,
+    pub to: usize,
+}
+
+impl Axis {
+    pub fn rate_of(self, coordinate: usize) -> f64 {
+        f64::from(i8::from(coordinate == self.to) - i8::from(coordinate == self.from))
+    }
+}
 
 #[derive(Debug)]
 pub struct Shape {
@@ -73,6 +88,26 @@ impl Shape {
         self.edges.iter().chain(self.polygons).map(part).chain([self.interior()])
     }
 
+    /// From the first corner to its neighbors, and their number.
+    pub fn axes(&self) -> ([Axis; 3], usize) {
+        let origin = self.corners[0];
+        let mut axes = [Axis::default(); 3];
+        for (axis, to) in axes.iter_mut().zip(coordinates(self.interior() & !origin)) {
+            // A simplex's coordinates follow each other, and the first corner has the first of them.
+            *axis = Axis { from: (origin & ((1 << to) - 1)).ilog2() as usize, to };
+        }
+        (axes, self.dimension)
+    }
+
+    /// The derivatives along those axes of a part's bubble that is 1 at its center.
+    pub fn peak_slopes(&self, part: Part) -> impl Fn(&Barycentric) -> Vector3<f64> + use<> {
+        let (axes, dimension) = self.axes();
+        let peak = bubble(part, &self.center(part));
+        move |at| {
+            Vector3::from_fn(|axis, _| if axis < dimension { bubble_slope(part, at, axes[axis]) / peak } else { 0.0 })
+        }
+    }
+
     pub fn dimension_of(&self, part: Part) -> usize {
         (part.count_ones() - self.corners[0].count_ones()) as usize
     }
@@ -113,6 +148,13 @@ pub fn bubble(part: Part, at: &Barycentric) -> f64 {
     coordinates(part).map(|c| at[c]).product()
 }
 
+pub fn bubble_slope(part: Part, at: &Barycentric, axis: Axis) -> f64 {
+    let by =
+        |coordinate: usize| if (part >> coordinate) & 1 == 1 { bubble(part & !(1 << coordinate), at) } else { 0.0 };
+    by(axis.to) - by(axis.from)
+}
+
 pub fn coordinates(part: Part) -> impl Iterator<Item = usize> {
-    (0..6).filter(move |coordinate| (part >> coordinate) & 1 == 1)
+    let rests = std::iter::successors(Some(part), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
 }

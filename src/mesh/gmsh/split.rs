@@ -79,6 +79,7 @@ fn path_through(element: &Element, points: &[[f64; 3]]) -> Vec<Part> {
 pub fn into_cells(
     elements: &[Element],
     points: &[[f64; 3]],
+    bulges: &Bulges,
     boundary: &HashMap<Key, Label>,
     regions: &mut Labels,
     simplices: Simplices,
@@ -90,7 +91,6 @@ pub fn into_cells(
         let why = format!("the mesh has {count} cells, and the limit is {MAX_COARSE_CELLS}");
         return Err(GmshError(why));
     }
-    let bulges = Bulges::through_nodes(elements, points)?;
     let mut numbers = HashMap::<Key, u32>::default();
     let mut vertices = Vec::new();
     let mut cells = Vec::with_capacity(count);

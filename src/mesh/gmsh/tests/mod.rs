@@ -3,6 +3,7 @@
 mod orders;
 mod periodic;
 mod refusals;
+mod smooth;
 mod writer;
 
 use nalgebra::Vector3;

@@ -6,8 +6,8 @@ use proptest::test_runner::RngSeed;
 
 use super::text;
 use super::writer::{CELL_TYPES, Encoding, FORMATS, Model};
-use crate::mesh::CoarseMesh;
 use crate::mesh::samples::measure;
+use crate::mesh::{BodyShape, CoarseMesh, GmshOptions};
 
 #[track_caller]
 fn assert_refused(file: impl AsRef<[u8]>, words: &[&str]) {
@@ -155,6 +155,7 @@ proptest! {
     fn a_mutated_file_gives_an_error_or_a_sound_mesh(
         kind in select(&CELL_TYPES[..]),
         format in select(&FORMATS[..]),
+        shape in select(&[BodyShape::AsMeshed, BodyShape::Smooth][..]),
         edits in prop::collection::vec((any::<Index>(), 0..4, any::<u8>(), select(&SPLICES[..])), 1..3),
     ) {
         let mut model = single(kind);
@@ -170,7 +171,7 @@ proptest! {
                 _ => drop(file.splice(at..=at, splice.iter().copied())),
             }
         }
-        if let Ok((mesh, _)) = CoarseMesh::from_gmsh(&file) {
+        if let Ok((mesh, _)) = CoarseMesh::read_gmsh(&file, GmshOptions { shape, ..GmshOptions::PLAIN }) {
             prop_assert!(measure(&mesh).is_normal() && measure(&mesh) > 0.0);
             for cell in &mesh.cells {
                 prop_assert!((cell.region as usize) < mesh.region_labels);

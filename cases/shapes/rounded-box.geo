@@ -1,0 +1,3 @@
+SetFactory("OpenCASCADE");
+Box(1) = {0, 0, 0, 1, 1, 1};
+Fillet{1}{1:12}{0.1}

@@ -1,0 +1,9 @@
+Point(1) = {0, 0, 0};
+Point(2) = {0, -1.6, 0};
+Point(3) = {1, 0, 0};
+Point(4) = {0, 1.6, 0};
+Ellipse(1) = {2, 1, 4, 3};
+Ellipse(2) = {3, 1, 4, 4};
+Line(3) = {4, 2};
+Curve Loop(1) = {1:3};
+Plane Surface(1) = {1};

@@ -1,0 +1,10 @@
+SetFactory("OpenCASCADE");
+Point(1) = {0, 0, 0};
+Point(2) = {0.25, 0.8, 0};
+Point(3) = {0.5, 0.1, 0};
+Point(4) = {0.75, 0.5, 0};
+Point(5) = {1, 0, 0};
+Bezier(1) = {1:5};
+Line(2) = {5, 1};
+Curve Loop(1) = {1, 2};
+Plane Surface(1) = {1};

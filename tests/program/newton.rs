@@ -73,8 +73,8 @@ fn a_narrow_melting_range_inside_a_coarse_cell_is_solved() {
 fn a_sweep_that_found_a_false_root_begins_again_on_shorter_slabs() {
     let job = || {
         Job::of(
-            "mesh = { grid = [[0, 0.3, 0.5, 1]], refine = 3 }\ntime = { end = 0.76, slabs = 4 }
-             define.R = '750*u*(1 - v) - 1.1*v'
+            "mesh = { grid = [[0, 0.3, 0.5, 1]], refine = 3 }\ntime = { end = 0.76, slabs = 3 }
+             define.R = '1500*u*(1 - v) - 1.1*v'
              fields.u = { diffusion = 0.15, initial = 0, source = '-R', boundary.xmin.dirichlet = 0.85 }
              fields.v = { diffusion = 0, initial = 0, source = 'R' }
              goals.held = { integrand = 'u + v', at = 'end', tolerance = 1e-2 }\ngoals.out = { flux = 'u' }",

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use pudwr_hpc::Status;
+use pudwr_hpc::{Loop, Status, Summary};
 
 use crate::support::{Job, assert_close, assert_same_run, repository};
 
@@ -128,16 +128,24 @@ fn a_second_job_is_refused() {
 
 #[test]
 fn a_stored_run_of_format_1_is_resumed() {
-    resume_fixture("format-1");
+    let (resumed, fresh) = resumed_and_fresh("format-1");
+    assert_same_run(&resumed, &fresh);
 }
 
+/// A fresh run surveys its first mesh anew. So the stored loops are compared with those of the release that wrote them.
 #[test]
 fn a_stored_run_of_format_2_is_resumed() {
-    resume_fixture("format-2");
+    let (resumed, fresh) = resumed_and_fresh("format-2");
+    let uninterrupted = Summary::read(repository("tests/fixtures/format-2/uninterrupted")).unwrap();
+    assert_same_run(&resumed[..2], &uninterrupted.loops);
+    let [resumed, fresh] = [&resumed, &fresh].map(|loops| loops.last().unwrap());
+    for (goal, value) in &fresh.goals {
+        assert!((resumed.goals[goal] - value).abs() <= resumed.bars[goal] + fresh.bars[goal], "{goal}");
+    }
 }
 
 /// Each fixture was stopped in the adjoint sweep of its second loop. Every release must resume it.
-fn resume_fixture(name: &str) {
+fn resumed_and_fresh(name: &str) -> (Vec<Loop>, Vec<Loop>) {
     let fixture = repository("tests/fixtures").join(name);
     let job = || Job::of(std::fs::read(fixture.join("case.toml")).unwrap());
     let resumed = job().on(2);
@@ -145,7 +153,7 @@ fn resume_fixture(name: &str) {
     let first = resumed.summary().loops[0].clone();
     assert!(!resumed.expect(0, &["resuming"]).stderr.contains("warning"));
     assert_eq!(resumed.summary().loops[0], first);
-    assert_same_run(&resumed.summary().loops, &job().loops());
+    (resumed.summary().loops, job().loops())
 }
 
 /// The polygon's area is 3, and the disc's pi.

@@ -202,6 +202,18 @@ impl Course<'_> {
         Some(InterpolationError { size: (error.size - fall).max(0.0), ..error })
     }
 
+    /// For a level that the step at a slab's start passes: how long the quantity takes for such a step at its rate before, up
+    /// to the course's whole time. A change of the mesh makes a step that no shorter slab removes, while the course through
+    /// it gets ever steeper, and would seem to time the crossing ever better.
+    pub fn time_for_step(&self, slab: usize, level: f64) -> Option<f64> {
+        let stretch = self.slabs[slab].1;
+        let earlier = slab.checked_sub(1).filter(|_| stretch.nodes.len() > 1 && !stretch.is_impulsive)?;
+        let step = stretch.start() - self.before(slab)?;
+        let is_passed = self.side_of(level) * (stretch.start() - level) >= 0.0;
+        let duration: f64 = self.slabs.iter().map(|(interval, _)| interval.length).sum();
+        is_passed.then(|| (step / self.rate(Instant { slab: earlier, fraction: 1.0 })).abs().min(duration))
+    }
+
     /// Whether the value at an instant is a single reading, whose error the residuals see.
     pub fn is_read(&self, at: Instant) -> bool {
         at.fraction == 1.0 && !self.slabs[at.slab].1.is_impulsive

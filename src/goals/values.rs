@@ -136,7 +136,10 @@ fn traced(case: &Case, index: usize, course: &Course, measure: f64) -> (f64, Tar
         (When::Reaches(level), _) => match course.crossing(level * measure) {
             Some(at) => {
                 let rate = course.rate(at);
-                (course.time(at), Target { by_level: measure / rate, ..target(at, -1.0 / rate, Timing::Searched) })
+                let mut target = Target { by_level: measure / rate, ..target(at, -1.0 / rate, Timing::Searched) };
+                let by_step = course.time_for_step(at.slab, level * measure).map_or(0.0, |time| time * rate.abs());
+                target.interpolation_errors.iter_mut().take(1).for_each(|error| error.size = error.size.max(by_step));
+                (course.time(at), target)
             }
             None => {
                 let side = course.side_of(level * measure);

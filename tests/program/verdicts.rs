@@ -90,6 +90,16 @@ fn a_first_passage_is_neither_skipped_nor_set_off_by_ripples() {
     check(Job::of(trace), 0.435281732);
 }
 
+/// The cells get coarser after an early false crossing, which makes a step there that is far above the level. The truth is
+/// Ogata and Banks's.
+#[test]
+fn a_change_of_the_mesh_sets_off_no_first_passage() {
+    let trace = "mesh = { lower = [0], upper = [741.7752033], cells = [2] }\ntime = { end = 10782.41542, slabs = 8 }
+        fields.c = { diffusion = 0.2463234622, velocity = [0.03734242247], initial = 0, boundary.xmin.dirichlet = 14.168666 }
+        goals.g = { integrand = 'c', point = [253.2961857], reaches = 1.865532522e-6, relative_tolerance = 0.001335495 }";
+    check(Job::of(trace), 2187.93296);
+}
+
 /// The power is `1 / (1 + T)` with `(1 + T)^2 = 1 + 2 t`.
 #[test]
 fn a_field_without_a_capacity_starts_from_its_equation() {

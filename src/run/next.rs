@@ -185,14 +185,12 @@ fn aim(assessment: &Assessment, gains: SpaceTime<f64>, is_preasymptotic: bool) -
     // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
     let is_due = due_directions(assessment, gains);
     if is_due != SpaceTime::both(false) && assessment.width() < NEAR * tolerance {
-        aim.reduction = reduction.min(USUAL_REDUCTION);
-        // It counts with so much that the usual reduction brings it to the target. A bolder aim asks no more of it.
-        let share = aim.reduction / USUAL_REDUCTION;
         let raised = |errors: SpaceTime<f64>, total: f64| {
-            errors.zip_with(is_due, |error, is_due| if is_due { error.min(total).max(share * total) } else { error })
+            errors.zip_with(is_due, |error, is_due| if is_due { total } else { error })
         };
         aim.sizes = raised(sizes, remaining);
         aim.parts = raised(parts, parts.sum());
+        aim.reduction = reduction.min(USUAL_REDUCTION);
     }
     aim
 }

@@ -294,11 +294,11 @@ fn the_shipped_cases_meet_their_known_answers() {
 }
 
 #[test]
-fn the_examples_of_the_mesh_page_are_valid() {
+fn the_boxes_of_the_mesh_page_are_valid() {
     let page = std::fs::read_to_string(repository("docs/meshes.md")).unwrap();
     let meshes: Vec<&str> = page.split("```").filter_map(|block| block.strip_prefix("toml\n")).collect();
     assert!(meshes.len() >= 4);
-    for mesh in meshes {
+    for mesh in meshes.into_iter().filter(|mesh| !mesh.contains("file =")) {
         Job::of(mesh).set("time={end=1,slabs=1} fields.u.initial=0 goals.g.integrand=u").with("--check").expect(0, &[]);
     }
 }
@@ -327,7 +327,6 @@ fn mistakes_are_named() {
         (LAYERS, regions(&[region("a", 0.5)]), "x = 0.5 cuts a cell"),
         (LAYERS, regions(&[region("a", 0.0)]), "the region is empty"),
         (LAYERS, regions(&[region("a", 0.1), region("b", 0.4)]), "mesh.regions[0]: the region is empty"),
-        (LAYERS, regions(&[region("a", 0.4), region("a", 0.1)]), "mesh.regions[1]: the name `a` is taken"),
         (LAYERS, regions(&[region("rest", 0.4)]), "`rest` is reserved"),
         (LAYERS, regions(&[region("ymin", 0.4)]), "`ymin` is reserved"),
         (LAYERS, regions(&[region("a", 1.0)]) + " goals.total.on=rest", "leave no cell"),

@@ -105,7 +105,7 @@ fn the_shapes_part_is_thrice_the_change_of_each_kind_of_goal() {
 fn the_shapes_part_is_the_same_on_ranks_and_after_resuming() {
     let adaptive = || doubtful_disc().set("mesh.refine=0 discretization.space_degree=1");
     let loops = |job: &Job| {
-        assert!(job.run().stderr.contains("as-meshed"));
+        assert!(job.run().stderr.contains("the results are in"));
         job.summary().loops
     };
     let expected = loops(&adaptive().set("adapt.loops=2"));

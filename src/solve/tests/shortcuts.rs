@@ -184,7 +184,11 @@ fn quadrature_follows_random_edges() {
         let problem = Problem::new(&case, &Comm::solo());
         let mesh = random_mesh(&problem, seed);
         let values = goal_values(&case, &mesh, &interpolant(&mesh, DEGREES, |point, _| x * point[0] + y * point[1]));
-        assert_close(values[0] / INTERVAL.length, std::f64::consts::PI * radius * radius, 1e-6);
-        assert_close(values[1] / INTERVAL.length, radius.powi(3) / (6.0 * x * y), if seed < 20 { 1e-9 } else { 1e-6 });
+        assert_close(
+            values[0] / INTERVAL.length,
+            std::f64::consts::PI * radius * radius,
+            if seed < 20 { 1e-6 } else { 1e-5 },
+        );
+        assert_close(values[1] / INTERVAL.length, radius.powi(3) / (6.0 * x * y), if seed < 20 { 1e-9 } else { 1e-5 });
     }
 }

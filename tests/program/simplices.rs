@@ -165,8 +165,8 @@ fn each_kind_of_goal_has_its_exact_value() {
         for (name, exact) in [("peak", 25.0 / 64.0), ("rim", 0.25), ("loss", 0.75), ("probe", 0.65)] {
             assert_close(goals[name], exact, 1e-8);
         }
-        // The others are exact. This takes a Gauss rule on each side of an edge, which is curved on the collapsing cube.
-        assert_close(goals["strip"], 0.245, 1e-4);
+        // The others are exact. This takes a Gauss rule on each side of an edge.
+        assert_close(goals["strip"], 0.245, 1e-6);
         let index = std::fs::read_to_string(job.output().join("solution.xdmf")).unwrap();
         assert!(index.contains(["Triangle", "Tetrahedron"][dimension - 2]));
     }

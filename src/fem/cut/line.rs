@@ -82,10 +82,10 @@ impl Line {
         (0..self.power).fold(1.0, |product, _| product * x)
     }
 
-    /// The points and weights of a rule of this degree on each piece between the ascending `breaks`.
-    pub fn pieces<'a>(&'a self, breaks: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
+    /// The points and weights of a rule on each piece between the ascending `breaks`, of `factor` times this one's degree.
+    pub fn pieces<'a>(&'a self, breaks: &'a [f64], factor: usize) -> impl Iterator<Item = (f64, f64)> + 'a {
         let starts = std::iter::once(0.0).chain(breaks.iter().copied());
-        let rule = gauss(self.len() + self.power.div_ceil(2));
+        let rule = gauss((factor * self.len() + self.power.div_ceil(2)).min(MOST_POINTS - 1));
         let plain = starts.zip(breaks.iter().copied().chain([1.0])).flat_map(|(start, end)| {
             let scaled = move |(x, weight): (&f64, &f64)| (start + (end - start) * x, (end - start) * weight);
             rule.points.iter().zip(&rule.weights).map(scaled)

@@ -40,6 +40,19 @@ const LEAST_STEEPNESS: f64 = 1e-2;
 /// that is found twice makes no empty piece.
 const SAME_BREAK: f64 = 1e-13;
 
+/// The cube that collapses into a simplex sees a straight edge as curved, and its axes are not at right angles. So the
+/// integral over the inner axes is less smooth there, and each outer axis gets this many times the points. Either costs
+/// three or four times the work.
+const POINTS_ON_TRIANGLE: usize = 3;
+const POINTS_ON_TETRAHEDRON: usize = 2;
+
+/// The lines of each axis of that cube are about this share as long in the simplex as those of the axis before.
+const COLLAPSED_LENGTH: f64 = 0.5;
+
+/// Those lines fan out, so the steepest axis in the mean may still have one that touches the edge, which no rule integrates well.
+/// An axis along which the argument turns counts as this share of its steepness.
+const TURNING_PENALTY: f64 = 0.25;
+
 /// A kernel's inputs and outputs on a batch, at all points of a rule in time.
 pub struct Samples<'a> {
     /// A Gauss rule. The axes of a simplex are those of the cube that collapses into it.
@@ -76,19 +89,57 @@ impl Samples<'_> {
 struct Axis {
     line: Line,
     stride: usize,
+    /// The factor on its points, unless it is the innermost.
+    outer_points: usize,
+    /// For an axis of a collapsed cube, the mean length of its lines.
+    collapsed_length: Option<f64>,
+}
+
+impl Axis {
+    /// Those with more than one point: in space, and then in time.
+    fn all(samples: &Samples) -> Vec<Self> {
+        let CellRule { counts, powers, .. } = *samples.rule;
+        let outer_points = match powers[0] {
+            0 => 1,
+            1 => POINTS_ON_TRIANGLE,
+            _ => POINTS_ON_TETRAHEDRON,
+        };
+        let in_space = |axis: usize| Self {
+            line: Line::new(counts[axis], powers[axis]),
+            stride: counts[..axis].iter().product(),
+            outer_points,
+            collapsed_length: (powers[0] > 0).then(|| COLLAPSED_LENGTH.powi(axis as i32)),
+        };
+        let mut axes: Vec<Self> = (0..counts.len()).filter(|&axis| counts[axis] > 1).map(in_space).collect();
+        if samples.times.len() > 1 {
+            axes.push(Self {
+                line: Line::new(samples.times.len(), 0),
+                stride: samples.points(),
+                outer_points: 1,
+                collapsed_length: None,
+            });
+        }
+        axes
+    }
+
+    /// The sum over its lines of how much an argument with these values changes, and how far that can be relied on.
+    fn steepness(&self, values: &[f64]) -> f64 {
+        let Self { line, stride, .. } = self;
+        let starts = (0..values.len()).filter(|point| (point / stride).is_multiple_of(line.len()));
+        let change: f64 = starts.clone().map(|start| values[start + (line.len() - 1) * stride] - values[start]).sum();
+        let Some(length) = self.collapsed_length else { return change.abs() };
+        let turns = starts.clone().any(|start| {
+            let argument = Polynomial::through(line, |node| values[start + node * stride]);
+            [0.0, 1.0].into_iter().any(|end| argument.slope(end) * change < 0.0)
+        });
+        change.abs() / length * if turns { TURNING_PENALTY } else { 1.0 }
+    }
 }
 
 /// Mends the outputs on each lane that an edge crosses, and marks it in `is_cut`, which has a place for each cell.
-/// `samples.times` are
-/// the points of a Gauss rule, or one instant.
+/// `samples.times` are the points of a Gauss rule, or one instant.
 pub fn follow_edges(cuts: &Cuts, samples: &mut Samples, is_cut: &mut [bool], scratch: &mut PointScratch) {
-    let counts = samples.rule.counts.into_iter().chain([samples.times.len()]);
-    let strided = counts.scan(1, |stride, count| Some((count, std::mem::replace(stride, *stride * count))));
-    let axes: Vec<Axis> = strided
-        .zip(samples.rule.powers.into_iter().chain([0]))
-        .filter(|&((count, _), _)| count > 1)
-        .map(|((count, stride), power)| Axis { line: Line::new(count, power), stride })
-        .collect();
+    let axes = Axis::all(samples);
     let slowest_first: Vec<&Axis> = axes.iter().rev().collect();
     for (lane, is_cut) in is_cut.iter_mut().enumerate() {
         let crosses = |cut: usize| {
@@ -124,7 +175,7 @@ fn range_of(values: impl Iterator<Item = f64>) -> Enclosure {
 
 /// How far a polynomial may rise between its samples, by its curvature along each axis.
 fn largest_tip(axes: &[Axis], values: &[f64]) -> f64 {
-    let along = |Axis { line, stride }: &Axis| {
+    let along = |Axis { line, stride, .. }: &Axis| {
         let x = line.points;
         let count = line.len();
         let second_difference = |point: usize| {
@@ -170,10 +221,8 @@ fn steepest_last<'a>(
         let values: Vec<f64> = samples.output(cuts.outputs + cut, lane).collect();
         let weight =
             if cuts.cuts[cut].follows_solution { 100.0 } else { 1.0 } / range_of(values.iter().copied()).width();
-        for (steepness, Axis { line, stride }) in &mut ranked {
-            let starts = (0..values.len()).filter(|point| (point / stride).is_multiple_of(line.len()));
-            let change: f64 = starts.map(|start| values[start + (line.len() - 1) * *stride] - values[start]).sum();
-            *steepness += weight * change.abs() * line.len() as f64;
+        for (steepness, axis) in &mut ranked {
+            *steepness += weight * axis.steepness(&values) * axis.line.len() as f64;
         }
     }
     for (place, (steepness, _)) in (0..).zip(&mut ranked) {
@@ -241,17 +290,17 @@ impl CutCell<'_> {
         if depth + 1 == self.axes.len() {
             return self.integrate_line(data, results);
         }
-        let line = &self.axes[depth].line;
+        let &Axis { ref line, outer_points, .. } = self.axes[depth];
         let slice_length = data.len() / line.len();
         let partial_length = results.len() / line.len();
         let breaks = self.exits(depth, data);
-        if breaks.is_empty() {
+        if breaks.is_empty() && outer_points == 1 {
             let layers = data.chunks_exact(slice_length).zip(results.chunks_exact_mut(partial_length));
             return layers.for_each(|(slice, partial)| self.integrate(depth + 1, slice, partial));
         }
         let mut slice = vec![0.0; slice_length];
         let mut partial = vec![0.0; partial_length];
-        for (x, weight) in line.pieces(&breaks) {
+        for (x, weight) in line.pieces(&breaks, outer_points) {
             let basis = line.basis(x);
             interpolate(&basis, data, &mut slice);
             partial.fill(0.0);
@@ -351,7 +400,8 @@ impl CutCell<'_> {
             }
         }
         rule.points.clear();
-        rule.points.extend(line.pieces(&sorted(breaks)).map(|(x, weight)| Weighted { basis: line.basis(x), weight }));
+        rule.points
+            .extend(line.pieces(&sorted(breaks), 1).map(|(x, weight)| Weighted { basis: line.basis(x), weight }));
     }
 }
 

@@ -170,7 +170,6 @@ fn quadrature_follows_random_edges() {
 }
 
 #[test]
-#[ignore = "the rule on a collapsed square misses these bounds: the disc has erred by 5e-5"]
 fn quadrature_follows_random_edges_on_triangles() {
     check_random_edges(ReferenceCell::simplex(2));
 }

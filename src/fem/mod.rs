@@ -19,7 +19,7 @@ pub use element::{
 pub use integration::{Integrator, MatrixRows, NotFinite};
 pub use matrices::{Assembly, sequence};
 pub use spaces::{CellValues, Function, Patches, Projected, Space, Transfer};
-pub use stored::{Mixture, Part, Prepared, StoredOperator, Workspace};
+pub use stored::{DEGREES, Mixture, Part, Prepared, StoredOperator, Workspace};
 pub use weak_form::{
     Arguments, Domain, Form, Points, Product, Role, RoleDegrees, Symbol, Term, TestFunction, TimePoint, Weak, ds, dx,
     in_reference_slopes, substitute, vanishes_with,

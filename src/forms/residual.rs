@@ -9,10 +9,10 @@ use super::rules::Rule;
 use super::timed::{Bases, Direction, Timed};
 use crate::expr::Variable;
 use crate::fem::{
-    Arguments, Batch, CellValues, Form, Function, Integrator, Lagrange, Points, Product, Projected, Role, RoleDegrees,
-    Term, TimePoint, Transfer, Weak,
+    Arguments, Batch, CellValues, DEGREES, Form, Function, Integrator, Lagrange, Points, Product, Projected, Role,
+    RoleDegrees, Term, TimePoint, Transfer, Weak,
 };
-use crate::slab::{DEGREES, Interval};
+use crate::slab::Interval;
 
 /// With the slab `I`, the value `u-` that the slab before left, and test functions `v`:
 ///

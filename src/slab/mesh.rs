@@ -4,10 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::dirichlet::{BoundaryData, Dirichlet};
-use crate::fem::{Function, LocalMesh, Patches, Space};
-
-/// One more than the highest degree in space, that of the richer space over cG(4).
-pub const DEGREES: usize = 6;
+use crate::fem::{DEGREES, Function, LocalMesh, Patches, Space};
 
 /// A mesh with what is built on it, each on first use. Every method is collective.
 pub struct SlabMesh {

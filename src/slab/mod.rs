@@ -6,6 +6,6 @@ mod pointwise;
 mod time;
 
 pub use dirichlet::{BoundaryData, Dirichlet};
-pub use mesh::{DEGREES, SlabMesh};
+pub use mesh::SlabMesh;
 pub use pointwise::{Pointwise, describe};
 pub use time::{Interval, Span, TICKS, TimeGrid};

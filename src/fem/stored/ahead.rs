@@ -5,9 +5,9 @@
 
 const CACHE_LINE: usize = 64;
 
-/// The next cells' coefficients and node numbers, and the entries of both functions that no earlier cell has.
+/// The next cells' two kinds of coefficients and node numbers, and the entries of both functions that no earlier cell has.
 #[derive(Default)]
-pub struct Ahead<'a>(pub [&'a [u8]; 4]);
+pub struct Ahead<'a>(pub [&'a [u8]; 5]);
 
 impl Ahead<'_> {
     /// One of so many equal shares. Spread over the work, the requests do not wait for each other.

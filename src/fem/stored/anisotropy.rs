@@ -55,7 +55,7 @@ fn responses(block: &Block, quad: usize, field: usize, matrix: &Mixture) -> [Mat
     let mut masses = [0.0; QUAD];
     let (points, frame) = match &block.element {
         Element::Cube(_) => (block.nodes[quad].len(), Matrix3::identity()),
-        Element::Simplex(sampling) => (sampling.points(), regular_simplex()),
+        Element::Simplex(sampling) => (sampling.of_values, regular_simplex()),
     };
     let own = block.coefficients.entries.iter().filter(|entry| [entry.test.field, entry.trial.field] == [field; 2]);
     for entry in own {

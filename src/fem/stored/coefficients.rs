@@ -1,5 +1,7 @@
 //! An operator's coefficients on one batch, at the Gauss points.
 
+use std::hash::{Hash, Hasher};
+
 use super::mixture::Part;
 use crate::fem::cells::Batch;
 use crate::fem::element::{QUAD, Quad};
@@ -7,7 +9,7 @@ use crate::fem::integration::Coefficient;
 use crate::fem::weak_form::Component;
 
 /// Where a coefficient is kept.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Slot {
     /// It is the same at all points of a cell.
     Uniform(usize),
@@ -15,13 +17,22 @@ pub enum Slot {
 }
 
 /// What multiplies one component of the function and one of the test function: `factor` times a coefficient.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Entry {
     pub part: Part,
     pub test: Component,
     pub trial: Component,
     pub factor: f64,
     pub slot: Slot,
+}
+
+/// A factor that is no number only makes its entry unlike any other.
+impl Eq for Entry {}
+
+impl Hash for Entry {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.slot, self.factor.abs().to_bits()).hash(state);
+    }
 }
 
 /// The coefficients of four cells. Those of lanes without a cell are zero.
@@ -34,7 +45,7 @@ pub struct OnQuad {
 }
 
 /// Whether a batch's coefficients vary within its cells, and if not, whether any couples a value with a slope.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Variation {
     Uniform,
     UniformWithTransport,

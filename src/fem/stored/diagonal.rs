@@ -2,13 +2,13 @@
 
 use super::ahead::Ahead;
 use super::coefficients::{Entry, Slot};
-use super::dense::Sampling;
 use super::folded::Tables;
 use super::kernel::{Element, Kernel, Workspace};
 use super::mixture::{Mixture, Part};
 use super::recipe::Recipe;
+use super::sampling::Sampling;
 use super::{Block, StoredOperator};
-use crate::fem::element::{Quad, Table};
+use crate::fem::element::Quad;
 use crate::fem::spaces::Function;
 use crate::fem::weak_form::Component;
 
@@ -53,7 +53,7 @@ impl StoredOperator {
                 kinds.push(kind);
                 let part = self.parts.iter().position(|&part| part == kind.part).expect("it has an entry");
                 let component = part * pairs + kind.fields[0] * self.fields + kind.fields[1];
-                let alone = Alone::new(self, block, kind);
+                let alone = Alone::new(block, kind);
                 for (quad, nodes) in block.nodes.iter().enumerate() {
                     alone.dominant_diagonal(quad, &mut diagonal, workspace);
                     nodes.add_diagonals(&mut sums, component, &mut diagonal);
@@ -67,11 +67,8 @@ impl StoredOperator {
 
 /// One kind of entries on one batch, as an operator on a single field.
 struct Alone<'a> {
-    operator: &'a StoredOperator,
     block: &'a Block,
     entries: Vec<Entry>,
-    /// On simplices, the [shares](Sampling::diagonal_shares) of each entry; for a uniform one, their sums.
-    shares: Vec<Table>,
     bound: Bound,
 }
 
@@ -82,7 +79,7 @@ enum Bound {
 }
 
 impl<'a> Alone<'a> {
-    fn new(operator: &'a StoredOperator, block: &'a Block, kind: Kind) -> Self {
+    fn new(block: &'a Block, kind: Kind) -> Self {
         let single = |component: Component| Component { field: 0, ..component };
         let entries = block.coefficients.entries.iter().filter(|entry| Kind::of(entry) == Some(kind));
         let entries: Vec<Entry> = entries
@@ -102,35 +99,36 @@ impl<'a> Alone<'a> {
             (Element::Cube(tables), true) if is_plain => {
                 Bound::Known(tables.stiffness_excess * tables.mass_excess.powi(axes - 1))
             }
-            (_, true) => Bound::ByPowers(Recipe::new(&entries, &Mixture::single(0.0, 1.0), 1)),
+            (_, true) => Bound::ByPowers(Recipe::new(
+                &entries,
+                &Mixture::single(0.0, 1.0),
+                block.element.layout(block.axes, 1, 1),
+            )),
         };
-        let shares = match &block.element {
-            Element::Cube(_) => Vec::new(),
-            Element::Simplex(sampling) => entries.iter().map(|entry| shares_of(sampling, entry)).collect(),
-        };
-        Self { operator, block, entries, shares, bound }
+        Self { block, entries, bound }
     }
 
     fn dominant_diagonal(&self, quad: usize, diagonal: &mut Vec<Quad>, workspace: &mut Workspace) {
         match &self.block.element {
             Element::Cube(tables) => self.on_cubes(tables, quad, diagonal, workspace),
-            Element::Simplex(_) => self.on_simplices(quad, diagonal),
+            Element::Simplex(sampling) => self.on_simplices(sampling, quad, diagonal),
         }
         let largest = match &self.bound {
             Bound::Known(bound) => Quad::splat(*bound),
             Bound::ByPowers(recipe) => {
-                let kernel = self.operator.kernel(self.block, quad, recipe);
+                let kernel = self.block.kernel(quad, recipe);
                 Quad(largest_eigenvalues(kernel, diagonal, workspace).0.map(|value| SAFETY * value))
             }
         };
         diagonal.iter_mut().for_each(|entry| *entry = entry.zip_with(largest, |entry, largest| entry * largest));
     }
 
-    fn on_simplices(&self, quad: usize, diagonal: &mut Vec<Quad>) {
+    fn on_simplices(&self, sampling: &Sampling, quad: usize, diagonal: &mut Vec<Quad>) {
         let coefficients = &self.block.coefficients.quads[quad];
         diagonal.clear();
         diagonal.resize(self.block.nodes[quad].len(), Quad::ZERO);
-        for (entry, shares) in self.entries.iter().zip(&self.shares) {
+        for entry in &self.entries {
+            let shares = sampling.diagonal_shares(entry);
             for (sample, of_sample) in shares.entries().chunks(shares.columns()).enumerate() {
                 let value = match entry.slot {
                     Slot::Uniform(slot) => coefficients.uniform[slot],
@@ -167,14 +165,6 @@ impl<'a> Alone<'a> {
             }
         }
         diagonal.truncate(points);
-    }
-}
-
-fn shares_of(sampling: &Sampling, entry: &Entry) -> Table {
-    let shares = sampling.diagonal_shares(entry.test.derivative, entry.trial.derivative);
-    match entry.slot {
-        Slot::Uniform(_) => Table::from_fn(1, shares.rows(), |_, _| 1.0).times(&shares),
-        Slot::Varying(_) => shares,
     }
 }
 

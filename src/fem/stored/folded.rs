@@ -2,9 +2,12 @@
 //!
 //! Nodes and points lie symmetrically, so a table treats the even and the odd part of a line apart, for half the products.
 
+use std::sync::OnceLock;
+
 use nalgebra::DMatrix;
 use pulp::Simd;
 
+use super::DEGREES;
 use crate::fem::element::{Arithmetic, Lagrange, Quad, Table, gauss};
 
 /// Half of the longest line, that of cG(5).
@@ -160,7 +163,12 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub fn new(basis: &Lagrange) -> Self {
+    pub fn of(degree: usize) -> &'static Self {
+        static ALL: [OnceLock<Tables>; DEGREES] = [const { OnceLock::new() }; DEGREES];
+        ALL[degree].get_or_init(|| Self::new(Lagrange::in_space(degree)))
+    }
+
+    fn new(basis: &Lagrange) -> Self {
         let rule = gauss(basis.len());
         let n = basis.len();
         let values = basis.values(&rule.points);

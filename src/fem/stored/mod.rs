@@ -1,15 +1,18 @@
 //! A linear operator whose coefficients are kept at the Gauss points, so that a product evaluates no expression.
 
+mod adder;
 mod ahead;
 mod anisotropy;
 mod coefficients;
 mod dense;
 mod diagonal;
 mod folded;
+mod half_turns;
 mod kernel;
 mod mixture;
 mod nodes;
 mod recipe;
+mod sampling;
 
 use std::rc::Rc;
 
@@ -17,15 +20,15 @@ use bytemuck::cast_slice;
 use foldhash::HashMap;
 
 use self::ahead::Ahead;
-use self::coefficients::{Coefficients, Variation};
-use self::dense::Sampling;
+use self::coefficients::{Coefficients, Entry, OnQuad, Variation};
 use self::folded::Tables;
 pub use self::kernel::Workspace;
 use self::kernel::{Element, Kernel};
 pub use self::mixture::{Mixture, Part};
 use self::nodes::Nodes;
 use self::recipe::Recipe;
-use super::element::{CellBasis, CellRule};
+use self::sampling::Sampling;
+use super::element::CellRule;
 use super::integration::Integrator;
 use super::spaces::{Function, Space};
 use super::weak_form::{Arguments, Term};
@@ -33,6 +36,9 @@ use super::weak_form::{Arguments, Term};
 /// The entries of a function from which a product prefetches its arrays. One function is then 800 kB, so with the
 /// coefficients they no longer fit a core's own caches. Only the order of magnitude matters.
 const LEAST_FOR_PREFETCH: usize = 100_000;
+
+/// One more than the highest degree in space, that of the richer space over cG(4).
+pub const DEGREES: usize = 6;
 
 /// The operator on one batch.
 struct Block {
@@ -44,8 +50,14 @@ struct Block {
     nodes: Vec<Nodes>,
 }
 
+impl Block {
+    fn kernel<'a>(&'a self, quad: usize, recipe: &'a Recipe) -> Kernel<'a> {
+        Kernel { element: self.element, recipe, coefficients: &self.coefficients.quads[quad] }
+    }
+}
+
 /// A [`Mixture`], made ready for one operator.
-pub struct Prepared(Vec<Recipe>);
+pub struct Prepared(Vec<Rc<Recipe>>);
 
 /// A mass matrix `M` and a stiffness matrix `K` on one space.
 pub struct StoredOperator {
@@ -78,7 +90,6 @@ impl StoredOperator {
         let mut acting = Vec::from_iter(mesh.batches.iter().zip(all).filter(|(_, own)| !own.entries.is_empty()));
         acting.sort_by_key(|(batch, _)| batch.cells[batch.cells.len() / 2]);
         let mut reached = 0;
-        let mut elements = HashMap::default();
         let blocks = acting.into_iter().map(|(batch, mut coefficients)| {
             coefficients.shrink_to_fit();
             let face_nodes = batch.face.map(|face| Rc::from(space.face_nodes(face)));
@@ -88,10 +99,9 @@ impl StoredOperator {
                 nodes
             };
             let axes = mesh.dimension - usize::from(batch.face.is_some());
-            let variation = coefficients.variation();
             Block {
                 axes,
-                element: elements.entry((axes, variation)).or_insert_with(|| element(space, axes, variation)).clone(),
+                element: element(space, axes, coefficients.variation()),
                 nodes: (0..coefficients.quads.len()).map(nodes_of).collect(),
                 coefficients,
             }
@@ -100,33 +110,32 @@ impl StoredOperator {
         Self { space: Rc::clone(space), fields, parts, blocks: blocks.collect() }
     }
 
-    /// The same with each simplex's mean coefficients, which takes a sixth of the work where they vary. Nothing for cubes,
+    /// The same with each simplex's mean coefficients, which have far fewer samples than ones that vary. Nothing for cubes,
     /// where it would gain little.
     pub fn averaged(&self) -> Option<Self> {
         let space = &self.space;
         let reference = Some(space.mesh.reference()).filter(|reference| reference.is_simplex())?;
         let shares =
             [reference, reference.of_faces()].map(|cell| CellRule::gauss(cell, space.degree + 1, None).shares());
-        let mut elements = HashMap::default();
         let averaged = |block: &Block| {
             let coefficients = block.coefficients.averaged(&shares[reference.dimension - block.axes]);
-            let variation = coefficients.variation();
-            let element =
-                elements.entry((block.axes, variation)).or_insert_with(|| element(space, block.axes, variation));
-            Block { axes: block.axes, element: element.clone(), coefficients, nodes: block.nodes.clone() }
+            let element = element(space, block.axes, coefficients.variation());
+            Block { axes: block.axes, element, coefficients, nodes: block.nodes.clone() }
         };
         let blocks = self.blocks.iter().map(averaged).collect();
         Some(Self { space: Rc::clone(space), fields: self.fields, parts: self.parts.clone(), blocks })
     }
 
+    /// Most blocks with uniform coefficients have the same entries, and share a recipe that then stays in the cache.
     pub fn prepare(&self, mixture: &Mixture) -> Prepared {
-        Prepared(
-            self.blocks.iter().map(|block| Recipe::new(&block.coefficients.entries, mixture, self.fields)).collect(),
-        )
-    }
-
-    fn kernel<'a>(&'a self, block: &'a Block, quad: usize, recipe: &'a Recipe) -> Kernel<'a> {
-        Kernel { element: &block.element, axes: block.axes, recipe, coefficients: &block.coefficients.quads[quad] }
+        let mut shared = HashMap::<(usize, &[Entry]), Rc<Recipe>>::default();
+        let recipes = self.blocks.iter().map(|block| {
+            let entries = &block.coefficients.entries[..];
+            let layout = block.element.layout(block.axes, mixture.modes(), self.fields);
+            let new = || Rc::new(Recipe::new(entries, mixture, layout));
+            Rc::clone(shared.entry((block.axes, entries)).or_insert_with(new))
+        });
+        Prepared(recipes.collect())
     }
 
     /// Adds the product to the owned entries of `sum`. It reads the input's ghosts. Collective.
@@ -135,7 +144,7 @@ impl StoredOperator {
         sum.values[owned..].fill(0.0);
         let acting = self.blocks.iter().zip(&mixture.0).filter(|(_, recipe)| !recipe.summands.is_empty());
         let quads = acting.flat_map(|(block, recipe)| {
-            block.nodes.iter().enumerate().map(move |(quad, nodes)| (self.kernel(block, quad, recipe), nodes))
+            block.nodes.iter().enumerate().map(move |(quad, nodes)| (block.kernel(quad, recipe), nodes))
         });
         let mut quads = quads.peekable();
         let components = input.components();
@@ -146,7 +155,8 @@ impl StoredOperator {
             let ahead = quads.peek().filter(|_| is_large).map(|(next, nodes)| {
                 let fresh = nodes.fresh.start * components..nodes.fresh.end * components;
                 let [read, written] = [input, &*sum].map(|function| cast_slice(&function.values[fresh.clone()]));
-                Ahead([cast_slice(nodes.numbers()), read, cast_slice(&next.coefficients.varying), written])
+                let OnQuad { uniform, varying } = next.coefficients;
+                Ahead([cast_slice(nodes.numbers()), read, cast_slice(uniform), cast_slice(varying), written])
             });
             let (moments, whole) = kernel.apply(workspace, ahead.unwrap_or_default());
             nodes.scatter(sum, moments, whole);
@@ -157,8 +167,9 @@ impl StoredOperator {
 
 /// For cells, or with one axis less for faces.
 fn element(space: &Space, axes: usize, variation: Variation) -> Element {
-    match space.basis() {
-        CellBasis::Cube { line, .. } => Element::Cube(Rc::new(Tables::new(line))),
-        CellBasis::Simplex(_) => Element::Simplex(Rc::new(Sampling::new(axes, space.degree, variation))),
+    if space.mesh.reference().is_simplex() {
+        Element::Simplex(Sampling::of(axes, space.degree, variation))
+    } else {
+        Element::Cube(Tables::of(space.degree))
     }
 }

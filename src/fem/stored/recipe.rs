@@ -1,4 +1,4 @@
-//! The sums of coefficients times functions that one product takes at a batch's Gauss points.
+//! The sums of coefficients times functions that one product takes at a batch's samples.
 
 use std::ops::Range;
 
@@ -6,13 +6,41 @@ use super::coefficients::{Entry, Slot};
 use super::mixture::Mixture;
 use crate::fem::weak_form::Component;
 
-/// `factor * coefficient * input`
+/// A kernel's samples are all values, `[mode][field]`, and then the slopes of the mode at hand, `[field][axis]`.
+#[derive(Clone, Copy)]
+pub struct SampleLayout {
+    pub modes: usize,
+    pub fields: usize,
+    pub axes: usize,
+    /// The samples of one function's values, and of one of its slopes.
+    pub of_values: usize,
+    pub of_slope: usize,
+}
+
+impl SampleLayout {
+    #[inline(always)]
+    pub fn first_slope(self) -> usize {
+        self.modes * self.fields * self.of_values
+    }
+
+    pub fn len(self) -> usize {
+        self.first_slope() + self.fields * self.axes * self.of_slope
+    }
+
+    fn first_of(self, mode: usize, Component { field, derivative }: Component) -> usize {
+        match derivative {
+            None => (mode * self.fields + field) * self.of_values,
+            Some(axis) => self.first_slope() + (field * self.axes + axis) * self.of_slope,
+        }
+    }
+}
+
+/// `factor * coefficient * samples`
 #[derive(Clone, Copy)]
 pub struct Summand {
     pub factor: f64,
     pub slot: u32,
-    /// The inputs are all values, `[mode][field]`, and then the slopes of the mode at hand, `[axis][field]`.
-    pub input: u32,
+    pub first_sample: u32,
 }
 
 /// What multiplies one component of the test function. Its ranges are in [`Recipe::summands`].
@@ -23,28 +51,25 @@ pub struct Sum {
 }
 
 pub struct Recipe {
-    pub modes: usize,
-    pub fields: usize,
+    pub layout: SampleLayout,
     pub reads_slopes: bool,
-    /// Equally many for each mode. Each field's value has one, before those of its slopes.
-    pub sums: Vec<Sum>,
+    /// Mode after mode, and field after field.
+    sums: Vec<Sum>,
+    /// Where those of each field of each mode begin, and their end.
+    starts: Vec<u32>,
     pub summands: Vec<Summand>,
 }
 
 impl Recipe {
-    pub fn new(entries: &[Entry], mixture: &Mixture, fields: usize) -> Self {
-        let modes = mixture.modes();
-        let acts = |entry: &&Entry| (0..modes).any(|mode| mixture.weight(entry.part, mode, mode) != 0.0);
-        let mut tests: Vec<Component> = (0..fields).map(|field| Component { field, derivative: None }).collect();
-        for entry in entries.iter().filter(acts) {
-            if !tests.contains(&entry.test) {
-                tests.push(entry.test);
-            }
-        }
-        let reads_slopes = entries.iter().filter(acts).any(|entry| entry.trial.derivative.is_some());
-        let mut recipe = Self { modes, fields, reads_slopes, sums: Vec::new(), summands: Vec::new() };
-        for mode in 0..modes {
-            for &test in &tests {
+    pub fn new(entries: &[Entry], mixture: &Mixture, layout: SampleLayout) -> Self {
+        let acts = |entry: &&Entry| (0..layout.modes).any(|mode| mixture.weight(entry.part, mode, mode) != 0.0);
+        let acting: Vec<&Entry> = entries.iter().filter(acts).collect();
+        let reads_slopes = acting.iter().any(|entry| entry.trial.derivative.is_some());
+        let mut recipe = Self { layout, reads_slopes, sums: Vec::new(), starts: vec![0], summands: Vec::new() };
+        for (mode, field) in (0..layout.modes).flat_map(|mode| (0..layout.fields).map(move |field| (mode, field))) {
+            let slopes = (0..layout.axes).map(|axis| Component { field, derivative: Some(axis) });
+            let tested_slopes = slopes.filter(|&test| acting.iter().any(|entry| entry.test == test));
+            for test in std::iter::once(Component { field, derivative: None }).chain(tested_slopes) {
                 let [uniform, varying] = [true, false].map(|is_uniform| {
                     let first = recipe.summands.len() as u32;
                     let is_chosen =
@@ -54,29 +79,31 @@ impl Recipe {
                 });
                 recipe.sums.push(Sum { test, uniform, varying });
             }
+            recipe.starts.push(recipe.sums.len() as u32);
         }
         recipe
     }
 
     fn add(&mut self, entry: &Entry, mixture: &Mixture, mode: usize) {
         let (Slot::Uniform(slot) | Slot::Varying(slot)) = entry.slot;
-        for column in 0..self.modes {
+        for column in 0..self.layout.modes {
             let factor = entry.factor * mixture.weight(entry.part, mode, column);
             if factor != 0.0 {
-                let group = entry.trial.derivative.map_or(column, |axis| self.modes + axis);
-                let input = group * self.fields + entry.trial.field;
-                self.summands.push(Summand { factor, slot: slot as u32, input: input as u32 });
+                let first_sample = self.layout.first_of(column, entry.trial) as u32;
+                self.summands.push(Summand { factor, slot: slot as u32, first_sample });
             }
         }
     }
 
-    /// The mode and the component that a summand of one mode's sums reads.
+    /// That of its value, and then those of the slopes that have any.
     #[inline(always)]
-    pub fn input_of(&self, summand: &Summand, mode: usize) -> (usize, Component) {
-        let input = summand.input as usize;
-        let (group, field) = if self.fields == 1 { (input, 0) } else { (input / self.fields, input % self.fields) };
-        let derivative = group.checked_sub(self.modes);
-        (if derivative.is_some() { mode } else { group }, Component { field, derivative })
+    pub fn sums_for(&self, mode: usize, field: usize) -> &[Sum] {
+        let component = mode * self.layout.fields + field;
+        &self.sums[self.starts[component] as usize..self.starts[component + 1] as usize]
+    }
+
+    pub fn sum_count(&self) -> usize {
+        self.sums.len()
     }
 
     #[inline(always)]

@@ -28,11 +28,21 @@ const HARMLESS_ANISOTROPY: f64 = 2.0;
 const MOST_ERROR_PER_CORRECTION_IN_2D: f64 = 4.0;
 const MOST_ERROR_PER_CORRECTION_IN_3D: f64 = 512.0;
 
+/// Minus the Jacobian in one space.
+struct Negated {
+    stored: StoredOperator,
+    mixture: Prepared,
+}
+
+impl Negated {
+    fn new(stored: StoredOperator, jacobian: &Mixture) -> Self {
+        Self { mixture: stored.prepare(&jacobian.negated()), stored }
+    }
+}
+
 /// One space above cG(1).
 struct Level {
-    stored: StoredOperator,
-    /// Minus the Jacobian.
-    negated: Prepared,
+    operator: Negated,
     smoother: Smoother,
 }
 
@@ -41,8 +51,8 @@ pub struct PMultigrid {
     mesh: Rc<SlabMesh>,
     /// From the slab's own degree down.
     levels: Vec<Level>,
-    /// The slab's own operator and minus its Jacobian, unless they are the first level's.
-    exact: Option<(StoredOperator, Prepared)>,
+    /// The slab's own operator, unless it is the first level's.
+    exact: Option<Negated>,
     /// The mass matrix of cG(1), which ties its modes.
     coarse_mass: StoredOperator,
     coarse_mass_mixture: Prepared,
@@ -84,8 +94,7 @@ impl PMultigrid {
         }
         let mut level_of = |stored: StoredOperator| Level {
             smoother: Smoother::new(&stored, jacobian, mesh.dirichlet(stored.space.degree), &mut workspace),
-            negated: stored.prepare(&jacobian.negated()),
-            stored,
+            operator: Negated::new(stored, jacobian),
         };
         let mut degree = finest.space.degree / 2;
         let mut levels = vec![level_of(finest)];
@@ -98,10 +107,7 @@ impl PMultigrid {
         Some(Self {
             mesh: Rc::clone(mesh),
             levels,
-            exact: exact.map(|stored| {
-                let negated = stored.prepare(&jacobian.negated());
-                (stored, negated)
-            }),
+            exact: exact.map(|stored| Negated::new(stored, jacobian)),
             coarse_mass_mixture: coarse_mass.prepare(&Mixture::single(1.0, 0.0)),
             coarse_mass,
             error_per_correction,
@@ -109,23 +115,22 @@ impl PMultigrid {
         })
     }
 
-    fn own(&self) -> (&StoredOperator, &Prepared) {
-        let first = &self.levels[0];
-        self.exact.as_ref().map_or((&first.stored, &first.negated), |(stored, negated)| (stored, negated))
+    fn own(&self) -> &Negated {
+        self.exact.as_ref().unwrap_or(&self.levels[0].operator)
     }
 
     /// A mixture of the mass and the stiffness on the finest level, for [`Self::finest`].
     pub fn prepare(&self, mixture: &Mixture) -> Prepared {
-        self.own().0.prepare(mixture)
+        self.own().stored.prepare(mixture)
     }
 
     pub fn finest<'a>(&'a self, mixture: &'a Prepared) -> Stored<'a> {
-        Stored { multigrid: self, stored: self.own().0, mixture }
+        Stored { multigrid: self, stored: &self.own().stored, mixture }
     }
 
     /// Minus the Jacobian, in the slab's own space.
     pub fn operator(&self) -> Stored<'_> {
-        self.finest(self.own().1)
+        self.finest(&self.own().mixture)
     }
 
     pub fn coarse_mass(&self) -> Stored<'_> {
@@ -181,11 +186,13 @@ impl VCycle<'_> {
         let steps = if index == 0 { FINEST_STEPS } else { LOWER_STEPS };
         let mut solution = level.smoother.smooth(steps, &mut residual, |step, residual| {
             step.update_ghosts();
-            level.stored.add_product(step, &level.negated, residual, &mut multigrid.workspace.borrow_mut());
+            let Negated { stored, mixture } = &level.operator;
+            stored.add_product(step, mixture, residual, &mut multigrid.workspace.borrow_mut());
         });
         multigrid.clear_fixed(&mut residual);
         residual.update_ghosts();
-        let coarser = multigrid.levels.get(index + 1).map_or(multigrid.mesh.space(1), |next| &next.stored.space);
+        let coarser =
+            multigrid.levels.get(index + 1).map_or(multigrid.mesh.space(1), |next| &next.operator.stored.space);
         let mut restricted = residual.restricted_to(coarser);
         multigrid.clear_fixed(&mut restricted);
         let mut correction = self.descend(index + 1, restricted)?;

@@ -12,6 +12,12 @@ const UNIFORM: [&str; 5] = [
     "fields.u.boundary.xmax.neumann=-u",
 ];
 
+/// No value meets a slope, and `v` has none.
+const WITHOUT_TRANSPORT: [&str; 2] = [
+    "fields.u={initial=0, capacity=2, diffusion=3, source='v', boundary.xmax.neumann='-u'}",
+    "fields.v={initial=0, diffusion=0, source='u'}",
+];
+
 /// The Radau rule is exact for these against a test function that is constant in time.
 const CHANGING: [&str; 5] = [
     "fields.u.capacity=2",
@@ -38,6 +44,7 @@ fn a_stored_operator_is_the_jacobian_and_restriction_is_the_transpose_of_interpo
     );
     on_ranks(&[1, 3], name, |comm| {
         check_products(comm, &UNIFORM, 1e-10);
+        check_products(comm, &WITHOUT_TRANSPORT, 1e-10);
         check_products(comm, &VARYING, 1e-6);
         check_products(comm, &CHANGING, 1e-5);
     });
@@ -48,7 +55,7 @@ fn check_products(comm: &Comm, coefficients: &[&str], tolerance: f64) {
         let is_changing = coefficients == CHANGING;
         let degrees = Degrees { time: degrees.time.max(is_changing.into()), ..degrees };
         let velocity = format!("fields.u.velocity={:?}", &[0.3, -1.0, 2.0][..reference.dimension]);
-        let overrides = [coefficients, &[&velocity]].concat();
+        let overrides = [&[&*velocity], coefficients].concat();
         let case =
             Case { mesh: Arc::new(scrambled_cells(reference, 2, 0.0, seed)), ..case(reference, seed, &overrides) };
         let problem = Problem::new(&case, comm);

@@ -236,6 +236,9 @@ impl Cell {
     /// The tree's reference coordinates of a point given in the cell's.
     #[inline]
     pub fn to_tree(self, local: [f64; 3]) -> [f64; 3] {
+        if self.level == 0 {
+            return local;
+        }
         if let Some(simplex) = self.simplex {
             return ReferenceCell::simplex(simplex.dimension())
                 .interpolate(local, |vertex| self.vertex(vertex).in_tree());

@@ -57,11 +57,11 @@ impl Constraint {
     pub fn new(reference: ReferenceCell, degree: usize, cell: Cell, hanging: Slots) -> Self {
         let nodes = 0..reference.nodes(degree);
         if reference.is_simplex() {
-            let rows = Rows::new(reference, degree, cell.carriers(), hanging);
+            let (rows, of_parent) = Rows::new(reference, degree, cell, hanging);
             return Self {
-                is_hanging: rows.of_parent.iter().map(Option::is_some).collect(),
-                rows: rows.rows.iter().map(|row| row.node).collect(),
-                of_parent: rows.of_parent.clone(),
+                is_hanging: of_parent.iter().map(Option::is_some).collect(),
+                rows: rows.nodes().collect(),
+                of_parent,
                 weights: Weights::OfSimplex(rows),
             };
         }
@@ -104,7 +104,8 @@ impl Constraint {
                 lines.apply::<true>(matrix, Strides { stride: nodes, grids: nodes, gap: 1 });
             }
             Weights::OfSimplex(rows) => {
-                *matrix = rows.transposed_product(&rows.transposed_product(matrix, nodes), nodes)
+                let places = self.of_parent.len();
+                *matrix = rows.transposed_product(&rows.transposed_product(matrix, nodes, places), nodes, places);
             }
         }
     }
@@ -112,13 +113,9 @@ impl Constraint {
     /// Hands `visit` the places of the gathered nodes that the value at a node of the cell comes from, each with the size of its part. For
     /// a cube that is the node's own place: whole lines hang, so a face's nodes still come from that face's places.
     pub fn visit_sources(&self, node: usize, mut visit: impl FnMut(usize, f64)) {
-        let row = match &self.weights {
-            Weights::OfSimplex(rows) => rows.rows.iter().find(|row| row.node == node),
-            Weights::OfCube(_) => None,
-        };
-        match row {
-            Some(row) => row.shares.iter().for_each(|share| visit(share.place, share.weight.abs())),
-            None => visit(node, 1.0),
+        match &self.weights {
+            Weights::OfSimplex(rows) => rows.visit_shares(node, |share| visit(share.place, share.weight.abs())),
+            Weights::OfCube(_) => visit(node, 1.0),
         }
     }
 }

@@ -3,7 +3,10 @@
 
 use super::{Numbers, Strides};
 use crate::fem::element::SimplexBasis;
-use crate::mesh::{ReferenceCell, Slot, Slots};
+use crate::mesh::{Cell, ReferenceCell, Slot, Slots, each_of};
+
+/// Those of a face of cG(5).
+const MOST_SOURCES: usize = 21;
 
 /// A gathered node's part in a hanging one.
 #[derive(Clone, Copy)]
@@ -12,60 +15,82 @@ pub struct Share {
     pub weight: f64,
 }
 
-/// A weight below this is a zero of the parent's basis function, but for rounding.
-const NO_WEIGHT: f64 = 1e-13;
+/// The hanging nodes in one edge or face of the parent. All follow the parent's nodes there.
+struct Group {
+    nodes: Vec<usize>,
+    /// The places in which those are gathered.
+    sources: Vec<usize>,
+    /// `[node][source]`
+    weights: Vec<f64>,
+}
 
-/// One hanging node.
-pub struct Row {
-    pub node: usize,
-    pub shares: Vec<Share>,
+impl Group {
+    fn rows(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        self.nodes.iter().copied().zip(self.weights.chunks_exact(self.sources.len()))
+    }
 }
 
 pub struct Rows {
-    pub rows: Vec<Row>,
-    /// By place, the parent's node that is gathered there: first in the places of the hanging nodes, and then after the cell's own.
-    pub of_parent: Vec<Option<usize>>,
+    groups: Vec<Group>,
 }
 
 impl Rows {
-    /// For a cell with these [carriers](crate::mesh::Cell::carriers), of whose parent these slots are hung on.
-    pub fn new(reference: ReferenceCell, degree: usize, carriers: [Slot; 4], hanging: Slots) -> Self {
-        let basis = SimplexBasis::nodal(reference.dimension, degree);
+    /// For a cell of whose parent these slots are hung on. It comes with [`Constraint::of_parent`](super::Constraint::of_parent):
+    /// the parent's nodes are gathered first in the places of the hanging nodes, and then after the cell's own.
+    pub fn new(reference: ReferenceCell, degree: usize, cell: Cell, hanging: Slots) -> (Self, Vec<Option<usize>>) {
+        let to_child = &SimplexBasis::nodal(reference.dimension, degree).nesting(cell).to_child;
+        let carriers = cell.carriers();
         let slots: Vec<Slot> = reference.lattice(degree).map(|index| reference.slot_at(degree, index)).collect();
+        let all = 0..slots.len();
         let carrier = |node: usize| reference.carrier(slots[node], carriers);
-        let own: Vec<usize> = (0..slots.len()).filter(|&node| hanging >> carrier(node) & 1 == 1).collect();
-        let in_parent = |&node: &usize| reference.in_parent(basis.nodes[node], carriers);
-        let weights = basis.at(&Vec::from_iter(own.iter().map(in_parent)), None);
 
         // The vertex that the cell shares with its parent is gathered anyway.
-        let mut places: Vec<Option<usize>> = slots
-            .iter()
-            .map(|&slot| (0..slots.len()).find(|&node| reference.slot_dimension(slot) == 0 && carrier(node) == slot))
-            .collect();
-        let mut free_places = own.iter().copied().chain(slots.len()..);
+        let own_vertex =
+            |&slot: &Slot| all.clone().find(|&node| reference.slot_dimension(slot) == 0 && carrier(node) == slot);
+        let mut places: Vec<Option<usize>> = slots.iter().map(own_vertex).collect();
+        let mut free_places = all.clone().filter(|&node| hanging >> carrier(node) & 1 == 1).chain(slots.len()..);
         let mut of_parent = vec![None; slots.len()];
-        let mut rows = Vec::new();
-        for (row, &node) in own.iter().enumerate() {
-            let closure = reference.closure(carrier(node));
-            let mut shares = Vec::new();
-            for parents in (0..slots.len()).filter(|&parents| closure >> slots[parents] & 1 == 1) {
-                let place = *places[parents].get_or_insert_with(|| {
-                    let place = free_places.next().expect("the places have no end");
-                    of_parent.resize(of_parent.len().max(place + 1), None);
-                    of_parent[place] = Some(parents);
-                    place
-                });
-                shares.push(Share { place, weight: weights.at(row, parents) });
+        let mut place_of = |parents: usize| {
+            *places[parents].get_or_insert_with(|| {
+                let place = free_places.next().expect("the places have no end");
+                of_parent.resize(of_parent.len().max(place + 1), None);
+                of_parent[place] = Some(parents);
+                place
+            })
+        };
+        let mut groups = Vec::new();
+        for slot in each_of(hanging) {
+            let nodes: Vec<usize> = all.clone().filter(|&node| carrier(node) == slot).collect();
+            if nodes.is_empty() {
+                continue;
             }
-            // A node without weight is still gathered, since this cell may own it.
-            shares.retain(|share| share.weight.abs() > NO_WEIGHT);
-            rows.push(Row { node, shares });
+            let parents: Vec<usize> =
+                all.clone().filter(|&node| reference.closure(slot) >> slots[node] & 1 == 1).collect();
+            let row = |&node: &usize| parents.iter().map(move |&source| to_child.at(node, source));
+            let weights = nodes.iter().flat_map(row).collect();
+            groups.push(Group { sources: parents.iter().copied().map(&mut place_of).collect(), nodes, weights });
         }
+        let rows = Self { groups };
         debug_assert!(
-            own.iter().all(|&node| of_parent[node].is_some()),
+            rows.nodes().all(|node| of_parent[node].is_some()),
             "the hanging values are independent, so they take as many nodes"
         );
-        Self { rows, of_parent }
+        (rows, of_parent)
+    }
+
+    /// The hanging ones.
+    pub fn nodes(&self) -> impl Iterator<Item = usize> {
+        self.groups.iter().flat_map(|group| group.nodes.iter().copied())
+    }
+
+    /// What a node's value comes from: itself, unless it hangs.
+    pub fn visit_shares(&self, node: usize, mut visit: impl FnMut(Share)) {
+        for group in &self.groups {
+            if let Some((_, weights)) = group.rows().find(|&(own, _)| own == node) {
+                return group.sources.iter().zip(weights).for_each(|(&place, &weight)| visit(Share { place, weight }));
+            }
+        }
+        visit(Share { place: node, weight: 1.0 });
     }
 
     /// Sets the hanging nodes from the function's own entries.
@@ -88,14 +113,19 @@ impl Rows {
         entries: &[f64],
         numbers: Numbers,
     ) {
-        for row in &self.rows {
-            let mut sums = [0.0; GRIDS];
-            for share in &row.shares {
-                let entries = &entries[numbers.first_entry(share.place)..][..GRIDS];
-                sums.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += share.weight * entry);
+        let mut sources = [[0.0; GRIDS]; MOST_SOURCES];
+        for group in &self.groups {
+            for (source, &place) in sources.iter_mut().zip(&group.sources) {
+                source.copy_from_slice(&entries[numbers.first_entry(place)..][..GRIDS]);
             }
-            for (grid, sum) in sums.into_iter().enumerate() {
-                values[grid * strides.gap + row.node * strides.stride] = sum;
+            for (node, weights) in group.rows() {
+                let mut sums = [0.0; GRIDS];
+                for (weight, source) in weights.iter().zip(&sources) {
+                    sums.iter_mut().zip(source).for_each(|(sum, value)| *sum += weight * value);
+                }
+                for (grid, sum) in sums.into_iter().enumerate() {
+                    values[grid * strides.gap + node * strides.stride] = sum;
+                }
             }
         }
     }
@@ -125,30 +155,35 @@ impl Rows {
         entries: &mut [f64],
         numbers: Numbers,
     ) {
-        for row in &self.rows {
-            let own: [f64; GRIDS] = std::array::from_fn(|grid| {
-                std::mem::take(&mut moments[grid * strides.gap + row.node * strides.stride])
-            });
-            for share in &row.shares {
-                let entries = &mut entries[numbers.first_entry(share.place)..][..GRIDS];
-                entries.iter_mut().zip(own).for_each(|(entry, moment)| *entry += share.weight * moment);
+        let mut own = [[0.0; GRIDS]; MOST_SOURCES];
+        for group in &self.groups {
+            for (own, node) in own.iter_mut().zip(&group.nodes) {
+                *own = std::array::from_fn(|grid| {
+                    std::mem::take(&mut moments[grid * strides.gap + node * strides.stride])
+                });
+            }
+            for (source, &place) in group.sources.iter().enumerate() {
+                let mut sums = [0.0; GRIDS];
+                for ((_, weights), own) in group.rows().zip(&own) {
+                    sums.iter_mut().zip(own).for_each(|(sum, moment)| *sum += weights[source] * moment);
+                }
+                let entries = &mut entries[numbers.first_entry(place)..][..GRIDS];
+                entries.iter_mut().zip(sums).for_each(|(entry, sum)| *entry += sum);
             }
         }
     }
 
-    /// `(A C)^T` of a matrix `A` with a column for each of the cell's own nodes; row by row.
-    pub fn transposed_product(&self, matrix: &[f64], nodes: usize) -> Vec<f64> {
+    /// `(A C)^T` of a matrix `A` with a column for each of the cell's own nodes; row by row, with one for each of the places.
+    pub fn transposed_product(&self, matrix: &[f64], nodes: usize, places: usize) -> Vec<f64> {
         let height = matrix.len() / nodes;
-        let mut product = vec![0.0; self.of_parent.len() * height];
-        let mut add = |column: usize, Share { place, weight }| {
-            let sums = &mut product[place * height..][..height];
-            sums.iter_mut().zip(matrix[column..].iter().step_by(nodes)).for_each(|(sum, entry)| *sum += weight * entry);
-        };
-        (0..nodes)
-            .filter(|&node| self.of_parent[node].is_none())
-            .for_each(|node| add(node, Share { place: node, weight: 1.0 }));
-        for row in &self.rows {
-            row.shares.iter().for_each(|&share| add(row.node, share));
+        let mut product = vec![0.0; places * height];
+        for node in 0..nodes {
+            self.visit_shares(node, |Share { place, weight }| {
+                let sums = &mut product[place * height..][..height];
+                sums.iter_mut()
+                    .zip(matrix[node..].iter().step_by(nodes))
+                    .for_each(|(sum, entry)| *sum += weight * entry);
+            });
         }
         product
     }

@@ -43,9 +43,6 @@ const LOOSEST_RICHER_TOLERANCE: f64 = 1e-6;
 /// The estimate rests on the richer adjoint's surplus. An error of this share of it changes the estimate by a few percent.
 const SHARE_OF_SURPLUS: f64 = 1.0 / 16.0;
 
-/// Where no surplus is known yet: enough digits to measure a usual one.
-const FIRST_ADJOINT_STOP: f64 = 1e-5;
-
 /// What all slabs together may leave of the plain adjoint's error while it is only compared with the richer one, and
 /// gives sensitivities to six digits; and while it only holds the richer one's slow modes, which need two.
 const PLAIN_ERROR: f64 = 2e-6;
@@ -91,8 +88,8 @@ impl Accuracy {
     /// Of the fields without a capacity at the start, and of the modes of a steady state.
     pub const START: Self = Self::complete(AUXILIARY_TOLERANCE);
     pub const STABILITY: Self = Self::complete(AUXILIARY_TOLERANCE);
-    /// Of a richer adjoint whose surplus is not known.
-    pub const FIRST_RICHER_ADJOINT: Self = Self { early_stop: Some(FIRST_ADJOINT_STOP), ..Self::ADJOINT };
+    /// Of a richer adjoint whose surplus is not known. That shows a usual surplus, or that it is smaller.
+    pub const FIRST_RICHER_ADJOINT: Self = Self { early_stop: Some(LOOSEST_STOP), ..Self::ADJOINT };
 
     const fn complete(tolerance: f64) -> Self {
         Self { tolerance, early_stop: None }

@@ -346,6 +346,7 @@ impl JacobianSolver {
         let solved = matrix.solve(task, &self.coupling, reuse, max_iterations, &self.integrator)?;
         self.counts.factorizations += u64::from(reuse == Reuse::Due);
         self.counts.iterations += solved.outcome.iterations as u64;
+        log::trace!("{:?} solve on {} nodes: {} iterations", slab.purpose, slab.nodes, solved.outcome.iterations);
         if solved.outcome.converged {
             self.history.note_iterations(selection.method, &slab, solved.outcome.iterations as f64 / solved.digits);
             self.history.note_solve(solved.digits);

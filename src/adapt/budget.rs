@@ -65,6 +65,8 @@ pub struct Budget {
     /// Factors that turn indicators into multiples of the mean indicator. Zero for a direction that
     /// is refined by another strategy.
     weights: SpaceTime<f64>,
+    /// -1 where slabs may merge.
+    fewest_halvings: i32,
 }
 
 /// A cell as the budget sees it.
@@ -145,7 +147,12 @@ fn gain(order: f64, levels: i32) -> f64 {
 
 impl Budget {
     pub fn new(dimension: usize, orders: SpaceTime<usize>, weights: SpaceTime<f64>) -> Self {
-        Self { dimension: dimension as i32, orders: orders.map(|order| order as f64), weights }
+        Self { dimension: dimension as i32, orders: orders.map(|order| order as f64), weights, fewest_halvings: -1 }
+    }
+
+    /// The same, but every slab is halved at least once.
+    pub fn halving_all_slabs(self) -> Self {
+        Self { fewest_halvings: 1, ..self }
     }
 
     fn step_of(&self, indicator: f64) -> i32 {
@@ -246,7 +253,7 @@ impl Budget {
     /// What a slab does at each price.
     pub fn choices(&self, cells: impl Iterator<Item = Candidate>, time_indicator: f64, may_merge: bool) -> Vec<Choice> {
         let outlook = self.outlook(&self.histogram(cells));
-        let fewest = if may_merge { -1 } else { 0 };
+        let fewest = if may_merge { self.fewest_halvings } else { self.fewest_halvings.max(0) };
         let options = if self.weights.time > 0.0 { fewest..=MOST_HALVINGS } else { 0..=0 };
         let best = |price: i32| {
             let mut best = Choice { halvings: 0, error: 0.0 };
@@ -313,6 +320,13 @@ mod tests {
         assert_eq!(budget.levels(*PRICES.end(), 0)(CELL), -1);
         assert_eq!(Budget::choice(&budget.choices(std::iter::once(CELL), 1.0, false), lowest).halvings, 3);
         assert_eq!(budget.graded_levels(lowest, 0, 1.0, CORNER_OF_AN_L), 6);
+    }
+
+    #[test]
+    fn all_slabs_may_have_to_be_halved_at_any_price() {
+        let at_highest_price =
+            |budget: Budget| Budget::choice(&budget.choices(std::iter::once(CELL), 1.0, true), *PRICES.end()).halvings;
+        assert_eq!([at_highest_price(budget()), at_highest_price(budget().halving_all_slabs())], [-1, 1]);
     }
 
     /// The second level costs 14 cells at an edge and saves 0.24; in a smooth cG(2) cell it costs 56 and saves 0.06.

@@ -3,12 +3,14 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::aim::Aim;
 use super::budget::{Budget, Candidate, Choice, Regularity};
 use super::marking::threshold;
 use crate::case::{Case, EstimatorForm, Goal, PartitionOfUnity, Reconstruction, Strategy};
 use crate::estimate::{HatShares, Scheme};
+use crate::fem::Geometry;
 use crate::forms::Problem;
-use crate::mesh::{Cell, Corners, Forest, MAX_LEVEL, Refinement, Topology};
+use crate::mesh::{Cell, Forest, MAX_LEVEL, Refinement, Topology};
 use crate::slab::{Span, TICKS, TimeGrid};
 use crate::space_time::{Degrees, SpaceTime};
 use crate::survey::Survey;
@@ -17,10 +19,6 @@ use crate::survey::Survey;
 /// with this weight. At 0 a direction that cancels by luck would not be refined, and at 1 all true cancellation would
 /// be paid for in cells. The value between is a rough one.
 const LEAST_WEIGHT: f64 = 0.15;
-
-/// The order in time that the price assumes at most for a solution with kinks. A polynomial of any degree misses a kink
-/// by the slab's length, over one slab.
-const ORDER_AT_KINKS: usize = 2;
 
 /// What the adjoint sweep found on a slab.
 #[derive(Clone, Copy, Debug)]
@@ -31,51 +29,6 @@ pub struct SlabIndicators {
     /// The sum and the largest of the cell indicators.
     pub cell_sum: f64,
     pub cell_max: f64,
-}
-
-/// What a loop's estimate asks of the next mesh.
-#[derive(Clone, Copy)]
-pub struct Aim {
-    /// The magnitudes of the estimate's parts, which equilibration compares.
-    pub parts: SpaceTime<f64>,
-    /// The errors that each direction's indicators stand for.
-    pub sizes: SpaceTime<f64>,
-    /// What a change of degree is expected to divide them by.
-    pub gains: SpaceTime<f64>,
-    /// The factor by which `auto` is to lower what then remains.
-    pub reduction: f64,
-    /// Whether the solution has kinks in time, at which no degree converges faster than at second order.
-    pub has_kinks_in_time: bool,
-    /// Whether refinement in space has just gained far less than it was to, as it does before a layer is resolved.
-    pub is_preasymptotic: bool,
-    /// In the units of the parts.
-    pub tolerance: Option<f64>,
-}
-
-impl Aim {
-    /// The aim for the weighted sum of several goals' indicators; nothing for no goal.
-    pub fn blend(aims: &[Self], weights: &[f64]) -> Option<Self> {
-        let first = *aims.first()?;
-        if aims.len() == 1 {
-            return Some(first);
-        }
-        let sum =
-            |of: &dyn Fn(&Self) -> f64| aims.iter().zip(weights).map(|(aim, weight)| weight * of(aim)).sum::<f64>();
-        let pair = |of: fn(&Self) -> SpaceTime<f64>| SpaceTime {
-            space: sum(&|aim| of(aim).space),
-            time: sum(&|aim| of(aim).time),
-        };
-        let remaining = |aim: &Self| aim.sizes.zip_with(aim.gains, |size, gain| size / gain).sum();
-        Some(Self {
-            parts: pair(|aim| aim.parts),
-            sizes: pair(|aim| aim.sizes),
-            gains: first.gains,
-            reduction: (sum(&|aim| aim.reduction * remaining(aim)) / sum(&remaining)).min(1.0),
-            has_kinks_in_time: aims.iter().any(|aim| aim.has_kinks_in_time),
-            is_preasymptotic: aims.iter().any(|aim| aim.is_preasymptotic),
-            tolerance: Some(sum(&|aim| aim.tolerance.unwrap_or(0.0))).filter(|&sum| sum > 0.0),
-        })
-    }
 }
 
 /// What the next loop's meshes have, whatever the indicators say.
@@ -133,8 +86,7 @@ pub struct Plan<'a> {
     price: i32,
     time_threshold: f64,
     cell_max: f64,
-    topology: &'a Topology,
-    corners: Corners<'a>,
+    geometry: &'a Geometry,
 }
 
 impl<'a> Plan<'a> {
@@ -148,23 +100,14 @@ impl<'a> Plan<'a> {
         floor: Floor<'a>,
     ) -> Self {
         let case = problem.case;
-        let topology = &problem.geometry.topology;
         let strategies = match aim {
             Some(aim) => equilibrated(case, aim),
             None => {
                 case.adapt.strategies.map(|chosen| if chosen == Strategy::None { chosen } else { Strategy::Uniform })
             }
         };
-        let ones = SpaceTime::both(1.0);
-        let Aim { sizes, gains, mut reduction, has_kinks_in_time, is_preasymptotic, .. } = aim.unwrap_or(Aim {
-            parts: ones,
-            sizes: ones,
-            gains: ones,
-            reduction: 1.0,
-            has_kinks_in_time: false,
-            is_preasymptotic: false,
-            tolerance: None,
-        });
+        let aim = aim.unwrap_or(Aim::plain(SpaceTime::both(1.0), 1.0));
+        let Aim { sizes, gains, .. } = aim;
         let time_indicators = time_indicators(scheme, slabs);
         let sums =
             SpaceTime { space: slabs.iter().map(|slab| slab.cell_sum).sum(), time: time_indicators.iter().sum() };
@@ -177,19 +120,10 @@ impl<'a> Plan<'a> {
         let cells = slabs.iter().map(|slab| slab.cells as f64).sum::<f64>();
         let mean = ((weights.time * sums.time + weights.space * sums.space) / cells).max(f64::MIN_POSITIVE);
 
-        let mut orders = SpaceTime { space: 2 * degrees.space, time: 2 * degrees.time + 1 };
-        if case.driving_goals().all(Goal::is_l2_error) {
-            // The indicators of an L2 error are parts of its square.
-            orders = degrees.map(|degree| 2 * degree + 2);
-            reduction *= reduction;
-        }
-        if has_kinks_in_time {
-            orders.time = orders.time.min(ORDER_AT_KINKS);
-        }
-        if is_preasymptotic {
-            // Two thirds of the order, rounded up: a rough rate for a layer that is not yet resolved.
-            orders.space = (2 * orders.space).div_ceil(3);
-        }
+        let is_l2_error = case.driving_goals().all(Goal::is_l2_error);
+        let reduction = if is_l2_error { aim.reduction * aim.reduction } else { aim.reduction };
+        let budget =
+            Budget::new(case.mesh.dimension, aim.orders(degrees, is_l2_error), weights.map(|weight| weight / mean));
         let largest_in_time = time_indicators.iter().copied().fold(0.0, f64::max);
         let raised =
             case.adapt.strategies.map(|strategy| if strategy == Strategy::None { 0 } else { floor.refinements });
@@ -200,14 +134,13 @@ impl<'a> Plan<'a> {
             longest: TICKS >> raised.time,
             slabs,
             strategies,
-            budget: Budget::new(case.mesh.dimension, orders, weights.map(|weight| weight / mean)),
+            budget: if aim.halves_all_slabs { budget.halving_all_slabs() } else { budget },
             target: reduction * cells,
             price: 0,
             time_threshold: threshold(&time_indicators, strategies.time, largest_in_time),
             cell_max: slabs.iter().map(|slab| slab.cell_max).fold(0.0, f64::max),
             time_indicators,
-            topology,
-            corners: Corners::new(topology),
+            geometry: &problem.geometry,
         }
     }
 
@@ -236,12 +169,12 @@ impl<'a> Plan<'a> {
     }
 
     fn is_at_edge(&self, cell: Cell) -> bool {
-        self.topology.dimension == 3 && self.corners.of(cell).next().is_some()
+        self.geometry.topology.dimension == 3 && self.geometry.corners().of(cell).next().is_some()
     }
 
     fn choices(&self, slab: &Marked) -> Vec<Choice> {
         debug_assert_eq!(slab.indicators.len(), slab.forest.leaves.len());
-        let cells = slab.indicators.iter().zip(slab.forest.cells(self.topology.reference));
+        let cells = slab.indicators.iter().zip(slab.forest.cells(self.geometry.topology.reference));
         let cells = cells.map(|(&indicator, cell)| self.candidate(indicator, cell));
         self.budget.choices(cells, self.time_indicators[slab.number], self.sibling(slab.number).is_some())
     }
@@ -300,7 +233,7 @@ impl<'a> Plan<'a> {
 
     /// The new forest of slabs that are halved so often: of one, or of two that are merged.
     fn refine(&self, slabs: &[Marked], halvings: i32) -> Rc<Forest> {
-        let topology = self.topology;
+        let topology = &self.geometry.topology;
         let spans = slabs.iter().map(|slab| self.slabs[slab.number].span);
         let span = spans.reduce(|first, last| Span { end: last.end, ..first }).expect("a group has a slab");
         let mut refinement = self.floor.refinement(topology, span);
@@ -337,14 +270,14 @@ impl<'a> Plan<'a> {
     fn grade_to_edges(&self, cell: Cell, level: u8, refinement: &mut Refinement) {
         if cell.level < level.min(MAX_LEVEL) && self.is_at_edge(cell) {
             refinement.resolve(cell, cell.level + 1);
-            (0..1 << self.topology.dimension)
+            (0..1 << self.geometry.topology.dimension)
                 .for_each(|child| self.grade_to_edges(cell.child(child), level, refinement));
         }
     }
 
     /// Refines a cell towards those of its vertices that are re-entrant corners.
     fn grade_to_corners(&self, cell: Cell, indicator: f64, halvings: i32, refinement: &mut Refinement) {
-        for (mut vertex, angle) in self.corners.of(cell) {
+        for (mut vertex, angle) in self.geometry.corners().of(cell) {
             let levels = self.budget.graded_levels(self.price, halvings, indicator, angle);
             let mut split = cell;
             for _ in 0..levels.min(usize::from(MAX_LEVEL - cell.level)) {
@@ -439,16 +372,7 @@ mod tests {
         let slabs = [slab(0, TICKS, 1.0), slab(TICKS, TICKS / 2 * 3, 1e-12), slab(TICKS / 2 * 3, 2 * TICKS, 1e-12)];
         let problem = Problem::new(&case, &Comm::solo());
         let scheme = Scheme::new(&problem, SpaceTime { space: 1, time: 0 });
-        let ones = SpaceTime::both(1.0);
-        let aim = Aim {
-            parts: ones,
-            sizes: ones,
-            gains: ones,
-            reduction: 0.25,
-            has_kinks_in_time: false,
-            is_preasymptotic: false,
-            tolerance: None,
-        };
+        let aim = Aim::plain(SpaceTime::both(1.0), 0.25);
         let mut plan =
             Plan::new(&problem, &scheme, &slabs, Some(aim), scheme.nominal, Floor { refinements: 0, survey: None });
         let mut errors = Plan::no_errors();

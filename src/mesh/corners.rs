@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use foldhash::HashMap;
 
 use super::cell::{Cell, SIDE};
-use super::{Face, PointKey, Slot, Slots, Topology, each_of};
+use super::{Face, PointKey, ReferenceCell, Slot, Slots, Topology, each_of};
 
 /// Corners of the domain with a smaller inner angle than this, 216 degrees, are not graded. Their singularity is weak,
 /// and a polygon of more than ten sides that stands for a round hole stays below it.
@@ -15,17 +15,17 @@ const LEAST_ANGLE: f64 = 1.2 * PI;
 const FULL_TURN: f64 = 1.999 * PI;
 
 /// By a tree and its slot, the domain's inner angle there. The ends of an edge have its angle too.
-pub struct Corners<'a> {
-    topology: &'a Topology,
+pub struct Corners {
+    reference: ReferenceCell,
     angles: HashMap<(u32, Slot), f64>,
     /// By tree, the slots that have one.
     slots: Vec<Slots>,
 }
 
-impl<'a> Corners<'a> {
-    pub fn new(topology: &'a Topology) -> Self {
+impl Corners {
+    pub fn new(topology: &Topology) -> Self {
         let reference = topology.reference;
-        let mut corners = Self { topology, angles: HashMap::default(), slots: vec![0; topology.trees() as usize] };
+        let mut corners = Self { reference, angles: HashMap::default(), slots: vec![0; topology.trees() as usize] };
         for (root, ridge) in outer_ridges(topology).into_values() {
             let mut angle = 0.0;
             topology.trees_around(root.tree, ridge, |tree, slot| angle += inner_angle(topology, tree, slot));
@@ -42,7 +42,7 @@ impl<'a> Corners<'a> {
 
     /// The vertices of a cell that lie on them, each with its number and its angle.
     pub fn of(&self, cell: Cell) -> impl Iterator<Item = (usize, f64)> {
-        let reference = self.topology.reference;
+        let reference = self.reference;
         let slots = self.slots[cell.tree as usize];
         (0..if slots == 0 { 0 } else { reference.vertices() }).filter_map(move |vertex| {
             let slot = reference.slot_at(SIDE as usize, cell.vertex(vertex).at.map(|x| x as usize));

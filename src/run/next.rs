@@ -9,7 +9,7 @@ use crate::case::{Case, Strategy};
 use crate::mesh::MAX_LEVEL;
 use crate::report::Loop;
 use crate::space_time::{Degrees, SpaceTime};
-use crate::sweep::LoopSetup;
+use crate::sweep::{FEW_UNKNOWNS, LoopSetup};
 
 /// The boldest reduction of the error that one loop of `auto` aims at: one level of cG(2) everywhere. Indicators do not
 /// predict much farther.
@@ -84,7 +84,7 @@ pub fn step(
         next.degrees += rises.map(usize::from);
         gains = rises.map(|rises| if rises { DEGREE_GAIN } else { 1.0 });
     }
-    let aims: Vec<Aim> = assessments.iter().map(|one| aim(one, gains, is_preasymptotic(loops, one))).collect();
+    let aims: Vec<Aim> = assessments.iter().map(|one| aim(one, gains, loops)).collect();
     // Each goal counts in units of the bar that this loop aims at; if none has a tolerance, in units of its own error.
     let weight = |one: &Assessment| match (one.tolerance, case.adapt.has_tolerance) {
         _ if assessments.len() == 1 => 1.0,
@@ -158,33 +158,32 @@ fn wants_degrees(case: &Case, degrees: Degrees, loops: &[Loop], assessment: &Ass
 }
 
 /// What one goal asks of the next mesh, besides the `gains` of higher degrees.
-fn aim(assessment: &Assessment, gains: SpaceTime<f64>, is_preasymptotic: bool) -> Aim {
+fn aim(assessment: &Assessment, gains: SpaceTime<f64>, loops: &[Loop]) -> Aim {
     let Assessment { estimate, tolerance, .. } = *assessment;
     // An anchored estimate's parts are too uncertain for a small one to switch its direction off.
     let parts = match estimate.remainder {
         None if !assessment.goal.is_traced() => SpaceTime { space: estimate.space.abs(), time: estimate.time.abs() },
         _ => assessment.sizes,
     };
-    let usual = Aim {
-        parts,
-        sizes: parts,
-        gains,
-        reduction: USUAL_REDUCTION,
-        has_kinks_in_time: false,
-        is_preasymptotic: false,
-        tolerance,
-    };
+    let usual = Aim { gains, tolerance, ..Aim::plain(parts, USUAL_REDUCTION) };
     let Some(tolerance) = tolerance else { return usual };
     let sizes = assessment.sizes + SpaceTime { space: assessment.edges.error / assessment.safety, time: 0.0 };
     let remaining = sizes.zip_with(gains, |size, gain| size / gain).sum();
     let after_rise = remaining / sizes.sum().max(f64::MIN_POSITIVE);
     let needed = MARGIN * tolerance / (after_rise * assessment.width());
     let reduction = if needed.is_nan() { 1.0 } else { attempted(needed, assessment).min(1.0) };
-    let mut aim =
-        Aim { sizes, reduction, has_kinks_in_time: assessment.safety > ROUGH_SAFETY, is_preasymptotic, ..usual };
-    // A direction whose estimate has yet to be seen falling is refined, however small that estimate is.
-    let is_due = due_directions(assessment, gains);
-    if is_due != SpaceTime::both(false) && assessment.width() < NEAR * tolerance {
+    let has_kinks_in_time = assessment.safety > ROUGH_SAFETY;
+    let is_preasymptotic = is_preasymptotic(loops, assessment);
+    let mut aim = Aim { sizes, reduction, has_kinks_in_time, is_preasymptotic, ..usual };
+    // A direction whose estimate has yet to be seen falling is refined, however small that estimate is. While loops are cheap it
+    // counts as much as all of the error, which is the surest way. In a dear one, halving each slab once has to do.
+    let mut is_due = due_directions(assessment, gains);
+    let is_near = assessment.width() < NEAR * tolerance;
+    if is_near && is_due.time && loops.last().is_some_and(|row| row.dofs_total > FEW_UNKNOWNS) {
+        aim.halves_all_slabs = true;
+        is_due.time = false;
+    }
+    if is_near && is_due != SpaceTime::both(false) {
         let raised = |errors: SpaceTime<f64>, total: f64| {
             errors.zip_with(is_due, |error, is_due| if is_due { total } else { error })
         };

@@ -137,6 +137,20 @@ fn a_degree_rises_where_refinement_does_not_lower_a_small_estimate() {
 }
 
 #[test]
+fn a_dear_loop_halves_each_slab_to_see_the_estimate_in_time_fall() {
+    let case = case("tolerance=1");
+    let aim_after = |unknowns: u64| {
+        let sizes = SpaceTime { space: 1.0, time: 1e-3 };
+        let (mut rows, last) = run(&case, [Measurement { sizes, ..measured(1.0, 1.0) }]);
+        rows[0].dofs_total = unknowns;
+        next::step(&case, &LoopSetup::as_given(DEGREES), SpaceTime::both(false), &rows, &[last]).aim.unwrap()
+    };
+    let [cheap, dear] = [1000, 1_000_000].map(aim_after);
+    assert!(!cheap.halves_all_slabs && cheap.sizes.time > 1.0);
+    assert!(dear.halves_all_slabs && dear.sizes.time == 1e-3);
+}
+
+#[test]
 fn a_loop_aims_at_the_tolerance_once_that_is_within_reach() {
     let case = case("tolerance=1e-3");
     let reduction = |size: f64| {

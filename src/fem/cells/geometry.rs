@@ -6,7 +6,7 @@ use crate::expr::{Expr, Program, Scratch};
 use crate::fem::element::{CellBasis, CellPoints, Kronecker, LANES, Tensor, Write};
 use crate::fem::weak_form::Symbol;
 use crate::mesh::{
-    Cell, CoarseMesh, Label, MAX_MAP_DEGREE, ReferenceCell, Topology, bisection_places, unstructured_places,
+    Cell, CoarseMesh, Corners, Label, MAX_MAP_DEGREE, ReferenceCell, Topology, bisection_places, unstructured_places,
 };
 
 /// A coarse cell whose tangents are constant, or orthogonal, to this share of their lengths is taken as affine, or
@@ -143,6 +143,8 @@ pub struct Geometry {
     pub topology: Topology,
     pub dimension: usize,
     shapes: Vec<Shape>,
+    worst_shape: Shape,
+    corners: OnceCell<Corners>,
     tree_places: OnceCell<Vec<u32>>,
     /// The most cells in a batch.
     batch_size: usize,
@@ -164,8 +166,12 @@ impl Geometry {
         let terms: Vec<Expr> = terms.filter_map(|term| term.expanded(dimension)).collect();
         let reference = topology.reference;
         let center = CellPoints::single(reference, reference.center());
+        let shapes: Vec<Shape> =
+            (0..topology.coarse.cells.len()).map(|tree| Shape::of(&topology.coarse, tree)).collect();
         Self {
-            shapes: (0..topology.coarse.cells.len()).map(|tree| Shape::of(&topology.coarse, tree)).collect(),
+            worst_shape: shapes.iter().copied().max().unwrap_or(Shape::Rectangular),
+            shapes,
+            corners: OnceCell::new(),
             batch_size: (BATCH_POINTS / (degree + 3).pow(dimension as u32) / LANES).clamp(1, MOST_BATCH_VECTORS)
                 * LANES,
             tree_places: OnceCell::new(),
@@ -200,7 +206,11 @@ impl Geometry {
 
     /// The least regular shape in the mesh.
     pub fn worst_shape(&self) -> Shape {
-        self.shapes.iter().copied().max().unwrap_or(Shape::Rectangular)
+        self.worst_shape
+    }
+
+    pub fn corners(&self) -> &Corners {
+        self.corners.get_or_init(|| Corners::new(&self.topology))
     }
 
     pub fn map(&self, cell: Cell, local: [f64; 3]) -> [f64; 3] {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::Graph;
-use super::dense::CHUNK;
+use super::stack::FrontSize;
 
 /// This many rows are eliminated as one dense block, or half a row's length if that is more: the inside of a cell.
 /// Smaller fronts cost more in bookkeeping than in arithmetic, and much larger ones add fill.
@@ -25,18 +25,8 @@ pub struct Front {
 }
 
 impl Front {
-    pub fn size(&self) -> usize {
-        self.pivots.len() + self.border.len()
-    }
-
-    /// The length of its columns of the factor.
-    pub fn chunks(&self) -> usize {
-        (0..self.pivots.len()).map(|j| self.size().div_ceil(CHUNK) - j / CHUNK).sum()
-    }
-
-    /// The multiply-adds of its elimination.
-    fn work(&self) -> f64 {
-        ((self.size() as f64).powi(3) - (self.border.len() as f64).powi(3)) / 6.0
+    pub fn size(&self) -> FrontSize {
+        FrontSize { pivots: self.pivots.len(), border: self.border.len() }
     }
 }
 
@@ -93,7 +83,7 @@ impl Dissection {
             front.border = borders.len()..borders.len() + border.len();
             borders.append(&mut border);
             waiting.push(front.border.clone());
-            work += front.work();
+            work += front.size().work();
             if work > most_work as f64 {
                 return None;
             }

@@ -1,60 +1,18 @@
 //! One rank's elimination, front by front, and the two substitutions.
 
-use pulp::Arch;
-
-use super::dense::{Backward, CHUNK, Chunk, Eliminate, EliminatePair, Forward, leading_dimension};
+use super::dense::{CHUNK, Chunk};
 use super::dissection::{Dissection, Front};
+use super::stack::FrontStack;
 use super::{Graph, Kind};
 
 /// The most multiply-adds of a triangle per matrix entry. Beyond it, a general package's order and its dense kernels
 /// are worth their overhead. Only the order of magnitude matters.
 const MOST_WORK: usize = 2000;
 
-/// The lower triangle of the matrix, or that of its transpose, on its way to a factor.
-#[derive(Default)]
-struct Triangle {
-    /// Front after front, each pivot's column from the chunk that holds its diagonal on, with zeros
-    /// down to and including the diagonal.
-    columns: Vec<Chunk>,
-    /// The front at hand, column after column.
-    front: Vec<f64>,
-    /// Eliminated fronts leave their packed Schur complements on this stack.
-    complements: Vec<f64>,
-}
-
-impl Triangle {
-    /// Takes the latest complement from the stack, and adds it to the given rows and columns of the front.
-    fn absorb(&mut self, targets: &[usize], stride: usize) {
-        let start = self.complements.len() - targets.len() * (targets.len() + 1) / 2;
-        let mut rest = &self.complements[start..];
-        for (j, &target) in targets.iter().enumerate() {
-            let (values, later) = rest.split_at(targets.len() - j);
-            let column = &mut self.front[target * stride..][..stride];
-            targets[j..].iter().zip(values).for_each(|(&row, value)| column[row] += value);
-            rest = later;
-        }
-        self.complements.truncate(start);
-    }
-
-    /// Keeps the columns of an eliminated front.
-    fn store(&mut self, front: &Front) {
-        let size = front.size();
-        for (j, column) in self.front.chunks_exact(leading_dimension(size)).take(size).enumerate() {
-            if j < front.pivots.len() {
-                self.columns.extend_from_slice(&column.as_chunks().0[j / CHUNK..size.div_ceil(CHUNK)]);
-            } else {
-                self.complements.extend_from_slice(&column[j..size]);
-            }
-        }
-    }
-}
-
-/// `L L^T`, or `L U` with ones on the diagonal of `U`, of all but the last rows, which are **kept**.
+/// The factors of all but the last rows, which are **kept**.
 pub struct Frontal {
-    arch: Arch,
     dissection: Dissection,
-    /// That of `L`, and for LU also that of `U^T`.
-    triangles: Vec<Triangle>,
+    stack: FrontStack,
     /// See [`Graph::mirrors`]; for LU.
     mirrors: Vec<u32>,
     /// Of `L`.
@@ -69,15 +27,11 @@ impl Frontal {
     pub fn analyze<I: Copy + Into<i64>>(graph: Graph<I>, sequence: &[u32], kind: Kind) -> Option<Self> {
         u32::try_from(graph.columns.len()).ok()?;
         let dissection = Dissection::new(graph, sequence, MOST_WORK.saturating_mul(graph.columns.len()))?;
-        let largest = dissection.fronts.iter().map(Front::size).max()?;
-        let (triangles, mirrors) = match kind {
-            Kind::Cholesky => (1, Vec::new()),
-            Kind::Lu => (2, graph.mirrors()),
-        };
+        let largest = dissection.fronts.iter().map(|front| front.size().rows()).max()?;
+        let mirrors = if kind == Kind::Lu { graph.mirrors() } else { Vec::new() };
         Some(Self {
-            arch: Arch::new(),
             dissection,
-            triangles: (0..triangles).map(|_| Triangle::default()).collect(),
+            stack: FrontStack::new(kind),
             mirrors,
             inverse_diagonal: vec![0.0; sequence.len()],
             vector: vec![0.0; graph.len()],
@@ -88,28 +42,21 @@ impl Frontal {
     /// Returns whether it succeeds; see [`Kind`]. `graph` is the one that was analyzed.
     pub fn factorize<I: Copy + Into<i64>>(&mut self, graph: Graph<I>, values: &[f64]) -> bool {
         let Dissection { order, places, fronts, borders } = &self.dissection;
-        for triangle in &mut self.triangles {
-            triangle.complements.clear();
-            triangle.columns.clear();
-            triangle.columns.reserve(fronts.iter().map(Front::chunks).sum());
-        }
+        self.stack.clear(fronts.iter().map(|front| front.size().chunks()).sum());
         let mut waiting = Vec::<&Front>::new();
         let mut local = vec![0u32; order.len()];
         let mut targets = Vec::new();
         for front in fronts {
-            let stride = leading_dimension(front.size());
             let border = borders[front.border.clone()].iter().map(|&place| place as usize);
             front.pivots.clone().chain(border).zip(0..).for_each(|(place, index)| local[place] = index);
-            // A row of the matrix is a column of its transpose, which comes last.
-            for (triangle, is_mirrored) in self.triangles.iter_mut().rev().zip([false, true]) {
-                triangle.front.clear();
-                triangle.front.resize(stride * front.size().next_multiple_of(CHUNK), 0.0);
-                for (pivot, column) in front.pivots.clone().zip(triangle.front.chunks_exact_mut(stride)) {
+            self.stack.open(front.size());
+            for (lines, is_mirrored) in self.stack.lines().zip([false, true]) {
+                for (pivot, line) in front.pivots.clone().zip(lines) {
                     for (entry, other) in graph.row(order[pivot]) {
                         let place = places[other as usize] as usize;
                         if place >= pivot {
                             let entry = if is_mirrored { self.mirrors[entry] as usize } else { entry };
-                            column[local[place] as usize] = values[entry];
+                            line[local[place] as usize] = values[entry];
                         }
                     }
                 }
@@ -117,21 +64,11 @@ impl Frontal {
             for child in waiting.drain(waiting.len() - front.children..).rev() {
                 targets.clear();
                 targets.extend(borders[child.border.clone()].iter().map(|&place| local[place as usize] as usize));
-                self.triangles.iter_mut().for_each(|triangle| triangle.absorb(&targets, stride));
+                self.stack.absorb(&targets);
             }
-            let inverse_diagonal = &mut self.inverse_diagonal[front.pivots.clone()];
-            let has_pivots = match &mut self.triangles[..] {
-                [lower, upper] => {
-                    let lower = &mut lower.front[..];
-                    let upper = &mut upper.front[..];
-                    self.arch.dispatch(EliminatePair { lower, upper, stride, inverse_diagonal })
-                }
-                only => self.arch.dispatch(Eliminate { matrix: &mut only[0].front, stride, inverse_diagonal }),
-            };
-            if !has_pivots {
+            if !self.stack.eliminate(front.size(), &mut self.inverse_diagonal[front.pivots.clone()]) {
                 return false;
             }
-            self.triangles.iter_mut().for_each(|triangle| triangle.store(front));
             waiting.push(front);
         }
         true
@@ -143,13 +80,9 @@ impl Frontal {
         self.dissection.borders[root.border.clone()].iter().map(|place| place - root.pivots.end as u32).collect()
     }
 
-    /// What the latest elimination adds to the entry between two places of the [border](Self::border).
-    pub fn complement(&self, row: usize, column: usize) -> f64 {
-        let size = self.dissection.fronts.last().map_or(0, |root| root.border.len());
-        let triangle = if row >= column { &self.triangles[0] } else { &self.triangles[self.triangles.len() - 1] };
-        let first = row.min(column);
-        let second = row.max(column);
-        triangle.complements[first * size - first * (first + 1) / 2 + second]
+    /// What the latest elimination adds to the entries among the [border](Self::border); see [`FrontStack::hand_over`].
+    pub fn hand_over(&mut self) -> Vec<f64> {
+        self.stack.hand_over()
     }
 
     /// Applies the inverse of the matrix that was factorized last, where no row is kept.
@@ -162,33 +95,33 @@ impl Frontal {
     pub fn forward(&mut self, right_side: &[f64]) -> &mut [f64] {
         let Dissection { order, fronts, borders, .. } = &self.dissection;
         self.vector.iter_mut().zip(order).for_each(|(value, &row)| *value = right_side[row as usize]);
-        let columns = &self.triangles[0].columns;
         let mut first = 0;
         for front in fronts {
-            let part = &mut self.part[..front.size().div_ceil(CHUNK)];
+            let part = &mut self.part[..front.size().rows().div_ceil(CHUNK)];
             let pivots = front.pivots.clone();
             part.fill([0.0; CHUNK]);
             part.as_flattened_mut()[..pivots.len()].copy_from_slice(&self.vector[pivots.clone()]);
-            let inverse_diagonal = &self.inverse_diagonal[pivots.clone()];
-            first += self.arch.dispatch(Forward { columns: &columns[first..], inverse_diagonal, part });
+            first = self.stack.forward(first, &self.inverse_diagonal[pivots.clone()], part);
             let (solved, updates) = part.as_flattened().split_at(pivots.len());
             self.vector[pivots].copy_from_slice(solved);
             for (&place, update) in borders[front.border.clone()].iter().zip(updates) {
                 self.vector[place as usize] += update;
             }
         }
+        self.kept()
+    }
+
+    /// Where [`Self::forward`] has left the right side of the kept rows.
+    pub fn kept(&mut self) -> &mut [f64] {
         &mut self.vector[self.inverse_diagonal.len()..]
     }
 
     /// Completes what [`Self::forward`] began.
     pub fn backward(&mut self, solution: &mut [f64]) {
         let Dissection { places, fronts, borders, .. } = &self.dissection;
-        let columns = &self.triangles[self.triangles.len() - 1].columns;
-        let is_symmetric = self.triangles.len() == 1;
-        let ones = vec![1.0; self.part.len() * CHUNK];
-        let mut end = columns.len();
+        let mut end = self.stack.chunks();
         for front in fronts.iter().rev() {
-            let part = &mut self.part[..front.size().div_ceil(CHUNK)];
+            let part = &mut self.part[..front.size().rows().div_ceil(CHUNK)];
             let pivots = front.pivots.clone();
             let (own, border) = part.as_flattened_mut().split_at_mut(pivots.len());
             own.copy_from_slice(&self.vector[pivots.clone()]);
@@ -196,9 +129,7 @@ impl Frontal {
             for (value, &place) in border.iter_mut().zip(&borders[front.border.clone()]) {
                 *value = self.vector[place as usize];
             }
-            let inverse_diagonal =
-                if is_symmetric { &self.inverse_diagonal[pivots.clone()] } else { &ones[..pivots.len()] };
-            end -= self.arch.dispatch(Backward { columns: &columns[..end], inverse_diagonal, part });
+            end = self.stack.backward(end, &self.inverse_diagonal[pivots.clone()], part);
             self.vector[pivots.clone()].copy_from_slice(&part.as_flattened()[..pivots.len()]);
         }
         solution.iter_mut().zip(places).for_each(|(value, &place)| *value = self.vector[place as usize]);
@@ -206,6 +137,6 @@ impl Frontal {
 
     #[cfg(test)]
     pub fn entries(&self) -> usize {
-        self.triangles[0].columns.as_flattened().len()
+        CHUNK * self.stack.chunks()
     }
 }

@@ -1,5 +1,7 @@
 //! Patterns of sparse matrices.
 
+use std::ops::RangeInclusive;
+
 /// Compressed rows, each with ascending columns.
 #[derive(Clone, Copy)]
 pub struct Graph<'a, I> {
@@ -7,13 +9,13 @@ pub struct Graph<'a, I> {
     pub columns: &'a [I],
 }
 
-impl<I: Copy + Into<i64>> Graph<'_, I> {
+impl<'a, I: Copy + Into<i64>> Graph<'a, I> {
     pub(super) fn len(&self) -> usize {
         self.starts.len() - 1
     }
 
     /// A row's entries, each with its column.
-    pub(super) fn row(&self, row: u32) -> impl DoubleEndedIterator<Item = (usize, u32)> {
+    pub(super) fn row(&self, row: u32) -> impl DoubleEndedIterator<Item = (usize, u32)> + use<'a, I> {
         let [start, end] = [row, row + 1].map(|row| self.starts[row as usize].into() as usize);
         (start..end).zip(self.columns[start..end].iter().map(|&column| column.into() as u32))
     }
@@ -42,8 +44,15 @@ pub struct Rows<'a, I> {
 pub struct Sequence {
     /// Wherever this list is cut, few rows before the cut should couple to rows after it.
     pub inner: Vec<u32>,
-    /// Ascending. Without them, no two ranks' rows couple.
-    pub shared: Vec<u32>,
+    /// Without them, no two ranks' rows couple.
+    pub shared: Vec<SharedRow>,
+}
+
+/// A row that other ranks use too. Two rows couple only if some rank uses both, and an inner row is used by its owner alone.
+pub struct SharedRow {
+    pub row: u32,
+    /// From the lowest to the highest of the ranks that use it, with its owner.
+    pub users: RangeInclusive<usize>,
 }
 
 /// A graph that owns its arrays.
@@ -64,11 +73,5 @@ impl Pattern {
 
     pub fn graph(&self) -> Graph<'_, u32> {
         Graph { starts: &self.starts, columns: &self.columns }
-    }
-
-    /// Of a pair that the pattern has.
-    pub fn entry(&self, row: u32, column: u32) -> u32 {
-        let [start, end] = [row, row + 1].map(|row| self.starts[row as usize]);
-        start + self.columns[start as usize..end as usize].partition_point(|&other| other < column) as u32
     }
 }

@@ -7,12 +7,17 @@ mod dense;
 mod dissection;
 mod frontal;
 mod graph;
+mod joint;
+mod leaf;
+mod routes;
 mod split;
+mod stack;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use self::frontal::Frontal;
-pub use self::graph::{Graph, Rows, Sequence};
+pub use self::graph::{Graph, Rows, Sequence, SharedRow};
 use self::split::Split;
 use crate::parallel::Comm;
 
@@ -23,6 +28,13 @@ pub enum Kind {
     Cholesky,
     /// It fails at a pivot that is small, by itself or beside its row.
     Lu,
+}
+
+impl Kind {
+    /// How many triangular factors are kept.
+    fn triangles(self) -> usize {
+        if self == Self::Cholesky { 1 } else { 2 }
+    }
 }
 
 /// The factors of a matrix with a symmetric pattern. Every method is collective.

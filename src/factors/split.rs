@@ -1,191 +1,112 @@
-//! A factorization on several ranks: each eliminates its inner rows, and all factorize the Schur complement.
+//! A factorization on several ranks: each eliminates its inner rows, and then their [tree](super::tree) of joints does the rest.
 //!
-//! The **separator** is all ranks' [shared](Sequence::shared) rows: the top level of the nested dissection.
+//! No rank repeats another's work. Complements and right sides go up the tree, and solutions come down.
 
-use super::frontal::Frontal;
-use super::graph::Pattern;
+use bytemuck::Pod;
+
+use super::joint::{Interface, Joint};
+use super::leaf::Leaf;
+use super::routes::{Routes, Unknowns};
+use super::tree::Branch;
 use super::{Kind, Rows, Sequence};
 use crate::parallel::Comm;
 
-/// Every rank repeats the separator's work, so beyond this many rows a package that shares it is faster. A dense
-/// separator of this size takes 1e10 multiply-adds, and 128 MB for each copy.
-const MOST_SEPARATOR_ROWS: u64 = 4000;
-
-/// An entry of a row of the separator, by its global numbers.
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-struct Pair {
-    row: u32,
-    column: u32,
-}
-
-/// A rank numbers its inner rows first, and then all ranks' rows of the separator.
-struct Numbering {
-    /// The global number of the rank's first row.
-    first: u32,
-    /// For each of its rows.
-    own: Vec<u32>,
-    inner: u32,
-    /// The global numbers, ascending.
-    separator: Vec<u32>,
-}
-
-impl Numbering {
-    /// Nothing for another rank's inner row.
-    fn of(&self, global: u32) -> Option<u32> {
-        let own = global.checked_sub(self.first).and_then(|row| self.own.get(row as usize));
-        own.copied().or_else(|| Some(self.inner + self.separator.binary_search(&global).ok()? as u32))
-    }
-}
-
-/// A matrix with its elimination.
-struct Stage {
-    pattern: Pattern,
-    frontal: Frontal,
-}
-
-/// Values are found by their **source**: their place among those of the diagonal block, the
-/// off-diagonal block, and all ranks' rows of the separator. Every method is collective.
+/// Every method is collective.
 pub struct Split {
     comm: Comm,
-    numbering: Numbering,
-    /// The inner rows, with the separator's entries in their columns.
-    inner: Stage,
-    inner_sources: Vec<u32>,
-    /// Of this rank's rows of the separator.
-    sent_sources: Vec<u32>,
-    separator: Stage,
-    /// The entries of the separator's matrix that the whole matrix has, each with its source.
-    separator_sources: Vec<(u32, u32)>,
-    /// Those that this rank's elimination adds to, row after row of its border.
-    border_entries: Vec<u32>,
+    routes: Routes,
+    leaf: Leaf,
+    joint: Option<Joint>,
 }
 
 impl Split {
     pub fn analyze<I: Copy + Into<i64>>(comm: &Comm, rows: Rows<I>, sequence: &Sequence, kind: Kind) -> Option<Self> {
-        let numbering = number(comm, rows, sequence)?;
-        let stored = rows.diagonal.columns.len() as u32;
-        let entries_of = |row: u32| {
-            let inside = rows.diagonal.row(row).map(|(entry, column)| (numbering.first + column, entry as u32));
-            inside.chain(rows.off_diagonal.row(row).map(move |(entry, column)| (column, stored + entry as u32)))
+        let unknowns = Unknowns::new(comm, rows, sequence)?;
+        let (routes, received) = Routes::new(comm, rows, sequence, &unknowns);
+        let (of_leaf, of_joint): (Vec<_>, Vec<_>) = received.into_iter().partition(|(pair, _)| pair.branch().is_leaf());
+        let (leaf, interface) = Leaf::analyze(rows, sequence, &unknowns, of_leaf, kind).unzip();
+        let mut joint = None;
+        let join = |branch: Branch, halves: [Vec<_>; 2]| {
+            let (own, interface) = Joint::analyze(branch, halves.map(Interface::from_list), &of_joint, kind);
+            joint = Some(own);
+            interface.into_list()
         };
-        let mut pattern = Pattern::new();
-        let mut inner_sources = Vec::new();
-        let mut entries = Vec::new();
-        let mut add_row = |entries: &mut Vec<(u32, u32)>| {
-            entries.sort_unstable();
-            pattern.push_row(entries.iter().map(|&(column, _)| column));
-            inner_sources.extend(entries.drain(..).map(|(_, source)| source));
-        };
-        for &row in &sequence.inner {
-            entries.extend(entries_of(row).filter_map(|(column, source)| Some((numbering.of(column)?, source))));
-            add_row(&mut entries);
+        pass_up(comm, interface.unwrap_or_default().into_list(), None, join);
+        if comm.any(leaf.is_none() || joint.as_ref().is_some_and(|joint| !joint.is_affordable())) {
+            return None;
         }
-        let mut sent = Vec::new();
-        let mut sent_sources = Vec::new();
-        for &row in &sequence.shared {
-            sent.extend(entries_of(row).map(|(column, _)| Pair { row: numbering.first + row, column }));
-            sent_sources.extend(entries_of(row).map(|(_, source)| source));
-        }
-        let mut sources = stored + rows.off_diagonal.columns.len() as u32..;
-        let mut links = Vec::new();
-        for pairs in comm.all_gather(&sent).concat().chunk_by(|a, b| a.row == b.row) {
-            let mut linked = Vec::new();
-            for (pair, source) in pairs.iter().zip(&mut sources) {
-                match numbering.of(pair.column) {
-                    Some(column) if column < numbering.inner => entries.push((column, source)),
-                    Some(column) => linked.push((column - numbering.inner, source)),
-                    None => {}
-                }
-            }
-            add_row(&mut entries);
-            links.push(linked);
-        }
-
-        let frontal = Frontal::analyze(pattern.graph(), &Vec::from_iter(0..numbering.inner), kind);
-        let frontal = if comm.any(frontal.is_none()) { None } else { frontal }?;
-        let border = frontal.border();
-        let separator = separator_stage(&links, &comm.all_gather(&border), kind)?;
-        let mut separator_sources = Vec::new();
-        for (row, linked) in (0..).zip(&links) {
-            separator_sources
-                .extend(linked.iter().map(|&(column, source)| (separator.pattern.entry(row, column), source)));
-        }
-        let pairs = border.iter().flat_map(|&row| border.iter().map(move |&column| (row, column)));
-        let border_entries = pairs.map(|(row, column)| separator.pattern.entry(row, column)).collect();
-        let inner = Stage { pattern, frontal };
-        Some(Self {
-            comm: comm.clone(),
-            numbering,
-            inner,
-            inner_sources,
-            sent_sources,
-            separator,
-            separator_sources,
-            border_entries,
-        })
+        Some(Self { comm: comm.clone(), routes, leaf: leaf?, joint })
     }
 
     /// Returns whether it succeeds.
     pub fn factorize(&mut self, blocks: [&[f64]; 2]) -> bool {
-        let mut all = blocks.concat();
-        let sent: Vec<f64> = self.sent_sources.iter().map(|&source| all[source as usize]).collect();
-        all.extend(self.comm.all_gather(&sent).concat());
-        let values: Vec<f64> = self.inner_sources.iter().map(|&source| all[source as usize]).collect();
-        if self.comm.any(!self.inner.frontal.factorize(self.inner.pattern.graph(), &values)) {
-            return false;
-        }
-        let mut values = vec![0.0; self.separator.pattern.graph().columns.len()];
-        let size = self.border_entries.len().isqrt();
-        for (index, &entry) in self.border_entries.iter().enumerate() {
-            values[entry as usize] = self.inner.frontal.complement(index / size, index % size);
-        }
-        self.comm.sum(&mut values);
-        self.separator_sources.iter().for_each(|&(entry, source)| values[entry as usize] += all[source as usize]);
-        // Hosts with other vector instructions may round otherwise.
-        !self.comm.any(!self.separator.frontal.factorize(self.separator.pattern.graph(), &values))
+        let values = self.routes.values(&self.comm, blocks);
+        let complement = self.leaf.factorize(&values);
+        let mut has_failed = complement.is_none();
+        pass_up(&self.comm, complement.unwrap_or_default(), None, |_, halves| {
+            let complement = self.joint.as_mut().and_then(|joint| joint.factorize(halves, &values));
+            has_failed |= complement.is_none();
+            complement.unwrap_or_default()
+        });
+        !self.comm.any(has_failed)
     }
 
     pub fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
-        let mut vector = vec![0.0; self.inner.pattern.graph().len()];
-        self.numbering.own.iter().zip(right_side).for_each(|(&number, value)| vector[number as usize] = *value);
-        let on_separator = self.inner.frontal.forward(&vector);
-        self.comm.sum(on_separator);
-        self.separator.frontal.forward(on_separator);
-        self.separator.frontal.backward(on_separator);
-        self.inner.frontal.backward(&mut vector);
-        self.numbering.own.iter().zip(solution).for_each(|(&number, value)| *value = vector[number as usize]);
+        let Self { comm, leaf, joint, .. } = self;
+        let of_leaf = leaf.forward(right_side);
+        let leaf_unknowns = of_leaf.len();
+        let lengths = joint.as_ref().map(Joint::vector_lengths);
+        pass_up(comm, of_leaf, Some(lengths.unwrap_or_default()), |_, halves| {
+            joint.as_mut().map(|joint| joint.forward(halves)).unwrap_or_default()
+        });
+        let from_above = |branch: Branch, length: usize| {
+            branch.parent(comm.size()).map_or(Vec::new(), |parent| comm.receive(parent.host(), length))
+        };
+        let own = Branch::leaf(comm.rank());
+        let mut on_interface = None;
+        if let Some(joint) = joint {
+            let solutions = joint.backward(&from_above(joint.branch, joint.unknowns()));
+            for (half, solution) in joint.branch.halves().into_iter().zip(solutions) {
+                if half == own {
+                    on_interface = Some(solution);
+                } else {
+                    comm.send(half.host(), &solution);
+                }
+            }
+        }
+        leaf.backward(&on_interface.unwrap_or_else(|| from_above(own, leaf_unknowns)), solution);
     }
 }
 
-/// Nothing if the separator is too long, or the matrix too large for 32-bit numbers. Collective.
-fn number<I: Copy + Into<i64>>(comm: &Comm, rows: Rows<I>, sequence: &Sequence) -> Option<Numbering> {
-    let count = rows.diagonal.len();
-    let entries = rows.diagonal.columns.len() + rows.off_diagonal.columns.len();
-    let sizes = comm.all_gather(&[[count, entries, sequence.shared.len()].map(|size| size as u64)]).concat();
-    let totals = |ranks: usize| [0, 1, 2].map(|kind| sizes[..ranks].iter().map(|size| size[kind]).sum::<u64>());
-    let [first, _, earlier_shared] = totals(comm.rank());
-    let [_, all_entries, all_shared] = totals(comm.size());
-    if all_shared > MOST_SEPARATOR_ROWS || all_entries > i32::MAX as u64 {
-        return None;
+/// Hands each leaf's list to the joint above it. A rank's joint then makes its own list from those of its halves, and hands that on.
+/// Unless their `lengths` are known, those travel too.
+fn pass_up<T: Pod>(
+    comm: &Comm,
+    of_leaf: Vec<T>,
+    lengths: Option<[usize; 2]>,
+    join: impl FnOnce(Branch, [Vec<T>; 2]) -> Vec<T>,
+) {
+    let hand_on = |branch: Branch, list: &[T]| {
+        let Some(parent) = branch.parent(comm.size()) else { return };
+        if lengths.is_none() {
+            comm.send(parent.host(), &[list.len()]);
+        }
+        comm.send(parent.host(), list);
+    };
+    let own = Branch::leaf(comm.rank());
+    let joint = Branch::hosted_by(comm.rank(), comm.size());
+    if own.parent(comm.size()) != joint {
+        hand_on(own, &of_leaf);
     }
-    let first = first as u32;
-    let inner = sequence.inner.len() as u32;
-    let mut own = vec![0; count];
-    let numbers = sequence.inner.iter().zip(0..).chain(sequence.shared.iter().zip(inner + earlier_shared as u32..));
-    numbers.for_each(|(&row, number)| own[row as usize] = number);
-    let separator = comm.all_gather(&Vec::from_iter(sequence.shared.iter().map(|row| first + row))).concat();
-    Some(Numbering { first, own, inner, separator })
-}
-
-/// The separator's matrix has the `links` of each row, and couples all rows of each rank's border.
-fn separator_stage(links: &[Vec<(u32, u32)>], borders: &[Vec<u32>], kind: Kind) -> Option<Stage> {
-    let mut pattern = Pattern::new();
-    for (row, linked) in (0..).zip(links) {
-        let mut is_coupled = vec![false; links.len()];
-        let bordering = borders.iter().filter(|border| border.binary_search(&row).is_ok()).flatten();
-        bordering.chain(linked.iter().map(|(column, _)| column)).for_each(|&column| is_coupled[column as usize] = true);
-        pattern.push_row((0..links.len() as u32).filter(|&column| is_coupled[column as usize]));
-    }
-    Some(Stage { frontal: Frontal::analyze(pattern.graph(), &Vec::from_iter(0..links.len() as u32), kind)?, pattern })
+    let Some(joint) = joint else { return };
+    let mut of_leaf = Some(of_leaf);
+    let of_half = |index: usize| {
+        let half = joint.halves()[index];
+        of_leaf.take_if(|_| half == own).unwrap_or_else(|| {
+            let length = lengths.map_or_else(|| comm.receive::<usize>(half.host(), 1)[0], |lengths| lengths[index]);
+            comm.receive(half.host(), length)
+        })
+    };
+    let halves = [0, 1].map(of_half);
+    hand_on(joint, &join(joint, halves));
 }

@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 
 use super::frontal::Frontal;
 use super::graph::Pattern;
-use super::{Factors, Kind, Rows, Sequence};
+use super::{Factors, Kind, Rows, Sequence, SharedRow};
 use crate::parallel::Comm;
 use crate::parallel::testing::on_ranks;
 
@@ -26,11 +26,17 @@ impl Share {
         Rows { diagonal: self.patterns[0].graph(), off_diagonal: self.patterns[1].graph() }
     }
 
-    /// The rows that couple to a later rank's are shared, and the others come last first.
-    fn analyze(&self, comm: &Comm, first: usize, kind: Kind) -> Option<Factors> {
+    /// The rows that couple to a later rank's are shared with those, and the others come last first. `ends` part the ranks' rows.
+    fn analyze(&self, comm: &Comm, ends: &[usize], kind: Kind) -> Option<Factors> {
         let rows = self.rows();
-        let is_shared = |row: &u32| rows.off_diagonal.row(*row).any(|(_, column)| column as usize >= first);
-        let (shared, mut inner): (Vec<u32>, Vec<u32>) = (0..rows.diagonal.len() as u32).partition(is_shared);
+        let last_user = |row: u32| {
+            let owners =
+                rows.off_diagonal.row(row).map(|(_, column)| ends.partition_point(|&end| end <= column as usize) - 1);
+            owners.fold(comm.rank(), usize::max)
+        };
+        let (shared, mut inner): (Vec<u32>, Vec<u32>) =
+            (0..rows.diagonal.len() as u32).partition(|&row| last_user(row) > comm.rank());
+        let shared = shared.into_iter().map(|row| SharedRow { row, users: comm.rank()..=last_user(row) }).collect();
         inner.reverse();
         Factors::analyze(comm, rows, &Sequence { inner, shared }, kind)
     }
@@ -81,7 +87,7 @@ impl Matrix {
     }
 
     fn analyze(&self, kind: Kind) -> Option<Factors> {
-        self.whole().analyze(&Comm::solo(), 0, kind)
+        self.whole().analyze(&Comm::solo(), &[0], kind)
     }
 }
 
@@ -132,7 +138,7 @@ fn an_order_without_small_cuts_is_declined() {
 /// The shares are uneven. Some are empty, some all separator, and the last matrix has no separator.
 #[test]
 fn ranks_solve_together() {
-    on_ranks(&[2, 5], "factors::tests::ranks_solve_together", |comm| {
+    on_ranks(&[2, 5, 8], "factors::tests::ranks_solve_together", |comm| {
         for seed in 0..40 {
             let (kind, drift) = if seed % 2 == 0 { (Kind::Cholesky, 0.0) } else { (Kind::Lu, 0.7) };
             let side = [32, 4, 8, 2][seed / 2 % 4];
@@ -142,7 +148,7 @@ fn ranks_solve_together() {
             ends.extend([0, side * side]);
             ends.sort_unstable();
             let own = ends[comm.rank()]..ends[comm.rank() + 1];
-            let mut factors = matrix(0.1).share(own.clone()).analyze(comm, own.start, kind).unwrap();
+            let mut factors = matrix(0.1).share(own.clone()).analyze(comm, &ends, kind).unwrap();
             assert_eq!(matrix(f64::NAN).error_in(own.clone(), &mut factors), None);
             assert!(matrix(0.1).error_in(own, &mut factors).unwrap() < 1e-12, "seed {seed}");
         }

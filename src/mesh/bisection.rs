@@ -10,7 +10,8 @@ const SAME_LAYER: f64 = 1e-6;
 
 /// A coarse cell's bounding box.
 struct BoundingBox {
-    tree: u32,
+    /// Among the cells that are ordered.
+    index: u32,
     center: [f64; 3],
     size: [f64; 3],
 }
@@ -21,33 +22,33 @@ const PART_SIZE: usize = 64;
 
 /// Larger meshes than this are not ordered by METIS, since they are too large to be factorized in that order. Only the
 /// order of magnitude matters.
-const MOST_CELLS_FOR_METIS: u32 = 250_000;
+const MOST_CELLS_FOR_METIS: usize = 250_000;
 
-/// Each coarse cell's place in the order, for a mesh that is no grid. Planes cut a thin part badly, so METIS cuts.
-pub fn unstructured_places(topology: &Topology) -> Vec<u32> {
-    let mut places = bisection_places(&topology.coarse);
-    let parts = (topology.trees() <= MOST_CELLS_FOR_METIS).then(|| bisected_parts(topology, PART_SIZE)).flatten();
+/// The same as [`bisection_places`], for a mesh that is no grid. Planes cut a thin part badly, so METIS cuts.
+pub fn unstructured_places(topology: &Topology, trees: &[u32]) -> Vec<u32> {
+    let mut places = bisection_places(&topology.coarse, trees);
+    let parts = (trees.len() <= MOST_CELLS_FOR_METIS).then(|| bisected_parts(topology, trees, PART_SIZE)).flatten();
     if let Some(parts) = parts {
-        let mut trees = Vec::from_iter(0..places.len());
-        trees.sort_by_key(|&tree| (parts[tree], places[tree]));
-        trees.into_iter().zip(0..).for_each(|(tree, place)| places[tree] = place);
+        let mut order = Vec::from_iter(0..places.len());
+        order.sort_by_key(|&index| (parts[index], places[index]));
+        order.into_iter().zip(0..).for_each(|(index, place)| places[index] = place);
     }
     places
 }
 
-/// Each coarse cell's place in the order.
-pub fn bisection_places(mesh: &CoarseMesh) -> Vec<u32> {
-    let bounding_box = |tree: usize| {
-        let corners = &mesh.cells[tree].vertices[..mesh.reference().vertices()];
+/// For each of some coarse cells, its place in their order.
+pub fn bisection_places(mesh: &CoarseMesh, trees: &[u32]) -> Vec<u32> {
+    let bounding_box = |(&tree, index): (&u32, u32)| {
+        let corners = &mesh.cells[tree as usize].vertices[..mesh.reference().vertices()];
         let ranges = [0, 1, 2].map(|axis| range(corners.iter().map(|&vertex| mesh.vertices[vertex as usize][axis])));
         let center = ranges.map(|[low, high]| 0.5 * (low + high));
         let size = ranges.map(|[low, high]| high - low);
-        BoundingBox { tree: tree as u32, center, size }
+        BoundingBox { index, center, size }
     };
-    let mut cells: Vec<BoundingBox> = (0..mesh.cells.len()).map(bounding_box).collect();
+    let mut cells: Vec<BoundingBox> = trees.iter().zip(0..).map(bounding_box).collect();
     bisect(&mut cells, mesh.dimension);
     let mut places = vec![0; cells.len()];
-    cells.iter().zip(0..).for_each(|(cell, place)| places[cell.tree as usize] = place);
+    cells.iter().zip(0..).for_each(|(cell, place)| places[cell.index as usize] = place);
     places
 }
 
@@ -86,7 +87,7 @@ mod tests {
     fn a_channel_is_cut_across_however_flat_its_cells_are() {
         let text = "mesh = { lower = [0, 0], upper = [1, 9], cells = [16, 3] }\nfields.u.boundary.all.dirichlet = 0\ngoals.g.integrand = 'u'";
         let mesh = Case::from_text(text, &[]).unwrap().mesh;
-        for (tree, place) in bisection_places(&mesh).into_iter().enumerate() {
+        for (tree, place) in bisection_places(&mesh, &Vec::from_iter(0..48)).into_iter().enumerate() {
             assert_eq!(place / 12, (4.0 * mesh.map(tree, [0.5; 3])[0]) as u32);
         }
     }

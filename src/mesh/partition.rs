@@ -1,6 +1,5 @@
 //! Which rank holds which leaves: METIS on blocks of the forest, kept as runs of the Morton curve.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::cell::{Cell, PackedCell, Position};
@@ -162,10 +161,8 @@ fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize
     let graph = metis::Graph::new(1, ranks as metis::Idx, &starts, &neighbors).ok()?;
     let graph = graph.set_vwgt(&weights).set_adjwgt(&faces).set_option(metis::option::UFactor(10));
     let mut parts = vec![0; weights.len()];
-    if ranks <= 8 { graph.part_recursive(&mut parts) } else { graph.part_kway(&mut parts) }.ok()?;
+    graph.part_recursive(&mut parts).ok()?;
 
-    // Parts are numbered by their mean place on the curve, so that from slab to slab a rank keeps
-    // much of its region.
     let mut loads = vec![0.0; ranks];
     let mut moments = vec![0.0; ranks];
     let mut total = 0.0;
@@ -178,7 +175,7 @@ fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize
         return None;
     }
     let mut order: Vec<usize> = (0..ranks).collect();
-    order.sort_by(|&a, &b| (moments[a] / loads[a]).total_cmp(&(moments[b] / loads[b])));
+    order_halves(&mut order, &|part| moments[part] / loads[part]);
     let mut rank_of = vec![0; ranks];
     for (rank, part) in order.into_iter().enumerate() {
         rank_of[part] = rank;
@@ -186,10 +183,25 @@ fn metis_ranks(topology: &Topology, pieces: &[Piece], limit: usize, ranks: usize
     Some(block_of.iter().map(|&block| rank_of[parts[block] as usize]).collect())
 }
 
-/// For each coarse cell, its part of a recursive bisection by METIS, into parts of about `size` cells. Those of one half
+/// Exchanges equal halves of a recursive bisection until the one that lies earlier on the curve comes first. From slab to slab a
+/// rank then keeps much of its region, and halving the ranks still halves the mesh along a short cut.
+fn order_halves(parts: &mut [usize], mean_place: &impl Fn(usize) -> f64) {
+    if parts.len() < 2 {
+        return;
+    }
+    let (first, second) = parts.split_at_mut(parts.len() / 2);
+    let sum = |half: &[usize]| half.iter().map(|&part| mean_place(part)).sum::<f64>();
+    if first.len() == second.len() && sum(first) > sum(second) {
+        first.swap_with_slice(second);
+    }
+    order_halves(first, mean_place);
+    order_halves(second, mean_place);
+}
+
+/// For each of some ascending coarse cells, its part of a recursive bisection by METIS, into parts of about `size` cells. Those of one half
 /// have the lower numbers.
-pub(super) fn bisected_parts(topology: &Topology, size: usize) -> Option<Vec<metis::Idx>> {
-    let pieces: Vec<Piece> = (0..topology.trees()).map(|tree| (topology.reference.root(tree), 1)).collect();
+pub(super) fn bisected_parts(topology: &Topology, trees: &[u32], size: usize) -> Option<Vec<metis::Idx>> {
+    let pieces: Vec<Piece> = trees.iter().map(|&tree| (topology.reference.root(tree), 1)).collect();
     let BlockGraph { starts, neighbors, .. } = BlockGraph::new(topology, &pieces, &Vec::from_iter(0..pieces.len()));
     let mut parts = vec![0; pieces.len()];
     let count = (pieces.len() / size).next_power_of_two();
@@ -207,37 +219,48 @@ struct BlockGraph {
 
 impl BlockGraph {
     fn new(topology: &Topology, pieces: &[Piece], block_of: &[usize]) -> Self {
-        let edges = shared_faces(topology, pieces, block_of);
+        let mut edges = shared_faces(topology, pieces, block_of);
+        edges.sort_unstable_by_key(|edge| edge.blocks);
         let blocks = block_of.last().map_or(0, |last| last + 1);
-        let mut starts = vec![0; blocks + 1];
-        for &(block, _) in edges.keys() {
-            starts[block + 1] += 1;
+        let mut graph = Self { starts: vec![0; blocks + 1], neighbors: Vec::new(), faces: Vec::new() };
+        for same in edges.chunk_by(|a, b| a.blocks == b.blocks) {
+            let [block, other] = same[0].blocks;
+            graph.starts[block as usize + 1] += 1;
+            graph.neighbors.push(other);
+            graph.faces.push(same.iter().map(|edge| edge.faces).sum());
         }
         for block in 0..blocks {
-            starts[block + 1] += starts[block];
+            graph.starts[block + 1] += graph.starts[block];
         }
-        let neighbors = edges.keys().map(|&(_, other)| other as metis::Idx).collect();
-        Self { starts, neighbors, faces: edges.into_values().collect() }
+        graph
     }
 }
 
-/// Roughly how many leaf faces each ordered pair of blocks shares.
-fn shared_faces(topology: &Topology, pieces: &[Piece], block_of: &[usize]) -> BTreeMap<(usize, usize), metis::Idx> {
+/// Two pieces of different blocks that touch.
+struct Contact {
+    blocks: [metis::Idx; 2],
+    /// Roughly how many leaf faces they share.
+    faces: metis::Idx,
+}
+
+/// Each in both directions.
+fn shared_faces(topology: &Topology, pieces: &[Piece], block_of: &[usize]) -> Vec<Contact> {
     let dimension = topology.dimension;
     let positions: Vec<Position> = pieces.iter().map(|(cell, _)| cell.position()).collect();
-    let mut edges = BTreeMap::new();
+    let mut edges = Vec::new();
     for (index, &(cell, count)) in pieces.iter().enumerate() {
         let faces = (count as f64).powf(1.0 - 1.0 / dimension as f64).round() as metis::Idx;
         for face in 0..topology.reference.faces() {
             topology.cells_around(cell, topology.reference.face_slot(face), |around| {
                 let position = around.position();
-                let other = positions.partition_point(|&start| start <= position) - 1;
-                let own = block_of[index];
-                let theirs = block_of[other];
+                let before = positions.partition_point(|&start| start <= position).checked_sub(1);
+                // The pieces need not cover all trees.
+                let Some(other) = before.filter(|&other| pieces[other].0.tree == around.tree) else { return };
+                let own = block_of[index] as metis::Idx;
+                let theirs = block_of[other] as metis::Idx;
                 // The smaller piece reports the pair, or the earlier of two equal ones.
                 if own != theirs && (pieces[other].0.level, index) < (cell.level, other) {
-                    *edges.entry((own, theirs)).or_default() += faces;
-                    *edges.entry((theirs, own)).or_default() += faces;
+                    edges.extend([[own, theirs], [theirs, own]].map(|blocks| Contact { blocks, faces }));
                 }
             });
         }

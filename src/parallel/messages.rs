@@ -1,6 +1,6 @@
 //! Messages between pairs of ranks that know what to expect of each other.
 
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, cast_slice, cast_slice_mut, zeroed_vec};
 use mpi::traits::{Communicator, Destination, Source};
 
 use super::Comm;
@@ -33,6 +33,17 @@ impl Comm {
         let incoming =
             receive_from.iter().map(|&(rank, items)| (rank, receive.split_off_mut(..items * width).expect(fits)));
         transfer(self, outgoing, incoming);
+    }
+
+    /// To another rank, which calls [`Self::receive`]. It may wait for that.
+    pub fn send<T: Pod>(&self, rank: usize, values: &[T]) {
+        transfer(self, [(rank, values)], []);
+    }
+
+    pub fn receive<T: Pod>(&self, rank: usize, length: usize) -> Vec<T> {
+        let mut values = zeroed_vec(length);
+        transfer(self, [], [(rank, &mut values[..])]);
+        values
     }
 }
 

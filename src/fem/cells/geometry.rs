@@ -187,12 +187,18 @@ impl Geometry {
         &self.topology.coarse
     }
 
-    /// See [`bisection_places`].
+    /// Of all coarse cells; see [`Self::places_among`].
     pub fn tree_places(&self) -> &[u32] {
-        self.tree_places.get_or_init(|| match self.dimension == 3 && !self.is_grid() {
-            true => unstructured_places(&self.topology),
-            false => bisection_places(&self.topology.coarse),
-        })
+        self.tree_places.get_or_init(|| self.places_among(&Vec::from_iter(0..self.topology.trees())))
+    }
+
+    /// See [`bisection_places`]. The trees ascend.
+    pub fn places_among(&self, trees: &[u32]) -> Vec<u32> {
+        if self.dimension == 3 && !self.is_grid() {
+            unstructured_places(&self.topology, trees)
+        } else {
+            bisection_places(&self.topology.coarse, trees)
+        }
     }
 
     pub fn reference(&self) -> ReferenceCell {

@@ -9,153 +9,32 @@
 //! The result goes back to those points too, as the values that have the same moments, and so the
 //! rest of the integration loop does not know of edges.
 
+use super::axes::{Axis, steepest_last};
 use super::edges::{Crossing, Cuts, PointScratch};
-use super::line::{Basis, Line, Polynomial, interpolate};
-use crate::expr::{Enclosure, MOST_FOLLOWED};
-use crate::fem::element::CellRule;
+use super::line::{Basis, Polynomial, interpolate};
+use super::samples::Samples;
+use super::search::crossings;
+use crate::expr::MOST_FOLLOWED;
 
 /// Integrating across a table's edges smooths them, so an outer axis is broken for this many of them only. Each break
 /// multiplies the work of all inner axes; the exact count is not critical.
 const MOST_EXITS: usize = 4;
 
-/// Between the outermost Gauss points and a cell's faces, an argument may leave its sampled range by about this many
-/// times that range. A linear one leaves it by 0.37 with two points, and the rest allows for curvature. A larger value
-/// only costs closer looks.
-const OVERSHOOT: f64 = 1.0;
-
 /// Arguments on two lines that differ by less than this, relative to their change along a line, are the same, and the
 /// lines share their cuts. It lies just above the rounding of interpolated values. Only the order of magnitude matters.
 const SAME_ARGUMENT: f64 = 1e-11;
-
-/// A change of the axes' order makes the integral jump by its error. So the order must not change where a symmetric
-/// solution has two equally steep axes: Newton's method would never settle. A later axis counts this much more, which
-/// is far above rounding, too little to choose a poor axis, and no round ratio that a case would have.
-const LATER_AXIS_BONUS: f64 = 0.0137;
-
-/// This is added to each axis's steepness, so that the bonus also orders axes along which the argument is flat. Only
-/// the order of magnitude matters.
-const LEAST_STEEPNESS: f64 = 1e-2;
 
 /// Breaks of the unit interval that are closer than this are one. It is ten times the accuracy of a root, so one edge
 /// that is found twice makes no empty piece.
 const SAME_BREAK: f64 = 1e-13;
 
-/// The cube that collapses into a simplex sees a straight edge as curved, and its axes are not at right angles. So the
-/// integral over the inner axes is less smooth there, and each outer axis gets this many times the points. Either costs
-/// three or four times the work.
-const POINTS_ON_TRIANGLE: usize = 3;
-const POINTS_ON_TETRAHEDRON: usize = 2;
-
-/// The lines of each axis of that cube are about this share as long in the simplex as those of the axis before.
-const COLLAPSED_LENGTH: f64 = 0.5;
-
-/// Those lines fan out, so the steepest axis in the mean may still have one that touches the edge, which no rule integrates well.
-/// An axis along which the argument turns counts as this share of its steepness.
-const TURNING_PENALTY: f64 = 0.25;
-
-/// A kernel's inputs and outputs on a batch, at all points of a rule in time.
-pub struct Samples<'a> {
-    /// A Gauss rule. The axes of a simplex are those of the cube that collapses into it.
-    pub rule: &'a CellRule,
-    pub times: &'a [f64],
-    pub width: usize,
-    /// `[time][input][point][lane]`
-    pub inputs: &'a [f64],
-    /// `[time][output][point][lane]`, where the edges' arguments follow the kernel's outputs.
-    pub outputs: &'a mut [f64],
-}
-
-impl Samples<'_> {
-    fn points(&self) -> usize {
-        self.rule.counts.iter().product()
-    }
-
-    /// The place in an array `[time][entry][point][lane]` of a space-time point, time running slowest.
-    fn place(&self, array: &[f64], entry: usize, point: usize, lane: usize) -> usize {
-        let time = point / self.points();
-        let point = point % self.points();
-        time * (array.len() / self.times.len()) + (entry * self.points() + point) * self.width + lane
-    }
-
-    /// One output on a cell, at all space-time points.
-    fn output(&self, entry: usize, lane: usize) -> impl Iterator<Item = f64> {
-        let block = self.points() * self.width;
-        let at_times = self.outputs.chunks(self.outputs.len() / self.times.len());
-        at_times.flat_map(move |outputs| outputs[entry * block..][..block][lane..].iter().step_by(self.width).copied())
-    }
-}
-
-/// An axis that is integrated over, and the distance between its points in the order of [`Samples::place`].
-struct Axis {
-    line: Line,
-    stride: usize,
-    /// The factor on its points, unless it is the innermost.
-    outer_points: usize,
-    /// For an axis of a collapsed cube, the mean length of its lines.
-    collapsed_length: Option<f64>,
-}
-
-impl Axis {
-    /// Those with more than one point: in space, and then in time.
-    fn all(samples: &Samples) -> Vec<Self> {
-        let CellRule { counts, powers, .. } = *samples.rule;
-        let outer_points = match powers[0] {
-            0 => 1,
-            1 => POINTS_ON_TRIANGLE,
-            _ => POINTS_ON_TETRAHEDRON,
-        };
-        let in_space = |axis: usize| Self {
-            line: Line::new(counts[axis], powers[axis]),
-            stride: counts[..axis].iter().product(),
-            outer_points,
-            collapsed_length: (powers[0] > 0).then(|| COLLAPSED_LENGTH.powi(axis as i32)),
-        };
-        let mut axes: Vec<Self> = (0..counts.len()).filter(|&axis| counts[axis] > 1).map(in_space).collect();
-        if samples.times.len() > 1 {
-            axes.push(Self {
-                line: Line::new(samples.times.len(), 0),
-                stride: samples.points(),
-                outer_points: 1,
-                collapsed_length: None,
-            });
-        }
-        axes
-    }
-
-    /// The sum over its lines of how much an argument with these values changes, and how far that can be relied on.
-    fn steepness(&self, values: &[f64]) -> f64 {
-        let Self { line, stride, .. } = self;
-        let starts = (0..values.len()).filter(|point| (point / stride).is_multiple_of(line.len()));
-        let change: f64 = starts.clone().map(|start| values[start + (line.len() - 1) * stride] - values[start]).sum();
-        let Some(length) = self.collapsed_length else { return change.abs() };
-        let turns = starts.clone().any(|start| {
-            let argument = Polynomial::through(line, |node| values[start + node * stride]);
-            [0.0, 1.0].into_iter().any(|end| argument.slope(end) * change < 0.0)
-        });
-        change.abs() / length * if turns { TURNING_PENALTY } else { 1.0 }
-    }
-}
-
 /// Mends the outputs on each lane that an edge crosses, and marks it in `is_cut`, which has a place for each cell.
 /// `samples.times` are the points of a Gauss rule, or one instant.
 pub fn follow_edges(cuts: &Cuts, samples: &mut Samples, is_cut: &mut [bool], scratch: &mut PointScratch) {
     let axes = Axis::all(samples);
-    let slowest_first: Vec<&Axis> = axes.iter().rev().collect();
+    let by_edge = Vec::from_iter((0..cuts.cuts.len()).map(|cut| crossings(cuts, cut, samples, &axes, is_cut.len())));
     for (lane, is_cut) in is_cut.iter_mut().enumerate() {
-        let crosses = |cut: usize| {
-            let values = || samples.output(cuts.outputs + cut, lane);
-            let sampled = range_of(values());
-            let margin = OVERSHOOT * sampled.width();
-            cuts.crossing(cut, sampled).or_else(|| {
-                cuts.crossing(cut, Enclosure { low: sampled.low - margin, high: sampled.high + margin })?;
-                let values = Vec::from_iter(values());
-                // A cell that turned cut only once a tip had reached a sample would make the residual jump.
-                let tip = if cuts.cuts[cut].follows_solution { largest_tip(&axes, &values) } else { 0.0 };
-                let range = range_to_faces(&slowest_first, values);
-                cuts.crossing(cut, Enclosure { low: range.low - tip, high: range.high + tip })
-            })
-        };
-        let crossing: Vec<Crossing> = (0..cuts.cuts.len()).filter_map(crosses).collect();
+        let crossing: Vec<Crossing> = by_edge.iter().filter_map(|lanes| lanes[lane]).collect();
         if !crossing.is_empty() {
             *is_cut = true;
             let order = steepest_last(cuts, samples, lane, &crossing, &axes);
@@ -163,73 +42,6 @@ pub fn follow_edges(cuts: &Cuts, samples: &mut Samples, is_cut: &mut [bool], scr
                 .mend(samples, lane);
         }
     }
-}
-
-/// Without the values that are no numbers.
-fn range_of(values: impl Iterator<Item = f64>) -> Enclosure {
-    values.fold(Enclosure::EMPTY, |range, value| Enclosure {
-        low: if value < range.low { value } else { range.low },
-        high: if value > range.high { value } else { range.high },
-    })
-}
-
-/// How far a polynomial may rise between its samples, by its curvature along each axis.
-fn largest_tip(axes: &[Axis], values: &[f64]) -> f64 {
-    let along = |Axis { line, stride, .. }: &Axis| {
-        let x = line.points;
-        let count = line.len();
-        let second_difference = |point: usize| {
-            let i = point / stride % count;
-            let slope =
-                |k: usize| (values[point + (k + 1) * stride] - values[point + k * stride]) / (x[i + k + 1] - x[i + k]);
-            if i + 2 < count { ((slope(1) - slope(0)) / (x[i + 2] - x[i])).abs() } else { 0.0 }
-        };
-        let widest_gap = x[count / 2] - x[count / 2 - 1];
-        (0..values.len()).map(second_difference).fold(0.0, f64::max) * 0.25 * widest_gap * widest_gap
-    };
-    axes.iter().map(along).sum()
-}
-
-/// The range of a polynomial on the tensor grid of the Gauss points and the ends of each axis.
-fn range_to_faces(axes: &[&Axis], mut values: Vec<f64>) -> Enclosure {
-    let mut layer = values.len();
-    for Axis { line, .. } in axes {
-        // Each block runs through this axis and the faster ones, and gains the two faces' layers.
-        let block = layer;
-        layer /= line.len();
-        let ends = [line.basis(0.0), line.basis(1.0)];
-        let mut faces = vec![0.0; 2 * values.len() / line.len()];
-        for (block, faces) in values.chunks_exact(block).zip(faces.chunks_exact_mut(2 * layer)) {
-            ends.iter().zip(faces.chunks_exact_mut(layer)).for_each(|(end, face)| interpolate(end, block, face));
-        }
-        values.append(&mut faces);
-    }
-    range_of(values.into_iter())
-}
-
-/// Orders the axes by how much the crossing edges' arguments change along them. An impulse is only
-/// found along the last axis, so its edge decides.
-fn steepest_last<'a>(
-    cuts: &Cuts,
-    samples: &Samples,
-    lane: usize,
-    crossing: &[Crossing],
-    axes: &'a [Axis],
-) -> Vec<&'a Axis> {
-    let mut ranked: Vec<(f64, &Axis)> = axes.iter().map(|axis| (0.0, axis)).collect();
-    for &Crossing { cut, .. } in crossing {
-        let values: Vec<f64> = samples.output(cuts.outputs + cut, lane).collect();
-        let weight =
-            if cuts.cuts[cut].follows_solution { 100.0 } else { 1.0 } / range_of(values.iter().copied()).width();
-        for (steepness, axis) in &mut ranked {
-            *steepness += weight * axis.steepness(&values) * axis.line.len() as f64;
-        }
-    }
-    for (place, (steepness, _)) in (0..).zip(&mut ranked) {
-        *steepness = (*steepness + LEAST_STEEPNESS) * (1.0 + LATER_AXIS_BONUS * f64::from(place));
-    }
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    ranked.into_iter().map(|(_, axis)| axis).collect()
 }
 
 /// The iterated integral over one cell. Its arrays are `[point][channel]` and `[point][output]`,

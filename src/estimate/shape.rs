@@ -11,7 +11,6 @@
 //! reading gains on one face and loses on the next tells as much of the error, so the coarse cells' shares are kept apart.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +22,7 @@ use crate::expr::Expr;
 use crate::fem::{Arguments, Batch, Form, Function, Geometry, Integrator, Points, Transfer};
 use crate::forms::{Bases, Problem, Residual, Timed, functional, goal_form, initial_load};
 use crate::goals::{Functional, Target};
-use crate::mesh::{NUDGE, Topology};
+use crate::mesh::NUDGE;
 use crate::slab::{Interval, SlabMesh};
 use crate::space_time::Degrees;
 
@@ -89,7 +88,8 @@ impl<'a> ShapeForms<'a> {
         let rule = scheme.rules.accurate(scheme.primal.space);
         let load =
             Form::new(initial_load(problem.case), coarse.dimension, bases.space, Points::UpTo(rule.space_points));
-        let geometry = |mesh| Rc::new(Geometry::new(Topology::new(Arc::new(mesh)), scheme.nominal.space));
+        let geometry =
+            |mesh| Rc::new(Geometry::new(problem.geometry.topology.with_maps_of(mesh), scheme.nominal.space));
         Some(Self {
             problem,
             scheme,

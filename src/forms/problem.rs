@@ -28,7 +28,7 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     /// Collective.
     pub fn new(case: &'a Case, comm: &Comm) -> Self {
-        let geometry = Geometry::new(Topology::new(Arc::clone(&case.mesh)), case.discretization.degrees.space);
+        let geometry = Geometry::new(Topology::shared(Arc::clone(&case.mesh), comm), case.discretization.degrees.space);
         let room = Room::measure(comm);
         Self {
             room: Rc::new(if case.checks_memory { room } else { room.without_limits() }),

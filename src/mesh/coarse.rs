@@ -1,5 +1,7 @@
 //! The conforming mesh at the roots of every forest.
 
+use serde::{Deserialize, Serialize};
+
 use super::seam::Seam;
 use super::{CurvedMap, Face, Family, ReferenceCell, ShapeDoubt};
 
@@ -14,7 +16,7 @@ pub(super) const MAX_COORDINATE: f64 = 1e50;
 pub type Label = u32;
 
 /// A boundary or a region as the user names it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Group {
     /// The name, or the number as text where the mesh file gives no name.
     pub name: String,
@@ -24,7 +26,7 @@ pub struct Group {
 }
 
 /// Why a name that the user may expect stands for no boundary or region.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Absence {
     /// Its faces lie between cells.
     Inside,
@@ -41,7 +43,7 @@ pub enum Absence {
 }
 
 /// A group that a case cannot use.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AbsentGroup {
     pub name: String,
     /// The Gmsh physical tag.
@@ -50,14 +52,14 @@ pub struct AbsentGroup {
 }
 
 /// The region of a labelled face's own cell, and the one beyond the face if that lies inside the domain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Sides {
     pub inner: Label,
     pub beyond: Option<Label>,
 }
 
 /// One coarse cell: the image of the reference cell, with a positive Jacobian.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CoarseCell {
     /// The images of the reference cell's vertices. Only so many are in use.
     pub vertices: [u32; 8],
@@ -70,7 +72,7 @@ pub struct CoarseCell {
 }
 
 /// The cells with their vertices, and the names of their groups.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CoarseMesh {
     /// 1, 2 or 3. Further coordinates of every point are zero.
     pub dimension: usize,

@@ -4,6 +4,7 @@ use std::array::from_fn;
 use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use super::bernstein::Bernstein;
 use super::reference::ReferenceCell;
@@ -14,11 +15,32 @@ pub const MAX_MAP_DEGREE: usize = 6;
 type Point = [f64; 3];
 
 /// A map in Bernstein's form.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "PlainMap", into = "PlainMap")]
 pub struct CurvedMap {
     basis: &'static Basis,
     /// One for each point of the lattice of its degree. The cell lies in their hull, and a face in that of its own.
     pub control_points: Box<[Point]>,
+}
+
+/// A map on its way to another rank.
+#[derive(Serialize, Deserialize)]
+struct PlainMap {
+    reference: ReferenceCell,
+    degree: usize,
+    control_points: Box<[Point]>,
+}
+
+impl From<CurvedMap> for PlainMap {
+    fn from(map: CurvedMap) -> Self {
+        Self { reference: map.basis.polynomials.reference, degree: map.degree(), control_points: map.control_points }
+    }
+}
+
+impl From<PlainMap> for CurvedMap {
+    fn from(map: PlainMap) -> Self {
+        Self { basis: Basis::of(map.reference, map.degree), control_points: map.control_points }
+    }
 }
 
 #[derive(Debug, PartialEq)]

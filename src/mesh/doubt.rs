@@ -3,6 +3,7 @@
 use std::array::from_fn;
 
 use nalgebra::Vector3;
+use serde::{Deserialize, Serialize};
 
 use super::{CoarseCell, CoarseMesh, CurvedMap};
 
@@ -16,7 +17,7 @@ const ASIDE: f64 = 1e-3;
 const ASKEW: [f64; 3] = [0.27, 0.31, 0.19];
 
 /// How a second reading of the body's shape differs from the cells' own maps.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ShapeDoubt {
     /// The cells that it changes, each with its map nudged towards that reading, and away from it.
     pub cells: Vec<(u32, [CurvedMap; 2])>,

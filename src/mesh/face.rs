@@ -1,9 +1,11 @@
 //! A face of a coarse cell.
 
+use serde::{Deserialize, Serialize};
+
 use super::ReferenceCell;
 
 /// Its number is that in the [reference cell](super::Family).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Face {
     pub cell: u32,
     pub number: u8,

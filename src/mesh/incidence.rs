@@ -3,6 +3,7 @@
 //! Cells that have the same vertices in a slot share its entity. Seams then merge entities: vertex
 //! numbers cannot do that, since below three cells across a period, distinct edges have the same ends.
 
+use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
 
 use super::seam::Seam;
@@ -12,26 +13,27 @@ use super::{CoarseMesh, ReferenceCell};
 /// Coordinates on a coarse edge or face that all trees around it agree on. They start at the
 /// vertex with the lowest number, and the first runs towards its neighbor with the lower number.
 /// On a simplex they are the barycentric ones, in the order of their vertices' numbers. Across a seam, one side takes over those of the other.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Orientation {
-    count: u8,
-    /// The tree's axis along each shared coordinate.
+    count: u16,
+    /// The tree's axis along each shared coordinate, and 1 where that runs the other way.
     axes: [u8; 3],
-    reversed: [bool; 3],
+    reversed: [u8; 3],
 }
 
 impl Orientation {
-    const NONE: Self = Self { count: 0, axes: [0; 3], reversed: [false; 3] };
+    const NONE: Self = Self { count: 0, axes: [0; 3], reversed: [0; 3] };
 
     /// For each shared coordinate, the tree's axis and whether it runs the other way.
     pub fn axes(self) -> impl Iterator<Item = (usize, bool)> {
-        (0..usize::from(self.count)).map(move |j| (usize::from(self.axes[j]), self.reversed[j]))
+        (0..usize::from(self.count)).map(move |j| (usize::from(self.axes[j]), self.reversed[j] == 1))
     }
 
     fn from_axes(axes: impl Iterator<Item = (usize, bool)>) -> Self {
         let mut orientation = Self::NONE;
         for (j, (axis, reversed)) in axes.enumerate() {
-            (orientation.axes[j], orientation.reversed[j]) = (axis as u8, reversed);
+            (orientation.axes[j], orientation.reversed[j]) = (axis as u8, reversed.into());
             orientation.count += 1;
         }
         orientation
@@ -48,13 +50,14 @@ impl Orientation {
     fn turned(self, old: Self, new: Self) -> Self {
         Self::from_axes(new.axes().map(|(axis, reversed)| {
             let j = old.axes().position(|(known, _)| known == axis).expect("both are coordinates on one slot");
-            (usize::from(self.axes[j]), self.reversed[j] ^ old.reversed[j] ^ reversed)
+            (usize::from(self.axes[j]), (self.reversed[j] != old.reversed[j]) ^ reversed)
         }))
     }
 }
 
 /// An entity, as one cell sees it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Incidence {
     pub entity: u32,
     pub orientation: Orientation,
@@ -162,7 +165,7 @@ fn orient_in_cube(corners: &[u32; 8], digits: [u32; 3], dimension: usize) -> (Op
     vertices.sort_unstable();
     let first = first.unwrap_or(0);
     orientation.axes[..count].sort_by_key(|axis| corners[first ^ (1 << axis)]);
-    orientation.reversed = orientation.axes.map(|axis| first >> axis & 1 == 1);
+    orientation.reversed = orientation.axes.map(|axis| (first >> axis & 1) as u8);
     (Some(vertices), orientation)
 }
 

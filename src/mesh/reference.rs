@@ -1,11 +1,13 @@
 //! The reference cell, of which every cell is an image: the unit cube, or the simplex `1 >= x >= y >= z >= 0` in it.
 
+use serde::{Deserialize, Serialize};
+
 use std::array::from_fn;
 
 type Point = [f64; 3];
 
 /// All cells of a mesh are of one family.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Family {
     /// Intervals, quadrilaterals or hexahedra. Vertex `i + 2 j + 4 k` is the corner `(i, j, k)`, and on face
     /// `2 axis + side` that axis's coordinate equals `side`.
@@ -15,7 +17,7 @@ pub enum Family {
 }
 
 /// Coordinates beyond its dimension are zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ReferenceCell {
     pub family: Family,
     pub dimension: usize,

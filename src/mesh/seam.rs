@@ -1,17 +1,19 @@
 //! Periodic faces. Their vertices keep their own numbers and places, and only the topology joins them.
 
+use serde::{Deserialize, Serialize};
+
 use super::slots::{Slot, slot_digits, slot_of};
 use super::{Face, Family, ReferenceCell};
 
 /// Where an axis of one cell goes on in another. A simplex has its barycentric coordinates as axes, one for each vertex.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AxisImage {
     pub axis: usize,
     pub is_reversed: bool,
 }
 
 /// Two faces that are one face of the periodic domain. They may belong to the same cell.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Seam {
     pub from: Face,
     pub to: Face,

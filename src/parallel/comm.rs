@@ -1,6 +1,6 @@
 //! A group of ranks and its collective operations.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
@@ -34,6 +34,7 @@ struct Group {
     /// Freeing a communicator is collective, so it is left to `MPI_Finalize`.
     handle: ManuallyDrop<SimpleCommunicator>,
     firsts: RefCell<BTreeMap<usize, Option<Comm>>>,
+    on_node: OnceCell<Comm>,
 }
 
 impl std::fmt::Debug for Comm {
@@ -51,7 +52,7 @@ impl Comm {
     pub(super) fn new(handle: SimpleCommunicator) -> Self {
         let rank = handle.rank() as usize;
         let size = handle.size() as usize;
-        let group = Group { handle: ManuallyDrop::new(handle), firsts: RefCell::default() };
+        let group = Group { handle: ManuallyDrop::new(handle), firsts: RefCell::default(), on_node: OnceCell::new() };
         Self { rank, size, group: (size > 1).then(|| Rc::new(group)) }
     }
 
@@ -102,6 +103,12 @@ impl Comm {
             }
             _ => (self.rank < count).then(Self::solo),
         }
+    }
+
+    /// The ranks that can share memory with this one. Collective on first use.
+    pub fn on_node(&self) -> Comm {
+        let Some(group) = &self.group else { return Self::solo() };
+        group.on_node.get_or_init(|| Self::new(group.handle.split_shared(self.rank as i32))).clone()
     }
 
     /// Collective.
@@ -171,6 +178,20 @@ impl Comm {
         T: serde::Serialize + serde::de::DeserializeOwned,
     {
         self.share(0, self.is_root().then(work)).expect("rank 0 has done the work")
+    }
+
+    /// The same for a value that is too large for text, or has floats that are no numbers. Collective.
+    pub fn on_root_in_binary<T>(&self, work: impl FnOnce() -> T) -> T
+    where
+        T: serde::Serialize + serde::de::DeserializeOwned,
+    {
+        if self.size == 1 {
+            return work();
+        }
+        let own = self.is_root().then(work);
+        let bytes = own.as_ref().map_or(Vec::new(), |own| postcard::to_stdvec(own).expect("it has a binary form"));
+        let bytes = self.broadcast(0, bytes);
+        own.unwrap_or_else(|| postcard::from_bytes(&bytes).expect("it survives its binary form"))
     }
 
     fn share<T: serde::Serialize + serde::de::DeserializeOwned>(&self, root: usize, value: T) -> T {
@@ -245,6 +266,13 @@ impl Comm {
         }
         let texts = self.all_gather(&serde_json::to_vec(&value).expect("shared values have a JSON form"));
         texts.iter().map(|text| serde_json::from_slice(text).expect("shared values survive JSON")).collect()
+    }
+
+    /// All ranks' lists, one after the other, on rank 0; nothing on the others. Collective.
+    pub fn gather_on_root<T: Pod>(&self, values: Vec<T>) -> Vec<T> {
+        let mut lists = vec![Vec::new(); self.size];
+        lists[0] = values;
+        self.all_to_all(lists).concat()
     }
 
     /// Sends `lists[r]` to rank `r`, and returns what each rank sent here. Collective.

@@ -27,7 +27,7 @@ struct Limit {
     bytes: f64,
     /// What it counts of this rank before any loop, and of no other.
     own: f64,
-    /// What it counts once for all of its ranks: the pages of the program and the libraries.
+    /// What it counts once for all of its ranks: the pages of the program and the libraries, and those that the ranks share.
     common: f64,
 }
 
@@ -59,7 +59,7 @@ impl Berth {
     /// From the text of `/proc/self/status`, and from the limits that count resident pages.
     fn new(status: &str, shared_limits: impl Iterator<Item = (Limited, String, f64)>) -> Self {
         let resident = kilobytes(status, "VmRSS:").unwrap_or(0.0);
-        let common = kilobytes(status, "RssFile:").unwrap_or(0.0);
+        let common = ["RssFile:", "RssShmem:"].into_iter().filter_map(|key| kilobytes(status, key)).sum();
         let limit = |(limited, holder, bytes)| Limit { limited, holder, bytes, own: resident - common, common };
         Self { resident, limits: shared_limits.map(limit).collect() }
     }

@@ -6,6 +6,7 @@ mod errand;
 mod launcher;
 mod memory;
 mod messages;
+mod node;
 mod process;
 mod stop;
 #[cfg(test)]
@@ -19,6 +20,7 @@ pub use comm::Comm;
 pub use errand::on_root_until_stopped;
 pub use launcher::set_apart;
 pub use memory::Room;
+pub use node::NodeArray;
 pub use process::{Mpi, peak_memory_mb};
 pub use stop::StopSignal;
 pub use watchdog::Watchdog;

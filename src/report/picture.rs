@@ -47,9 +47,9 @@ impl Raster {
             layer
         };
         let paint = |value: &dyn Fn(usize, usize) -> f64| {
-            reduced(solid.as_ref().map_or_else(|| canvas.paint(frame, value), |solid| solid.paint(value)))
+            solid.as_ref().map_or_else(|| reduced(canvas.paint(frame, value)), |solid| solid.paint(value))
         };
-        let brightness = solid.as_ref().map(|solid| reduced(solid.brightness()));
+        let brightness = solid.as_ref().map(Solid::brightness);
         let relief = Relief { brightness: brightness.as_deref(), outlines: None };
         let mut images = Vec::new();
         for (name, values) in &frame.point_data[..frame.fields.min(MOST_FIELDS)] {
@@ -58,7 +58,7 @@ impl Raster {
         }
         let levels = &frame.cell_data.iter().find(|(name, _)| name == "level")?.1;
         let layer = paint(&|cell, _| levels[cell]);
-        let outlines = solid.as_ref().map_or_else(|| reduced(canvas.outlines(frame)), |solid| solid.outlines(comm));
+        let outlines = solid.as_ref().map_or_else(|| reduced(canvas.outlines(frame)), Solid::outlines);
         comm.is_root().then(|| {
             images.push(canvas.image("mesh", &layer, &LEVEL_COLORS, Relief { outlines: Some(&outlines), ..relief }));
             Self { time: frame.time, is_wide: canvas.size[0] > 2 * canvas.size[1], is_solid: solid.is_some(), images }

@@ -21,6 +21,7 @@ const PLACES: f64 = 1e9;
 /// The nearest surface behind a pixel.
 #[derive(Clone, Copy)]
 struct Hit {
+    pixel: usize,
     nearness: f64,
     cell: usize,
     /// A triangle of the frame's points, and the pixel's barycentric coordinates in it.
@@ -29,21 +30,23 @@ struct Hit {
     brightness: f64,
 }
 
-/// By pixel, this rank's surface where no other rank has a nearer one.
+/// A rank keeps only the pixels that its own cells cover. Every method is collective, and gives its layer on rank 0 alone.
 pub(super) struct Solid {
     pub canvas: Canvas,
-    hits: Vec<Option<Hit>>,
+    comm: Comm,
+    hits: Vec<Hit>,
+    /// On rank 0 and by pixel, the place of the nearest among all ranks' hits.
+    nearest: Vec<Option<usize>>,
 }
 
 impl Solid {
-    /// Collective.
     pub fn new(comm: &Comm, frame: &Frame) -> Self {
         let right = Vector3::z().cross(&TO_VIEWER).normalize();
         let axes = [right, TO_VIEWER.cross(&right).normalize(), TO_VIEWER];
         let seen: Vec<[f64; 3]> =
             frame.points.iter().map(|&point| axes.map(|axis| axis.dot(&Vector3::from(point)))).collect();
         let canvas = Canvas::around(comm, &seen);
-        let mut hits: Vec<Option<Hit>> = vec![None; canvas.pixels()];
+        let mut hits = HashMap::<usize, Hit>::default();
         let per_cell = frame.lattice.points();
         let triangles = surface(frame.lattice);
         for (cell, face) in open_faces(comm, frame) {
@@ -52,25 +55,30 @@ impl Solid {
                 let brightness = AMBIENT + (1.0 - AMBIENT) * (b - a).cross(&(c - a)).normalize().dot(&TO_LIGHT).abs();
                 canvas.triangle(points.map(|point| canvas.pixel(seen[point])), |pixel, weights| {
                     let nearness = (0..3).map(|i| weights[i] * seen[points[i]][2]).sum();
-                    if hits[pixel].is_none_or(|hit| nearness > hit.nearness) {
-                        hits[pixel] = Some(Hit { nearness, cell, points, weights, brightness });
+                    if hits.get(&pixel).is_none_or(|hit| nearness > hit.nearness) {
+                        hits.insert(pixel, Hit { pixel, nearness, cell, points, weights, brightness });
                     }
                 });
             }
         }
-        let mut nearest: Vec<f64> = hits.iter().map(|hit| hit.map_or(EMPTY, |hit| hit.nearness)).collect();
-        comm.max(&mut nearest);
-        for (hit, nearest) in hits.iter_mut().zip(nearest) {
-            hit.take_if(|hit| hit.nearness < nearest);
+        let hits: Vec<Hit> = hits.into_values().collect();
+        let pixels = comm.gather_on_root(hits.iter().map(|hit| hit.pixel).collect());
+        let nearnesses = comm.gather_on_root(hits.iter().map(|hit| hit.nearness).collect());
+        let mut nearest: Vec<Option<usize>> = vec![None; if comm.is_root() { canvas.pixels() } else { 0 }];
+        for (place, pixel) in pixels.into_iter().enumerate() {
+            if nearest[pixel].is_none_or(|other| nearnesses[place] > nearnesses[other]) {
+                nearest[pixel] = Some(place);
+            }
         }
-        Self { canvas, hits }
+        Self { canvas, comm: comm.clone(), hits, nearest }
     }
 
     fn layer(&self, value: impl Fn(&Hit) -> f64) -> Vec<f64> {
-        self.hits.iter().map(|hit| hit.as_ref().map_or(EMPTY, &value)).collect()
+        let values = self.comm.gather_on_root(self.hits.iter().map(value).collect());
+        self.nearest.iter().map(|place| place.map_or(EMPTY, |place| values[place])).collect()
     }
 
-    /// `value(cell, point)` over what this rank shows.
+    /// `value(cell, point)` over what is seen.
     pub fn paint(&self, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
         self.layer(|hit| (0..3).map(|i| hit.weights[i] * value(hit.cell, hit.points[i])).sum())
     }
@@ -79,10 +87,9 @@ impl Solid {
         self.layer(|hit| hit.brightness)
     }
 
-    /// 1 where the next pixel to the right or below shows another cell. Collective.
-    pub fn outlines(&self, comm: &Comm) -> Vec<f64> {
-        let mut cells = self.layer(|hit| (hit.cell * comm.size() + comm.rank()) as f64);
-        comm.max(&mut cells);
+    /// 1 where the next pixel to the right or below shows another cell.
+    pub fn outlines(&self) -> Vec<f64> {
+        let cells = self.layer(|hit| (hit.cell * self.comm.size() + self.comm.rank()) as f64);
         let width = self.canvas.size[0];
         let differs = |pixel: usize, step: usize| cells.get(pixel + step).is_some_and(|&next| next != cells[pixel]);
         let is_outline =

@@ -10,6 +10,7 @@ use crate::case::{ReadFile, Surroundings};
 use crate::drawing::{Format, number_parts};
 use crate::error::Result;
 use crate::mesh::{BodyShape, CoarseMesh, GmshOptions, Periodicity, Simplices};
+use crate::parallel::Comm;
 
 pub(super) const MOST_MESH_BYTES: u64 = 4 << 30;
 
@@ -39,7 +40,7 @@ impl FileKeys<'_> {
     /// Collective.
     pub fn mesh(&self, periodic: &Entry, scope: &Scope, files: Files) -> Result<MeshSection> {
         let file = &self.file;
-        let stored = files.surroundings.stored;
+        let Surroundings { comm, stored, .. } = files.surroundings;
         let options = GmshOptions {
             periodicity: periodicity(periodic)?,
             shape: stored.choice(&self.shape, &SHAPES)?,
@@ -52,7 +53,7 @@ impl FileKeys<'_> {
         let mut section = match Format::of(path) {
             Some(format) => self.of_drawing(DrawingReader { path, format, bytes: &bytes, files }, scope, options)?,
             None if self.size.is_present() => return Err(self.size.key_error(NO_DRAWING)),
-            None => read_gmsh(&bytes, options).map_err(|why| file.error(format!("{}: {why}", path.display())))?,
+            None => read_gmsh(comm, &bytes, options).map_err(|why| file.error(format!("{}: {why}", path.display())))?,
         };
         file.settle(std::path::absolute(path).as_ref().unwrap_or(path).to_string_lossy().into_owned());
         section.warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", path.display()));
@@ -64,7 +65,7 @@ impl FileKeys<'_> {
         let is_allowed = |size: f64| (1e-50..=1e50).contains(&size);
         let size = self.size.optional(|size| scope.real(size, None, "a positive length", is_allowed))?;
         let drawn = reader.mesh(&self.file, size.map(|size| size / options.scale))?;
-        let mut section = read_gmsh(&drawn.mesh, options)
+        let mut section = read_gmsh(reader.files.surroundings.comm, &drawn.mesh, options)
             .map_err(|why| self.file.error(format!("in Gmsh's mesh of {}: {why}", reader.path.display())))?;
         number_parts(&mut section.mesh);
         section.warnings.extend(drawn.warnings);
@@ -97,8 +98,10 @@ impl FileKeys<'_> {
     }
 }
 
-fn read_gmsh(bytes: &[u8], options: GmshOptions) -> Result<MeshSection, String> {
-    let (mesh, warnings) = CoarseMesh::read_gmsh(bytes, options).map_err(|error| error.to_string())?;
+/// One rank reads and checks it for all. Collective.
+fn read_gmsh(comm: &Comm, bytes: &[u8], options: GmshOptions) -> Result<MeshSection, String> {
+    let (mesh, warnings) =
+        comm.on_root_in_binary(|| CoarseMesh::read_gmsh(bytes, options).map_err(|error| error.to_string()))?;
     Ok(MeshSection { warnings, ..MeshSection::of(mesh) })
 }
 

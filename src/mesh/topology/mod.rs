@@ -3,10 +3,12 @@
 mod cubes;
 mod simplices;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::incidence::{Incidence, incidences};
 use super::{Cell, CoarseMesh, ReferenceCell, Slot};
+use crate::parallel::{Comm, NodeArray};
 
 /// Names the center of a slot, whichever tree it is seen from.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
@@ -39,19 +41,24 @@ pub struct Topology {
     pub dimension: usize,
     pub reference: ReferenceCell,
     slots: usize,
-    /// By `tree * slots + slot`: the coarse entity there.
-    entities: Vec<Incidence>,
-    /// The places `tree * slots + slot` of each entity, in compressed rows.
-    starts: Vec<u32>,
-    places: Vec<u32>,
+    tables: Rc<Tables>,
 }
 
-impl Topology {
-    pub fn new(coarse: Arc<CoarseMesh>) -> Self {
-        let dimension = coarse.dimension;
-        let reference = coarse.reference();
-        let slots = reference.slots();
-        let entities = incidences(&coarse).expect("a mesh with a twisted edge is refused when it is read");
+/// They take twice the memory of the coarse cells.
+struct Tables {
+    /// By `tree * slots + slot`: the coarse entity there.
+    entities: NodeArray<Incidence>,
+    /// The places `tree * slots + slot` of each entity, in compressed rows.
+    starts: NodeArray<u32>,
+    places: NodeArray<u32>,
+}
+
+impl Tables {
+    /// One rank of each node finds them. Collective.
+    fn new(coarse: &CoarseMesh, comm: &Comm) -> Self {
+        let node = comm.on_node();
+        let find = || incidences(coarse).expect("a mesh with a twisted edge is refused when it is read");
+        let entities = if node.is_root() { find() } else { Vec::new() };
         let count = entities.iter().map(|incidence| incidence.entity as usize + 1).max().unwrap_or(0);
         let mut counts = vec![0u32; count];
         for incidence in &entities {
@@ -68,7 +75,30 @@ impl Topology {
             places[(starts[entity + 1] - counts[entity]) as usize] = place as u32;
             counts[entity] -= 1;
         }
-        Self { coarse, dimension, reference, slots, entities, starts, places }
+        Self {
+            entities: NodeArray::share(&node, entities),
+            starts: NodeArray::share(&node, starts),
+            places: NodeArray::share(&node, places),
+        }
+    }
+}
+
+impl Topology {
+    /// For this rank alone.
+    pub fn new(coarse: Arc<CoarseMesh>) -> Self {
+        Self::shared(coarse, &Comm::solo())
+    }
+
+    /// The ranks of a node hold its tables once. Collective.
+    pub(crate) fn shared(coarse: Arc<CoarseMesh>, comm: &Comm) -> Self {
+        let reference = coarse.reference();
+        let tables = Rc::new(Tables::new(&coarse, comm));
+        Self { dimension: coarse.dimension, reference, slots: reference.slots(), coarse, tables }
+    }
+
+    /// Of a mesh that has the same cells under other maps.
+    pub fn with_maps_of(&self, coarse: CoarseMesh) -> Self {
+        Self { coarse: Arc::new(coarse), tables: Rc::clone(&self.tables), ..*self }
     }
 
     pub fn trees(&self) -> u32 {
@@ -77,9 +107,10 @@ impl Topology {
 
     /// The points of a lattice that divides every tree's sides into so many intervals.
     pub fn uniform_nodes(&self, intervals: u64) -> u64 {
-        let dimension = |&start: &u32| self.reference.slot_dimension(self.places[start as usize] as usize % self.slots);
+        let Tables { starts, places, .. } = &*self.tables;
+        let dimension = |&start: &u32| self.reference.slot_dimension(places[start as usize] as usize % self.slots);
         let inside = |dimension: usize| self.reference.inner_nodes(intervals as usize, dimension) as u64;
-        self.starts[..self.starts.len() - 1].iter().map(dimension).map(inside).fold(0, u64::saturating_add)
+        starts[..starts.len() - 1].iter().map(dimension).map(inside).fold(0, u64::saturating_add)
     }
 
     /// Different vertices, edges and faces of one forest have different keys, unless one hangs on the other.
@@ -118,12 +149,13 @@ impl Topology {
     }
 
     fn entity(&self, tree: u32, slot: Slot) -> Incidence {
-        self.entities[tree as usize * self.slots + slot]
+        self.tables.entities[tree as usize * self.slots + slot]
     }
 
     /// Each tree that has a coarse entity, with its slot there.
     fn places_of(&self, entity: u32) -> impl Iterator<Item = (u32, Slot)> {
-        let places = &self.places[self.starts[entity as usize] as usize..self.starts[entity as usize + 1] as usize];
+        let Tables { starts, places, .. } = &*self.tables;
+        let places = &places[starts[entity as usize] as usize..starts[entity as usize + 1] as usize];
         places.iter().map(|&place| (place / self.slots as u32, place as usize % self.slots))
     }
 }

@@ -125,3 +125,12 @@ fn points_and_profiles_reach_the_true_rim() {
     assert!(!job.expect(0, &[]).stderr.contains("outside"));
     assert!(job.summary().loops.last().unwrap().goals["beside"].abs() < 1e-6);
 }
+
+/// Eleven ranks make an uneven tree of joints, and each has few enough of the tetrahedra to order them itself.
+#[test]
+fn many_ranks_share_one_reading_of_a_curved_part() {
+    let job = || part("torus", "").set("adapt={loops=2} discretization.space_degree=1");
+    let loops = job().on(11).loops();
+    assert_same_run(&loops, &job().loops());
+    assert_eq!(loops[0].ranks_used, 11);
+}

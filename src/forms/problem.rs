@@ -40,6 +40,18 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// The same for a `group` of the ranks, which begins at the rank `first`.
+    pub fn for_group(&self, group: &Comm, first: usize) -> Self {
+        Self {
+            case: self.case,
+            comm: group.clone(),
+            equation: self.equation.clone(),
+            geometry: Rc::clone(&self.geometry),
+            boundary: Rc::clone(&self.boundary),
+            room: Rc::new(self.room.seen_from(first)),
+        }
+    }
+
     /// The equation with wider ramps, whose solution leads Newton's method to the true one.
     pub fn softened(&self, softness: f64) -> Equation {
         Equation::new(self.case, mapping_degrees(&self.geometry), softness)

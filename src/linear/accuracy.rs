@@ -120,6 +120,11 @@ impl Accuracy {
         }
     }
 
+    /// Whether a solve with this early stop, if any, has stopped no sooner than one of this accuracy may.
+    pub fn allows_stop(self, early_stop: Option<f64>) -> bool {
+        early_stop.unwrap_or(0.0) <= self.early_stop.unwrap_or(0.0)
+    }
+
     /// Of a richer adjoint like one whose **surplus** over the nominal space is this share of it.
     pub fn of_richer_adjoint(surplus: f64) -> Self {
         // A power of two, so that rounding errors do not change it.

@@ -30,10 +30,17 @@ pub struct Comm {
     group: Option<Rc<Group>>,
 }
 
+/// One of the parts that a group is divided into.
+pub struct Part {
+    pub number: usize,
+    pub comm: Comm,
+}
+
 struct Group {
     /// Freeing a communicator is collective, so it is left to `MPI_Finalize`.
     handle: ManuallyDrop<SimpleCommunicator>,
-    firsts: RefCell<BTreeMap<usize, Option<Comm>>>,
+    /// This rank's part of each division into consecutive parts, by their sizes.
+    parts: RefCell<BTreeMap<Vec<usize>, Option<Comm>>>,
     on_node: OnceCell<Comm>,
 }
 
@@ -52,7 +59,7 @@ impl Comm {
     pub(super) fn new(handle: SimpleCommunicator) -> Self {
         let rank = handle.rank() as usize;
         let size = handle.size() as usize;
-        let group = Group { handle: ManuallyDrop::new(handle), firsts: RefCell::default(), on_node: OnceCell::new() };
+        let group = Group { handle: ManuallyDrop::new(handle), parts: RefCell::default(), on_node: OnceCell::new() };
         Self { rank, size, group: (size > 1).then(|| Rc::new(group)) }
     }
 
@@ -92,17 +99,26 @@ impl Comm {
 
     /// The ranks `0..count`, or `None` on the others. Collective on the first use of a count.
     pub fn first(&self, count: usize) -> Option<Comm> {
-        match &self.group {
-            _ if count >= self.size => Some(self.clone()),
-            Some(group) if count > 1 => {
+        self.part_of(&[count.min(self.size)]).map(|part| part.comm)
+    }
+
+    /// Divides the ranks into consecutive parts of these sizes, and gives this rank's; `None` on those that are left
+    /// over. Collective on the first use of the sizes.
+    pub fn part_of(&self, sizes: &[usize]) -> Option<Part> {
+        debug_assert!(sizes.iter().sum::<usize>() <= self.size);
+        let number = (0..sizes.len()).find(|&number| self.rank < sizes[..=number].iter().sum());
+        let comm = match &self.group {
+            _ if sizes == [self.size] => Some(self.clone()),
+            Some(group) if sizes.iter().any(|&size| size > 1) => {
                 let split = || {
-                    let color = if self.rank < count { Color::with_value(0) } else { Color::undefined() };
+                    let color = number.map_or(Color::undefined(), |number| Color::with_value(number as i32));
                     group.handle.split_by_color(color).map(Self::new)
                 };
-                group.firsts.borrow_mut().entry(count).or_insert_with(split).clone()
+                group.parts.borrow_mut().entry(sizes.to_vec()).or_insert_with(split).clone()
             }
-            _ => (self.rank < count).then(Self::solo),
-        }
+            _ => Some(Self::solo()),
+        };
+        Some(Part { number: number?, comm: comm? })
     }
 
     /// The ranks that can share memory with this one. Collective on first use.
@@ -202,7 +218,8 @@ impl Comm {
         serde_json::from_slice(&self.broadcast(root, text)).expect("shared values survive JSON")
     }
 
-    fn lowest_rank_with(&self, flag: bool) -> Option<usize> {
+    /// Collective.
+    pub fn lowest_rank_with(&self, flag: bool) -> Option<usize> {
         let own = if flag { self.rank } else { self.size } as i32;
         let mut lowest = own;
         if let Some(handle) = self.handle() {

@@ -51,8 +51,11 @@ pub struct Shortage {
 }
 
 /// The memory of all ranks. They all hold the same.
+#[derive(Clone)]
 pub struct Room {
     berths: Vec<Berth>,
+    /// The rank from which those that ask count their own.
+    first: usize,
 }
 
 impl Berth {
@@ -84,7 +87,12 @@ impl Room {
             };
             berth.limits.extend(getrlimit(resource).current.map(limit));
         }
-        Self { berths: comm.gather_values(berth) }
+        Self { berths: comm.gather_values(berth), first: 0 }
+    }
+
+    /// The same for a group that begins at this rank.
+    pub fn seen_from(&self, rank: usize) -> Self {
+        Self { first: self.first + rank, ..self.clone() }
     }
 
     /// The same, for a user who doubts the predictions.
@@ -105,7 +113,7 @@ impl Room {
             for limit in &berth.limits {
                 let sum = shared.entry(&limit.holder).or_insert_with(|| Shortage::before_any_rank(limit));
                 sum.standing += limit.own;
-                sum.needed += limit.own + more(rank);
+                sum.needed += limit.own + rank.checked_sub(self.first).map_or(0.0, &more);
                 sum.ranks += 1;
             }
         }
@@ -177,7 +185,7 @@ mod tests {
             std::fs::write(job.join("task").join(file), "max\n").unwrap();
             let status = "VmRSS: 52 kB\nRssFile: 43 kB";
             let berth = |host| Berth::new(status, cgroup_limits(line, root.path(), host).into_iter());
-            let room = Room { berths: ["a", "a", "b"].map(berth).into() };
+            let room = Room { berths: ["a", "a", "b"].map(berth).into(), first: 0 };
             // The libraries count once, so two ranks leave 100 - 43 - 2 * 9 KiB.
             assert!(room.shortage(|_| 19.0 * 1024.0).is_none());
             let shortage = room.shortage(|_| 20.0 * 1024.0).unwrap();

@@ -11,6 +11,7 @@ pub(super) const LARGEST_MESSAGE: usize = if cfg!(test) { 1 << 16 } else { 1 << 
 /// One tag serves all data, because messages between two ranks keep their order.
 const DATA_TAG: i32 = 1;
 pub(super) const PANIC_TAG: i32 = 2;
+pub(super) const RECALL_TAG: i32 = 3;
 
 impl Comm {
     /// Sends consecutive pieces of `send` and fills consecutive pieces of `receive`.

@@ -8,6 +8,7 @@ mod memory;
 mod messages;
 mod node;
 mod process;
+mod recall;
 mod stop;
 #[cfg(test)]
 pub mod testing;
@@ -22,5 +23,6 @@ pub use launcher::set_apart;
 pub use memory::Room;
 pub use node::NodeArray;
 pub use process::{Mpi, peak_memory_mb};
+pub use recall::Recall;
 pub use stop::StopSignal;
 pub use watchdog::Watchdog;

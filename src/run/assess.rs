@@ -57,31 +57,56 @@ pub fn assess<'a>(
     accuracy: Accuracy,
 ) -> Attempt<Vec<Assessment<'a>>> {
     let problem = finished.solution.job.problem;
-    let case = problem.case;
     let enrichment = Enrichment::affordable(problem, row);
-    let assessed =
-        |(driver, goal)| Assessment::new(case, goal, measure(finished, driver, suspicions, accuracy), earlier);
-    let mut all = Vec::from_iter((0..finished.estimates.len()).zip(case.driving_goals()).map(assessed));
-    let is_compared = |one: &Assessment| one.tolerance.is_some() && is_checked_by(problem, one.goal, enrichment);
-    let is_differentiated = |one: &Assessment| one.tolerance.is_some() && sensitivity::have_bars(case, one.goal);
-    let is_met = |one: &Assessment| one.tolerance.is_none() || (one.doubt.is_none() && one.is_within());
-    if !(all.iter().all(is_met) && all.iter().any(|one| is_compared(one) || is_differentiated(one))) {
+    let mut all = by_estimates(finished, earlier, suspicions, accuracy);
+    if !awaits_richer_solve(problem, &all, enrichment) {
         return Ok(all);
     }
     let richer_changes = match &finished.richer_changes {
         Some(richer_changes) if enrichment == Enrichment::OneDegree => richer_changes.clone(),
         _ => sweep::solve_richer(&mut finished.solution, &finished.estimates, accuracy, enrichment)?,
     };
-    for (one, richer) in all.iter_mut().zip(richer_changes).filter(|(one, _)| is_compared(one)) {
+    for (one, richer) in all.iter_mut().zip(richer_changes).filter(|(one, _)| is_compared(problem, one, enrichment)) {
         one.compare_with(richer, earlier);
         if problem.rests_on_linearization(one.goal) {
             one.check_branch();
         }
     }
-    if all.iter().all(is_met) && all.iter().any(is_differentiated) {
+    if all.iter().all(passes) && all.iter().any(|one| is_differentiated(problem.case, one)) {
         add_sensitivities(finished, &mut all, enrichment)?;
     }
     Ok(all)
+}
+
+/// Of each driving goal, before any comparison with a richer solve.
+pub fn by_estimates<'a>(
+    finished: &Finished<'a>,
+    earlier: &[Loop],
+    suspicions: &Suspicions,
+    accuracy: Accuracy,
+) -> Vec<Assessment<'a>> {
+    let case = finished.solution.case();
+    let assessed =
+        |(driver, goal)| Assessment::new(case, goal, measure(finished, driver, suspicions, accuracy), earlier);
+    (0..finished.estimates.len()).zip(case.driving_goals()).map(assessed).collect()
+}
+
+/// Whether such a solve is all that a loop lacks to end the run.
+pub fn awaits_richer_solve(problem: &Problem, all: &[Assessment], enrichment: Enrichment) -> bool {
+    let needs_one = |one: &Assessment| is_compared(problem, one, enrichment) || is_differentiated(problem.case, one);
+    all.iter().all(passes) && all.iter().any(needs_one)
+}
+
+fn passes(one: &Assessment) -> bool {
+    one.tolerance.is_none() || (one.doubt.is_none() && one.is_within())
+}
+
+fn is_compared(problem: &Problem, one: &Assessment, enrichment: Enrichment) -> bool {
+    one.tolerance.is_some() && is_checked_by(problem, one.goal, enrichment)
+}
+
+fn is_differentiated(case: &Case, one: &Assessment) -> bool {
+    one.tolerance.is_some() && sensitivity::have_bars(case, one.goal)
 }
 
 /// Whether a richer solve says more of a goal than its estimate does. An L2 error is its own evidence.

@@ -24,7 +24,17 @@ impl<'a> Finished<'a> {
     ///
     /// An adjoint that had to be anchored shows that the error is too large for its linearization.
     /// It still says where the error is, and a richer solve says how large. Collective.
-    pub fn sweep(mut solution: PrimalJournal<'a>, accuracy: Accuracy) -> Attempt<Self> {
+    pub fn sweep(solution: PrimalJournal<'a>, accuracy: Accuracy) -> Attempt<Self> {
+        let mut finished = Self::without_remainder(solution, accuracy)?;
+        if finished.needs_remainder() {
+            let Self { solution, estimates, .. } = &mut finished;
+            finished.richer_changes = Some(sweep::solve_richer(solution, estimates, accuracy, Enrichment::OneDegree)?);
+        }
+        Ok(finished)
+    }
+
+    /// The same, but for that richer solve. Collective.
+    pub fn without_remainder(mut solution: PrimalJournal<'a>, accuracy: Accuracy) -> Attempt<Self> {
         sweep::solve(&mut solution, accuracy)?;
         let goals = solution.goals();
         let is_void = |&goal: &usize| !goals.targets[goal].margin.unwrap_or(goals.values[goal]).is_finite();
@@ -36,11 +46,11 @@ impl<'a> Finished<'a> {
             .into());
         }
         let (estimates, adjoint_counts) = sweep::estimate(&mut solution)?;
-        let mut richer_changes = None;
-        if estimates.iter().any(|journal| needs_remainder(solution.job.problem, journal)) {
-            richer_changes = Some(sweep::solve_richer(&mut solution, &estimates, accuracy, Enrichment::OneDegree)?);
-        }
-        Ok(Self { solution, estimates, adjoint_counts, richer_changes, goals })
+        Ok(Self { solution, estimates, adjoint_counts, richer_changes: None, goals })
+    }
+
+    pub fn needs_remainder(&self) -> bool {
+        self.estimates.iter().any(|journal| needs_remainder(self.solution.job.problem, journal))
     }
 
     /// The richer solve that completes the estimate of the driving goal in this place, if it takes one.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use indicatif::HumanDuration;
 
+use super::staffing::Staffing;
 use crate::estimate::Scheme;
 use crate::forms::Problem;
 use crate::linear::{History, MIB, Purpose, SlabTraits, SolvePlan, size};
@@ -87,7 +88,7 @@ impl<'a> Forecast<'a> {
         (self.problem.room.resident() + self.bytes_on(0, outline)) / MIB
     }
 
-    pub fn ranks(&self, outline: Outline) -> usize {
+    fn ranks(&self, outline: Outline) -> usize {
         team_for(self.problem, outline.degrees, outline.cells_max)
     }
 
@@ -131,8 +132,10 @@ impl<'a> Forecast<'a> {
     }
 
     fn bytes_on(&self, rank: usize, outline: Outline) -> f64 {
-        let ranks = self.ranks(outline);
-        self.fixed_bytes(rank, outline) + if rank < ranks { self.slab_bytes(outline) / ranks as f64 } else { 0.0 }
+        let staffing = Staffing::new(self.problem, outline);
+        let sharers = if rank < staffing.main() { staffing.team } else { staffing.beside };
+        let share = if rank < staffing.busy() { self.slab_bytes(outline) / sharers as f64 } else { 0.0 };
+        self.fixed_bytes(rank, outline) + share
     }
 
     /// What more ranks do not lessen.

@@ -4,6 +4,7 @@
 //! Every stage goes on from where the store has it, so a fresh run, a resumed run and the repair of
 //! a damaged segment are the same code.
 
+mod ahead;
 mod assess;
 mod bar;
 mod blind;
@@ -21,6 +22,7 @@ mod refine;
 mod results;
 mod sensitivity;
 mod shape;
+mod staffing;
 mod stop;
 mod table_ranges;
 #[cfg(test)]
@@ -29,11 +31,13 @@ mod trend;
 
 use std::path::Path;
 
+use self::ahead::Brief;
 use self::assess::Suspicions;
 use self::bar::Assessment;
 use self::finished::Finished;
 use self::forecast::{Forecast, Outline};
 use self::record::Record;
+use self::staffing::Staffing;
 use crate::case::{Case, Strategy, When};
 use crate::error::{Error, ErrorKind, Result};
 use crate::forms::Problem;
@@ -96,7 +100,7 @@ pub fn first_memory(problem: &Problem) -> String {
     let outline = Outline::first(problem, problem.case.discretization.degrees);
     forecast.shortage(1, outline).into_iter().for_each(|shortage| log::warn!("{shortage}"));
     let size = size(forecast.memory_mb(outline) * MIB);
-    let ranks = forecast.ranks(outline);
+    let ranks = Staffing::new(problem, outline).busy();
     format!("memory      about {size} a rank in the first loop, which uses {ranks} of {} ranks", problem.comm.size())
 }
 
@@ -148,6 +152,7 @@ impl<'a> Run<'a> {
                 Ok(meshes) => meshes,
                 Err(shortage) => return Ok(self.refuse(shortage)?),
             };
+            self.sweep_in_groups(Outline::of(&meshes))?;
             let solution = PrimalJournal::open(self.job, self.record.state.current, meshes)?;
             let mut finished = Finished::sweep(solution, self.accuracy())?;
             table_ranges::check_data(&mut finished.solution)?;
@@ -161,7 +166,18 @@ impl<'a> Run<'a> {
                 return self.conclude(Status::NotConverged, finished);
             }
             self.record.advance()?;
+            self.job.kept.clear();
         }
+    }
+
+    /// Where the current loop's slabs leave ranks to spare.
+    fn sweep_in_groups(&self, outline: Outline) -> Attempt<()> {
+        let staffing = Staffing::new(self.job.problem, outline);
+        if staffing.team == self.job.problem.comm.size() || self.record.has_current_row() {
+            return Ok(());
+        }
+        let earlier = &self.record.state.loops[..self.record.state.current];
+        ahead::sweep(self.job, staffing, Brief { earlier, suspicions: &self.suspicions, accuracy: self.accuracy() })
     }
 
     /// On cells that are far too coarse, the discrete solution may blow up where the true one does not. So a run with a
@@ -308,10 +324,10 @@ impl<'a> Run<'a> {
         if status == Status::NotConverged {
             stop::stalled_goals(self.case, &self.record.state.loops).for_each(|hint| self.job.warn(hint));
         }
-        let used = self.forecast.ranks(Outline::of(&last.solution.meshes));
+        let used = Staffing::new(self.job.problem, Outline::of(&last.solution.meshes)).busy();
         let ranks = self.job.problem.comm.size();
         if used < ranks {
-            log::info!("the largest slab kept only {used} of the {ranks} ranks busy; {used} would do as well");
+            log::info!("the last loop kept only {used} of the {ranks} ranks busy; {used} would do as well");
         }
         let sights = results::write(self.record.folder, &mut last)?;
         self.record.write_report(status, &sights)?;

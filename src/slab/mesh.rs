@@ -12,7 +12,7 @@ pub struct SlabMesh {
     boundary: Rc<BoundaryData>,
     spaces: [OnceCell<Rc<Space>>; DEGREES],
     dirichlet: [OnceCell<Dirichlet>; DEGREES],
-    patches: OnceCell<Patches>,
+    patches: [OnceCell<Patches>; DEGREES],
 }
 
 impl SlabMesh {
@@ -29,9 +29,9 @@ impl SlabMesh {
         self.dirichlet[degree].get_or_init(|| Dirichlet::new(self.space(degree), &self.boundary))
     }
 
-    /// A function one degree richer in space. All calls pass functions of the same degree.
+    /// A function one degree richer in space.
     pub fn reconstruct(&self, function: &Function) -> Function {
-        let patches = self.patches.get_or_init(|| Patches::new(&function.space));
+        let patches = self.patches[function.space.degree].get_or_init(|| Patches::new(&function.space));
         patches.reconstruct(function, self.space(function.space.degree + 1))
     }
 }

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::files::{cannot_write, temporary, write_atomically};
-use super::lock::Lock;
+use super::lock::{Lock, Title};
 use super::pending::Pending;
 use crate::case::{DRAWING_MESH_FILE, DRAWING_MESH_KEY, StoredRun, complete_identity};
 use crate::error::{Error, Result};
@@ -19,6 +19,8 @@ const FORMAT: u32 = 2;
 
 /// Format 2 only adds to format 1, so such a run is read as it is.
 const OLDEST_FORMAT: u32 = 1;
+
+const LOCK: &str = "lock";
 
 const RESULTS: [&str; 7] =
     ["summary.json", "convergence.csv", "case.toml", "report.html", "solution.xdmf", "solution.h5", "history.csv"];
@@ -67,7 +69,8 @@ pub struct Store {
     /// Rank 0's latest segment. It is dropped before the lock.
     pub(super) pending: RefCell<Pending>,
     /// Rank 0 holds it.
-    lock: Option<Lock>,
+    _lock: Option<Lock>,
+    title: Title,
     /// The segments whose values this job has written or found intact.
     pub(super) vouched: RefCell<BTreeSet<String>>,
     /// The keys of the run in the folder.
@@ -87,8 +90,31 @@ impl Store {
         let claimed = comm.agree(comm.is_root().then(|| claim(output, identity, open, fresh)).transpose())?;
         let (lock, identity) = claimed.unzip();
         let identity = comm.on_root(|| Ok(identity.unwrap_or_default()))?;
+        let title = comm.on_root(|| Ok(lock.as_ref().expect("rank 0 holds the lock").title.clone()))?;
         let (pending, vouched) = Default::default();
-        Ok(Self { comm: comm.clone(), folder: output.join("checkpoint"), pending, lock, vouched, identity })
+        let folder = output.join("checkpoint");
+        Ok(Self { comm: comm.clone(), folder, pending, _lock: lock, title, vouched, identity })
+    }
+
+    /// The same folder for a group of the ranks. Groups that work at once write different series. Local.
+    pub fn for_group(&self, group: &Comm) -> Self {
+        Self {
+            comm: group.clone(),
+            folder: self.folder.clone(),
+            pending: RefCell::default(),
+            _lock: None,
+            title: self.title.clone(),
+            vouched: self.vouched.clone(),
+            identity: self.identity.clone(),
+        }
+    }
+
+    /// Takes over from the groups, each rank from its own. What they have written is then not read again to verify it.
+    pub fn rejoin(&self, of_group: Option<Self>) {
+        let leader = of_group.filter(|store| store.comm.is_root());
+        let mut names = leader.map(|store| store.vouched.take()).unwrap_or_default();
+        names.retain(|name| !self.vouched.borrow().contains(name));
+        self.vouched.borrow_mut().extend(self.comm.gather_values(names).into_iter().flatten());
     }
 
     /// Has rank 0 `work` on the folder, once every segment in it has its name.
@@ -115,7 +141,7 @@ impl Store {
 
     /// Comes before every change to the folder. Local.
     pub(super) fn check_lock(&self) -> Result<()> {
-        self.lock.as_ref().map_or(Ok(()), Lock::check)
+        self.title.check(&self.folder.join(LOCK))
     }
 
     pub(super) fn path(&self, name: &str) -> PathBuf {
@@ -195,7 +221,7 @@ fn claim(
         spare_foreign_mesh(output)?;
     }
     std::fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, error))?;
-    let lock = Lock::acquire(&folder.join("lock"))?;
+    let lock = Lock::acquire(&folder.join(LOCK))?;
     let is_new = fresh || !path.exists();
     let manifest =
         if is_new { Manifest { format: FORMAT, case: identity.clone() } } else { check(&path, identity, open)? };

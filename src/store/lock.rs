@@ -6,10 +6,12 @@
 
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::{JoinHandle, sleep};
 use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
 
 use super::files::cannot_write;
 use crate::error::{Error, Result};
@@ -29,10 +31,26 @@ const ORPHAN_LIFE: Duration = Duration::from_secs(20);
 
 /// Releases the lock when dropped.
 pub struct Lock {
-    path: PathBuf,
+    pub title: Title,
+    heart: Option<(Sender<()>, JoinHandle<()>)>,
+}
+
+/// What lets any rank see that its job still holds the lock.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Title {
     /// What the file starts with while this job holds it.
     identity: String,
-    heart: Option<(Sender<()>, JoinHandle<()>)>,
+}
+
+impl Title {
+    /// Fails if another job has taken this one for dead.
+    pub fn check(&self, path: &Path) -> Result<()> {
+        if is_taken_over(path, &self.identity) {
+            let folder = run_folder(path);
+            return Err(Error::failed(format!("another job has taken over the run in {folder}, so this one ends")));
+        }
+        Ok(())
+    }
 }
 
 /// Lines have one length, so that a beat needs no new room on a full disk.
@@ -99,7 +117,7 @@ impl Lock {
         let identity = format!("{} {} {} ", host(), std::process::id(), std::os::unix::process::parent_id());
         write_line(&file, &identity).and_then(|()| file.sync_data()).map_err(|error| cannot_write(path, error))?;
         let (sender, receiver) = channel();
-        let mut lock = Self { path: path.into(), identity: identity.clone(), heart: None };
+        let mut lock = Self { title: Title { identity: identity.clone() }, heart: None };
         let path = path.to_owned();
         let thread = std::thread::spawn(move || {
             for count in 1u64.. {
@@ -116,15 +134,6 @@ impl Lock {
         });
         lock.heart = Some((sender, thread));
         Ok(lock)
-    }
-
-    /// Fails if another job has taken this one for dead.
-    pub fn check(&self) -> Result<()> {
-        if is_taken_over(&self.path, &self.identity) {
-            let folder = run_folder(&self.path);
-            return Err(Error::failed(format!("another job has taken over the run in {folder}, so this one ends")));
-        }
-        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 use super::adjoint_journal::{AdjointJournal, Estimated};
 use super::clock::Phase;
 use super::enrichment::Enrichment;
+use super::groups::{Others, in_groups};
 use super::job::{Attempt, Job};
 use super::primal_journal::PrimalJournal;
 use super::stepper::{Carried, GoalState, Stepper};
@@ -66,7 +67,7 @@ pub fn estimate<'a>(solution: &mut PrimalJournal<'a>) -> Attempt<(Vec<AdjointJou
 
 /// By driving goal and by parameter, the sensitivities of a finished richer solve. Collective.
 pub fn richer_sensitivities(solution: &PrimalJournal, enrichment: Enrichment) -> Attempt<Vec<Vec<f64>>> {
-    let mut richer = solution.open_richer(enrichment)?;
+    let mut richer = PrimalJournal::open_richer(solution.job, solution.index, enrichment)?;
     let scheme = richer.scheme;
     let parameters = 0..solution.case().parameters.len();
     let of_goal =
@@ -74,16 +75,48 @@ pub fn richer_sensitivities(solution: &PrimalJournal, enrichment: Enrichment) ->
     Ok(sweep(&mut richer, scheme, Purpose::Measure)?.iter().map(of_goal).collect())
 }
 
-/// Finishes one sweep for all driving goals, each from where its journal has it. Collective.
+/// Finishes one sweep for all driving goals. Where there are ranks for several teams, those share the goals. Collective.
 fn sweep<'a>(solution: &mut PrimalJournal<'a>, scheme: Scheme, purpose: Purpose) -> Attempt<Vec<AdjointJournal<'a>>> {
+    let job = solution.job;
+    let drivers = &solution.case().drivers;
+    let team = solution.meshes.largest_team();
+    let ranks = job.problem.comm.size();
+    let open = |solution: &PrimalJournal<'a>| -> Result<Vec<AdjointJournal<'a>>> {
+        drivers.iter().map(|&goal| AdjointJournal::open(solution, scheme, goal)).collect()
+    };
+    let mut journals = open(solution)?;
+    if team < ranks && !journals.iter().all(AdjointJournal::is_complete) {
+        let groups = drivers.len().min(ranks / team);
+        in_groups(job, &vec![team; groups], |group, job| {
+            let mut solution = solution.reopened_by(job)?;
+            let own = drivers.iter().skip(group).step_by(groups);
+            let journals = own.map(|&goal| AdjointJournal::open(&solution, scheme, goal)).collect::<Result<_>>()?;
+            go_back(&mut solution, journals, scheme, purpose)?;
+            Ok(Others::AreWanted)
+        })?;
+        journals = open(solution)?;
+    }
+    go_back(solution, journals, scheme, purpose)
+}
+
+/// Finishes these journals, each from where it is. Collective.
+fn go_back<'a>(
+    solution: &mut PrimalJournal<'a>,
+    journals: Vec<AdjointJournal<'a>>,
+    scheme: Scheme,
+    purpose: Purpose,
+) -> Attempt<Vec<AdjointJournal<'a>>> {
+    if journals.iter().all(AdjointJournal::is_complete) {
+        return Ok(journals);
+    }
     let job = solution.job;
     let goals = solution.goals();
     let _phase = job.clock.enter(Phase::Adjoint);
     let mut stepper = Stepper::new(solution, scheme, purpose != Purpose::Measure);
     let mut estimator = (purpose != Purpose::Measure).then(|| Estimator::new(job.problem, scheme));
     let mut tracks = Vec::new();
-    for target in solution.case().drivers.iter().map(|&goal| &goals.targets[goal]) {
-        let journal = AdjointJournal::open(solution, scheme, target.goal)?;
+    for journal in journals {
+        let target = &goals.targets[journal.goal];
         let measured = if purpose == Purpose::Estimate { 0 } else { job.problem.equation.fields };
         let carried = journal.carried().unwrap_or(Carried { norms: vec![0.0; measured], is_anchored: false });
         let state = stepper.state_of(target, carried);

@@ -108,6 +108,10 @@ impl<'a> AdjointJournal<'a> {
         Ok(Self { job, scheme, goal, series, slabs: solution.len(), shown, waiting: None, handed_on: None })
     }
 
+    pub fn is_complete(&self) -> bool {
+        self.series.len() == self.slabs && !self.series.records().any(|estimated| estimated.is_abandoned)
+    }
+
     /// How many slabs are still to do. Collective.
     pub fn remaining(&self) -> Attempt<usize> {
         if self.series.records().any(|estimated| estimated.is_abandoned) {

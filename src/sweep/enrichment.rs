@@ -32,10 +32,15 @@ impl Enrichment {
     /// The most that the loop of this row can afford.
     pub fn affordable(problem: &Problem, row: &Loop) -> Self {
         let Some(ElementDegrees { space, time }) = row.degrees else { return Self::OneDegree };
-        let richest = Self::TwoDegrees.of(Scheme::new(problem, Degrees { space, time })).nominal;
+        Self::affordable_on(problem, Degrees { space, time }, row.cells_max, row.cells_total)
+    }
+
+    /// The same from a loop's degrees, and its cells on the largest slab and on all.
+    pub fn affordable_on(problem: &Problem, degrees: Degrees, cells_max: u64, cells_total: u64) -> Self {
+        let richest = Self::TwoDegrees.of(Scheme::new(problem, degrees)).nominal;
         let per_cell = problem.unknowns_per_cell(richest) as u64;
-        let is_quick = row.cells_total * parts_of_a_richer_slab(problem) * per_cell <= FEW_UNKNOWNS;
-        if is_quick && row.cells_max * per_cell <= MOST_UNKNOWNS_A_SLAB { Self::TwoDegrees } else { Self::OneDegree }
+        let is_quick = cells_total * parts_of_a_richer_slab(problem) * per_cell <= FEW_UNKNOWNS;
+        if is_quick && cells_max * per_cell <= MOST_UNKNOWNS_A_SLAB { Self::TwoDegrees } else { Self::OneDegree }
     }
 
     /// The richer solve beside a loop of this scheme.

@@ -1,13 +1,17 @@
 //! One process group's turn at a run: its store, its clock, and when to checkpoint or stop.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use super::clock::{Clock, Phase};
+use super::kept::Kept;
 use crate::case::{DEGREE_KEYS, Goal};
 use crate::error::Error;
 use crate::forms::Problem;
-use crate::parallel::{StopSignal, Watchdog};
+use crate::parallel::{Recall, StopSignal, Watchdog};
 use crate::report::Progress;
 use crate::space_time::{Degrees, SpaceTime};
 use crate::store::Store;
@@ -20,6 +24,7 @@ const SEGMENT_BYTES: u64 = 1 << 20;
 const LONG_STEP: Duration = Duration::from_secs(1);
 
 /// Why a stage of a loop did not finish.
+#[derive(Serialize, Deserialize)]
 pub enum Setback {
     Error(Error),
     /// Newton's method fails on a slab, however short that is. Finer cells may still help.
@@ -64,12 +69,15 @@ impl Boundary<'_> {
 pub struct Job<'a> {
     pub problem: &'a Problem<'a>,
     pub store: Store,
-    pub clock: Clock,
-    pub watchdog: Watchdog,
+    pub clock: Rc<Clock>,
+    pub watchdog: Rc<Watchdog>,
+    pub kept: Kept,
     stop: &'a StopSignal,
+    /// On the first rank of a group whose work may turn out to be needless.
+    recall: Option<Rc<Recall>>,
     last_boundary: Cell<Instant>,
     last_checkpoint: Cell<Instant>,
-    pub warnings: RefCell<Vec<String>>,
+    pub warnings: Rc<RefCell<Vec<String>>>,
     /// See [`jump_instants`]; none unless a goal has a course.
     pub jumps: Vec<f64>,
 }
@@ -80,12 +88,14 @@ impl<'a> Job<'a> {
         Self {
             problem,
             store,
-            clock: Clock::start(),
-            watchdog: Watchdog::start(stop, problem.comm.is_root()),
+            clock: Rc::new(Clock::start()),
+            watchdog: Rc::new(Watchdog::start(stop, problem.comm.is_root())),
+            kept: Kept::default(),
             stop,
+            recall: None,
             last_boundary: now.clone(),
             last_checkpoint: now,
-            warnings: RefCell::default(),
+            warnings: Rc::default(),
             jumps: if problem.case.goals.iter().any(Goal::is_traced) {
                 jump_instants(problem.case)
             } else {
@@ -94,11 +104,34 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// The job of a group of the ranks, whose `problem` this is. Local.
+    pub(super) fn for_group<'g>(&'g self, problem: &'g Problem<'g>, recall: Option<Rc<Recall>>) -> Job<'g> {
+        Job {
+            problem,
+            store: self.store.for_group(&problem.comm),
+            clock: Rc::clone(&self.clock),
+            watchdog: Rc::clone(&self.watchdog),
+            kept: self.kept.for_group(),
+            stop: self.stop,
+            recall: recall.or(self.recall.clone()),
+            last_boundary: self.last_boundary.clone(),
+            last_checkpoint: self.last_checkpoint.clone(),
+            warnings: Rc::clone(&self.warnings),
+            jumps: self.jumps.clone(),
+        }
+    }
+
+    /// The time that the groups took was no step of this job's.
+    pub(super) fn restart_step(&self) {
+        self.last_boundary.set(Instant::now());
+    }
+
     /// Decides whether the `unwritten` bytes go to disk now, and whether to stop. Collective.
     pub fn boundary(&self, unwritten: u64, is_last: bool) -> Boundary<'_> {
         let comm = &self.problem.comm;
         let step = self.last_boundary.replace(Instant::now()).elapsed();
-        let reason = self.stop.reason(step);
+        let is_recalled = self.recall.as_ref().is_some_and(|recall| recall.has_come());
+        let reason = self.stop.reason(step).or(is_recalled.then(|| "this work is not needed".into()));
         let unsaved = self.last_checkpoint.get().elapsed() + step;
         let is_overdue = step >= LONG_STEP || unsaved.as_secs_f64() >= self.problem.case.checkpoint_seconds;
         let [stops, is_overdue] = comm.any_of([reason.is_some(), is_overdue]);

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::clock::Phase;
 use super::job::{Attempt, Job, Setback, loop_prefix};
+use super::kept::MeshKey;
 use super::loop_setup::LoopSetup;
 use super::series::Series;
 use crate::error::Result;
@@ -70,10 +71,6 @@ pub struct Meshes<'a> {
     pub grid: TimeGrid,
     /// The entries that hold a forest; a mesh's number is its place here.
     forests: Vec<usize>,
-    /// Each rank partitions one of as many consecutive meshes as there are ranks: the first of
-    /// those, and this rank's partition.
-    partitioned: Option<(usize, Option<Partition>)>,
-    latest: Option<(usize, Rc<SlabMesh>)>,
 }
 
 impl<'a> Meshes<'a> {
@@ -84,7 +81,7 @@ impl<'a> Meshes<'a> {
         let stored = series.records().next().and_then(|first| first.setup.clone());
         let setup = stored.unwrap_or(LoopSetup::as_given(job.first_degrees()));
         let grid = TimeGrid::new(job.problem.case.time, setup.knots.clone());
-        Ok(Self { job, series, setup, grid, forests, partitioned: None, latest: None })
+        Ok(Self { job, series, setup, grid, forests })
     }
 
     /// Opens a plan to go on with. One that was begun for another setup goes, with all of its loop. Collective.
@@ -169,42 +166,58 @@ impl<'a> Meshes<'a> {
         Ok(Forest { leaves: bytemuck::cast_vec(self.series.fetch_on(reader, self.forests[mesh], 0)?) })
     }
 
-    /// The ranks that share a mesh.
-    fn ranks(&self, mesh: usize) -> usize {
-        team_for(self.job.problem, self.setup.degrees, self.cells(mesh))
+    /// The ranks that share the largest mesh.
+    pub fn largest_team(&self) -> usize {
+        (0..self.forests.len()).map(|mesh| self.key(mesh).ranks).max().unwrap_or(1)
+    }
+
+    fn key(&self, mesh: usize) -> MeshKey {
+        let Planned { cells, checksum, .. } = *self.series.record(self.forests[mesh]);
+        MeshKey { checksum, cells, ranks: team_for(self.job.problem, self.setup.degrees, cells) }
     }
 
     /// Partitions are not stored, so that a checkpoint suits any number of ranks. Collective.
     fn partition(&mut self, mesh: usize) -> Attempt<Partition> {
-        if self.ranks(mesh) == 1 {
-            return Ok(Partition::whole(self.job.problem.geometry.reference(), self.cells(mesh) as usize));
+        let Job { problem, kept, clock, .. } = self.job;
+        let key = self.key(mesh);
+        if key.ranks == 1 {
+            return Ok(Partition::whole(problem.geometry.reference(), key.cells as usize));
         }
-        let _phase = self.job.clock.enter(Phase::Plan);
+        let _phase = clock.enter(Phase::Plan);
+        let holder = match problem.comm.lowest_rank_with(kept.partition(key).is_some()) {
+            Some(holder) => holder,
+            None => self.partition_round(mesh)?,
+        };
+        let own = kept.partition(key).filter(|_| problem.comm.rank() == holder);
+        Ok(Partition { runs: problem.comm.broadcast(holder, own.map_or(Vec::new(), |own| own.runs.clone())) })
+    }
+
+    /// Has each rank partition one of as many consecutive meshes as there are ranks. Returns the rank of this `mesh`. Collective.
+    fn partition_round(&mut self, mesh: usize) -> Attempt<usize> {
         let problem = self.job.problem;
         let comm = &problem.comm;
-        let first = mesh - mesh % problem.comm.size();
-        if self.partitioned.as_ref().is_none_or(|(known, _)| *known != first) {
-            let mut own = None;
-            for (rank, mesh) in (first..self.forests.len()).take(comm.size()).enumerate() {
-                let forest = self.forest_on(rank, mesh)?;
-                own = own.or((rank == comm.rank()).then_some((forest, self.ranks(mesh))));
-            }
-            self.partitioned =
-                Some((first, own.map(|(forest, ranks)| Partition::new(&problem.geometry.topology, &forest, ranks))));
+        let first = mesh - mesh % comm.size();
+        let mut own = None;
+        for (rank, mesh) in (first..self.forests.len()).take(comm.size()).enumerate() {
+            let forest = self.forest_on(rank, mesh)?;
+            own = own.or((rank == comm.rank()).then_some((forest, self.key(mesh))));
         }
-        let own = self.partitioned.as_ref().and_then(|(_, own)| own.as_ref()).filter(|_| comm.rank() == mesh - first);
-        Ok(Partition { runs: comm.broadcast(mesh - first, own.map_or(Vec::new(), |own| own.runs.clone())) })
+        if let Some((forest, key)) = own {
+            self.job.kept.keep_partition(key, Partition::new(&problem.geometry.topology, &forest, key.ranks));
+        }
+        Ok(mesh - first)
     }
 
     /// This rank's part of a mesh. Collective.
     pub fn load(&mut self, mesh: usize) -> Attempt<Rc<SlabMesh>> {
-        if let Some((_, latest)) = self.latest.as_ref().filter(|(number, _)| *number == mesh) {
-            return Ok(Rc::clone(latest));
+        let key = self.key(mesh);
+        if let Some(kept) = self.job.kept.mesh(key) {
+            return Ok(kept);
         }
         let partition = self.partition(mesh)?;
         let leaves = self.series.fetch(self.forests[mesh], 0, &partition.leaves_of(self.job.problem.comm.rank()))?;
         let loaded = self.job.problem.mesh(partition, bytemuck::cast_slice::<u16, Leaf>(&leaves));
-        self.latest = Some((mesh, Rc::clone(&loaded)));
+        self.job.kept.keep_mesh(key, &loaded);
         Ok(loaded)
     }
 }

@@ -21,6 +21,7 @@ pub struct Observer<'a> {
     /// The degree in space on which goals are measured.
     nominal_degree: usize,
     restarts: u32,
+    foreseen_stop: Option<f64>,
     goals: Goals<'a>,
     peclet: PecletWatch<'a>,
     signs: SignWatch,
@@ -35,6 +36,7 @@ impl<'a> Observer<'a> {
             grid: journal.meshes.grid.clone(),
             nominal_degree: scheme.nominal.space,
             restarts: journal.restarts,
+            foreseen_stop: journal.foreseen_stop,
             goals: Goals::new(case, scheme.rules, scheme.primal.space, &journal.job.jumps),
             peclet: PecletWatch::new(case, scheme.nominal),
             signs: SignWatch::new(case, scheme.nominal),
@@ -72,6 +74,7 @@ impl<'a> Observer<'a> {
             newton_steps: root.steps as u64,
             negative,
             restarts: self.restarts,
+            foreseen_stop: self.foreseen_stop,
             counts: primal.take_counts(),
         })
     }

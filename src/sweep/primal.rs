@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::clock::Phase;
+use super::groups::{Others, in_groups};
 use super::job::{Attempt, Setback};
 use super::meshes::{Placed, repeats};
 use super::observer::Observer;
@@ -24,8 +25,17 @@ const MOST_SPLITS: u32 = 10;
 /// leads to it.
 const MOST_DYNAMICS_SPLITS: u32 = 16;
 
-/// Finishes the sweep from where the journal has it. Collective.
+/// Finishes the sweep from where the journal has it, on the ranks that get cells. Collective.
 pub fn solve(journal: &mut PrimalJournal, accuracy: Accuracy) -> Attempt<()> {
+    let job = journal.job;
+    let team = journal.meshes.largest_team();
+    if team < job.problem.comm.size() && !journal.is_complete() {
+        in_groups(job, &[team], |_, team| {
+            solve(&mut journal.reopened_by(team)?, accuracy)?;
+            Ok(Others::AreWanted)
+        })?;
+        *journal = journal.reopened_by(job)?;
+    }
     while !journal.is_complete() {
         let Some(Stuck(reason)) = sweep(journal, accuracy)? else { break };
         if !journal.restart()? {

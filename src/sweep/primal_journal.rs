@@ -47,6 +47,9 @@ pub struct Solved {
     /// How often the sweep was begun again before this slab.
     #[serde(default)]
     pub restarts: u32,
+    /// The early stop of a richer solve that ran before the estimates said which it needs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub foreseen_stop: Option<f64>,
 }
 
 /// A loop's solution as far as it is known: slabs that follow each other from the start, without gaps.
@@ -59,6 +62,8 @@ pub struct PrimalJournal<'a> {
     /// Nothing for the loop's own solution.
     enrichment: Option<Enrichment>,
     pub restarts: u32,
+    /// For the slabs that are added; see [`Solved::foreseen_stop`].
+    pub foreseen_stop: Option<f64>,
     series: Series<'a, f64, Solved>,
 }
 
@@ -74,14 +79,31 @@ impl<'a> PrimalJournal<'a> {
         Ok(journal)
     }
 
-    /// The journal of the richer solve on the same meshes. Collective.
-    pub fn open_richer(&self, enrichment: Enrichment) -> Result<Self> {
-        let meshes = Meshes::open(self.job, self.index)?;
-        let richer = Self::of_sweep(self.job, self.index, enrichment.of(self.scheme), meshes, Some(enrichment))?;
+    /// The journal of the richer solve of a loop. Collective.
+    pub fn open_richer(job: &'a Job<'a>, index: usize, enrichment: Enrichment) -> Result<Self> {
+        let meshes = Meshes::open(job, index)?;
+        let scheme = enrichment.of(Scheme::new(job.problem, meshes.setup().degrees));
+        let richer = Self::of_sweep(job, index, scheme, meshes, Some(enrichment))?;
         if !richer.is_complete() {
-            self.job.discard(&richer.adjoint_prefix())?;
+            job.discard(&richer.adjoint_prefix())?;
         }
         Ok(richer)
+    }
+
+    /// The same sweep as far as it is stored now, for this job or that of a group. Collective on that job.
+    pub fn reopened_by<'j>(&self, job: &'j Job<'j>) -> Result<PrimalJournal<'j>> {
+        let meshes = Meshes::open(job, self.index)?;
+        let reopened = PrimalJournal::of_sweep(job, self.index, self.scheme, meshes, self.enrichment)?;
+        Ok(PrimalJournal { foreseen_stop: self.foreseen_stop, ..reopened })
+    }
+
+    /// Deletes the sweep, and what was derived from it. Collective.
+    pub fn forget(&mut self) -> Result<()> {
+        let prefix = prefix(self.index, self.enrichment);
+        self.job.discard(&self.adjoint_prefix())?;
+        self.job.discard(&prefix)?;
+        self.series = Series::open(self.job, prefix)?;
+        Ok(())
     }
 
     pub fn is_richer(&self) -> bool {
@@ -107,7 +129,7 @@ impl<'a> PrimalJournal<'a> {
     ) -> Result<Self> {
         let series = Series::<f64, Solved>::open(job, prefix(index, enrichment))?;
         let restarts = series.records().next().map_or(0, |solved| solved.restarts);
-        Ok(Self { job, index, scheme, meshes, enrichment, restarts, series })
+        Ok(Self { job, index, scheme, meshes, enrichment, restarts, foreseen_stop: None, series })
     }
 
     /// On a long slab Newton's method may find a root that is not the true one, from which no later slab can be solved.
@@ -117,9 +139,7 @@ impl<'a> PrimalJournal<'a> {
         if !is_allowed || self.len() == 0 || self.restarts == MOST_RESTARTS {
             return Ok(false);
         }
-        let prefix = prefix(self.index, self.enrichment);
-        self.job.discard(&prefix)?;
-        self.series = Series::open(self.job, prefix)?;
+        self.forget()?;
         self.restarts += 1;
         Ok(true)
     }

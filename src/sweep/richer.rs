@@ -6,7 +6,7 @@
 use super::adjoint_journal::AdjointJournal;
 use super::clock::Phase;
 use super::enrichment::Enrichment;
-use super::job::Attempt;
+use super::job::{Attempt, Job};
 use super::primal;
 use super::primal_journal::PrimalJournal;
 use crate::case::{GoalKind, When};
@@ -36,15 +36,15 @@ pub struct RicherChange {
     pub distance: f64,
 }
 
-/// Solves on the loop's meshes with more degrees, from where the store has that sweep. Collective.
-pub fn solve_richer(
-    solution: &mut PrimalJournal,
-    estimates: &[AdjointJournal],
-    accuracy: Accuracy,
-    enrichment: Enrichment,
-) -> Attempt<Vec<RicherChange>> {
-    let _phase = solution.job.clock.enter(Phase::Estimate);
-    let mut richer = solution.open_richer(enrichment)?;
+/// Solves with one more degree before the loop's own sweeps are done, to that loop's `accuracy`. Collective.
+pub fn solve_richer_ahead<'a>(job: &'a Job<'a>, index: usize, accuracy: Accuracy) -> Attempt<()> {
+    let mut richer = PrimalJournal::open_richer(job, index, Enrichment::OneDegree)?;
+    richer.foreseen_stop = accuracy.early_stop;
+    primal::solve(&mut richer, accuracy)
+}
+
+/// What the richer solve of a loop with this `accuracy` and these estimates needs.
+pub fn richer_accuracy(solution: &PrimalJournal, estimates: &[AdjointJournal], accuracy: Accuracy) -> Accuracy {
     let own = solution.goals();
     let relative = |journal: &AdjointJournal| {
         let size = own.targets[journal.goal].margin.unwrap_or(own.values[journal.goal]);
@@ -54,9 +54,26 @@ pub fn solve_richer(
     let share =
         |journal: &AdjointJournal| (journal.sums().newton / journal.sums().estimate(&journal.scheme).sum()).abs();
     let newton_share = estimates.iter().map(share).fold(0.0, f64::max);
-    let equation = solution.job.problem.equation.traits;
-    primal::solve(&mut richer, accuracy.of_richer_solve(equation, smallest, newton_share, solution.len()))?;
+    accuracy.of_richer_solve(solution.job.problem.equation.traits, smallest, newton_share, solution.len())
+}
 
+/// Solves on the loop's meshes with more degrees, from where the store has that sweep. Collective.
+pub fn solve_richer(
+    solution: &mut PrimalJournal,
+    estimates: &[AdjointJournal],
+    accuracy: Accuracy,
+    enrichment: Enrichment,
+) -> Attempt<Vec<RicherChange>> {
+    let _phase = solution.job.clock.enter(Phase::Estimate);
+    let mut richer = PrimalJournal::open_richer(solution.job, solution.index, enrichment)?;
+    let needed = richer_accuracy(solution, estimates, accuracy);
+    if richer.slabs().any(|solved| !needed.allows_stop(solved.foreseen_stop)) {
+        richer.forget()?;
+        richer.restarts = 0;
+    }
+    primal::solve(&mut richer, needed)?;
+
+    let own = solution.goals();
     let case = solution.case();
     let theirs = richer.goals();
     let distance = distance(solution, &mut richer)?;

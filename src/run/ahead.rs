@@ -1,0 +1,43 @@
+//! A loop's sweeps on groups of ranks: the richer solve beside the others, in case it is needed.
+
+use super::assess::{self, Suspicions};
+use super::finished::Finished;
+use super::staffing::Staffing;
+use crate::linear::Accuracy;
+use crate::report::Loop;
+use crate::sweep::{self, Attempt, Enrichment, Job, Meshes, Others, Phase, PrimalJournal};
+
+/// What the sweeps of a loop and the verdict on them depend on.
+#[derive(Clone, Copy)]
+pub struct Brief<'b> {
+    /// The rows of the loops before it.
+    pub earlier: &'b [Loop],
+    pub suspicions: &'b Suspicions<'b>,
+    pub accuracy: Accuracy,
+}
+
+/// Stores as much of the loop as the groups can solve at once. Collective.
+pub fn sweep(job: &Job, staffing: Staffing, brief: Brief) -> Attempt<()> {
+    let index = brief.earlier.len();
+    let sizes = Vec::from_iter([staffing.main(), staffing.beside].into_iter().filter(|&size| size > 0));
+    // What the first group waits for the second is the richer solve's time.
+    let _phase = job.clock.enter(Phase::Estimate);
+    sweep::in_groups(job, &sizes, |group, job| {
+        if group > 0 {
+            // A failure matters only if this solve is needed, and then the whole job meets it again.
+            let _ = sweep::solve_richer_ahead(job, index, brief.accuracy);
+            return Ok(Others::AreWanted);
+        }
+        let _phase = job.clock.enter(Phase::Other);
+        let solution = PrimalJournal::open(job, index, Meshes::open(job, index)?)?;
+        let finished = Finished::without_remainder(solution, brief.accuracy)?;
+        Ok(if can_use_richer_solve(&finished, brief) { Others::AreWanted } else { Others::AreRecalled })
+    })
+}
+
+fn can_use_richer_solve(finished: &Finished, Brief { earlier, suspicions, accuracy }: Brief) -> bool {
+    let assessments = assess::by_estimates(finished, earlier, suspicions, accuracy);
+    let is_awaited = assess::awaits_richer_solve(finished.solution.job.problem, &assessments, Enrichment::OneDegree);
+    let needed = sweep::richer_accuracy(&finished.solution, &finished.estimates, accuracy);
+    (finished.needs_remainder() || is_awaited) && needed.allows_stop(accuracy.early_stop)
+}

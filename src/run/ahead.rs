@@ -19,7 +19,9 @@ pub struct Brief<'b> {
 /// Stores as much of the loop as the groups can solve at once. Collective.
 pub fn sweep(job: &Job, staffing: Staffing, brief: Brief) -> Attempt<()> {
     let index = brief.earlier.len();
-    let sizes = Vec::from_iter([staffing.main(), staffing.beside].into_iter().filter(|&size| size > 0));
+    let Staffing { team, teams, beside } = staffing;
+    log::debug!("loop {}: {teams} x {team} ranks sweep, and {beside} solve the richer problem", index + 1);
+    let sizes = Vec::from_iter([staffing.main(), beside].into_iter().filter(|&size| size > 0));
     // What the first group waits for the second is the richer solve's time.
     let _phase = job.clock.enter(Phase::Estimate);
     sweep::in_groups(job, &sizes, |group, job| {

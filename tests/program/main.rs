@@ -8,6 +8,7 @@ mod estimators;
 mod failures;
 mod gallery;
 mod goals;
+mod groups;
 mod histories;
 mod input;
 mod known;

@@ -47,11 +47,12 @@ pub fn case(origin: Origin, surroundings: Surroundings, read_file: ReadFile) -> 
     let definitions = define.entries()?;
     let tables = tables.entries()?;
     let folder = path.parent().unwrap_or(Path::new(""));
-    let mut reader = TableReader { folder, read_file, identity: BTreeMap::new() };
+    let mut reader = TableReader { folder, read_file, identity: BTreeMap::new(), warnings: Vec::new() };
     let mut scope = Scope::new(&field_entries, &definitions, &tables, &mut |entry, scope| reader.read(entry, scope))?;
-    let mut files = reader.identity;
+    let TableReader { identity: mut files, warnings: of_tables, .. } = reader;
     let mut section = domain::mesh(&mesh, &scope, Files { folder, read: read_file, surroundings })?;
     files.append(&mut section.identity);
+    section.warnings.extend(of_tables);
     (scope.dimension, scope.has_time) = (section.mesh.dimension, time.is_present());
     // A flux through a face follows the law of the region behind it.
     let has_key = |entries: &[Entry], key: &str| entries.iter().any(|entry| entry.get(key).is_present());

@@ -242,7 +242,11 @@ impl Expr {
     /// A table's value, for as many arguments as it has.
     pub fn lookup(table: &Arc<Table>, arguments: &[Self]) -> Self {
         debug_assert_eq!(table.arguments(), arguments.len());
-        Self::of_kind(Kind::Lookup(Lookup { table: table.clone(), orders: [0; 3] }), arguments)
+        let value = Self::of_kind(Kind::Lookup(Lookup { table: table.clone(), orders: [0; 3] }), arguments);
+        match &table.steps {
+            Some(staircase) => value + Self::lookup(staircase, arguments),
+            None => value,
+        }
     }
 
     /// For a feature's argument: the values at which the feature is abrupt, unless that is zero alone.

@@ -13,12 +13,15 @@ use crate::forms::Quantity;
 use crate::slab::Interval;
 use crate::survey::{Entry, entries};
 use crate::sweep::{Attempt, PrimalJournal};
-use crate::words::short;
+use crate::words::exact;
 
 /// What an argument may be outside by, as a share of the rows' span: rounding for data, and for the solution
 /// the ripples beside a front that starts from the first row's value.
 const DATA_SLACK: f64 = 1e-9;
 const SOLUTION_SLACK: f64 = 1e-3;
+
+/// The same as a share of their size, which rules where the rows are far from zero, as in Unix time.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// One end of one argument of a table, in one key.
 struct Watch {
@@ -34,10 +37,11 @@ impl Watch {
         let TableArgument { table, axis, argument, guard } = read;
         let case = solution.case();
         let span = table.span(*axis);
-        let slack = span.width() * if argument.is_data() { DATA_SLACK } else { SOLUTION_SLACK };
+        let share = if argument.is_data() { DATA_SLACK } else { SOLUTION_SLACK };
+        let slack = share * span.width() + ROUNDING * span.low.abs().max(span.high.abs());
         let place = Goal { place: entry.place.clone(), space_points: None, ..case.goals[0].clone() };
         let which = if table.arguments() > 1 { format!(" in its argument {}", axis + 1) } else { String::new() };
-        let rows = format!("from {} to {}{which}", short(span.low), short(span.high));
+        let rows = format!("from {} to {}{which}", exact(span.low), exact(span.high));
         let ends = [
             ("below", Expr::constant(span.low - slack) - argument),
             ("above", argument - Expr::constant(span.high + slack)),

@@ -29,6 +29,7 @@ fn the_quadrature_follows_rows_and_steps() {
         ("f(mod(7*t, 1))", SPIKE, 1.5),
         ("f(x) > 5e4", SPIKE, 1.5e-5),
         ("f(x)", steps, 2.27),
+        ("f(t)", "tables.f.points = [[0, 0], [0.4, 2], [0.4, -1], [1, 3]]", 1.0),
         ("f(x, t)", grid, 1.0),
         ("floor(10*x) * ceil(4*t)", "", 4.5 * 2.5),
         ("mod(x, 0.1) < 0.003", "", 0.03),
@@ -102,4 +103,10 @@ fn a_file_belongs_to_the_case_on_any_ranks() {
     shared.expect(0, &["resuming"]);
     shared.file("k.csv", "u;k\n0;0,1\n1;0,4\n9;0,2\n");
     shared.expect(2, &["tables.k.file"]);
+}
+
+#[test]
+fn a_log_in_unix_time_is_read_up_to_its_ends() {
+    let job = rod("f(t)", "tables.f = { points = [[1.7e9, 1], [1700000012, 3]], outside = 'error' }");
+    assert_close(job.set("time.start=1.7e9 time.end=1700000012").last().goals["heat"], 24.0, 1e-6);
 }

@@ -158,7 +158,7 @@ impl Sources {
             &DeValue::Boolean(flag) => Value::Flag(flag),
             DeValue::Datetime(_) => {
                 return Err(refuse(
-                    "TOML reads this as a date or a time of day, which no key takes; write a number, or an expression in quotes",
+                    "TOML reads this as a date or a time of day, which no key takes without quotes; write a number, or put it in quotes",
                 ));
             }
             DeValue::Array(items) => {

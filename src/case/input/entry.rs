@@ -166,8 +166,8 @@ impl<'a> Entry<'a> {
         }
     }
 
-    /// A string, or the number of a physical group.
-    pub fn group_name(&self) -> Result<String> {
+    /// A string, or a number in the place of one, as of a physical group.
+    pub fn word_or_number(&self) -> Result<String> {
         if let Some(Value::Number(number)) = self.value() {
             Ok(number.to_string())
         } else {

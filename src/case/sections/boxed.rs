@@ -82,7 +82,7 @@ fn items<'a>(entry: &Entry<'a>) -> Result<Vec<Entry<'a>>> {
 
 fn hole(entry: &Entry, scope: &Scope) -> Result<Hole> {
     let [name, lower, upper] = entry.keys(["name", "lower", "upper"])?;
-    let name = name.optional(Entry::group_name)?;
+    let name = name.optional(Entry::word_or_number)?;
     if name.as_deref() == Some("all") {
         return Err(entry.error("`all` stands for the whole boundary; choose another name"));
     }
@@ -91,7 +91,7 @@ fn hole(entry: &Entry, scope: &Scope) -> Result<Hole> {
 
 fn region(entry: &Entry, scope: &Scope) -> Result<Region> {
     let [name, lower, upper] = entry.keys(["name", "lower", "upper"])?;
-    Ok(Region { name: name.group_name()?, lower: scope.numbers(&lower)?, upper: scope.numbers(&upper)? })
+    Ok(Region { name: name.word_or_number()?, lower: scope.numbers(&lower)?, upper: scope.numbers(&upper)? })
 }
 
 fn periodic_axes(entry: &Entry, dimension: usize) -> Result<[bool; 3]> {

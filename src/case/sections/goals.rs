@@ -139,7 +139,7 @@ impl GoalReader<'_> {
     fn flux(&self, key: &Entry, on: &Entry) -> Result<Quantity> {
         let index = field_named(key, self.fields)?;
         let own = boundary_labels(index, self.mesh, self.presence);
-        let labels = match on.optional(Entry::group_name)? {
+        let labels = match on.optional(Entry::word_or_number)? {
             Some(name) if name != "all" => labels_named(on, &name, self.mesh, &own)?,
             _ => places::require_boundary(key, self.mesh).map(|()| own)?,
         };

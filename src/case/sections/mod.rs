@@ -7,6 +7,7 @@ pub mod domain;
 mod drawn;
 mod fields;
 mod goals;
+mod grid;
 mod mesh_file;
 pub mod output;
 mod parameters;

@@ -36,7 +36,7 @@ pub fn add_boundaries(list: &Entry, scope: &Scope, mesh: &mut CoarseMesh) -> Res
 }
 
 fn free_name(entry: &Entry, mesh: &CoarseMesh) -> Result<String> {
-    let name = entry.group_name()?;
+    let name = entry.word_or_number()?;
     let objection = match name.as_str() {
         "" => "is empty",
         "all" => "is reserved for the whole boundary",

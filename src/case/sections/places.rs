@@ -59,7 +59,7 @@ pub fn require_boundary(entry: &Entry, mesh: &CoarseMesh) -> Result<()> {
 
 /// The boundary or region that a key names; without the key, the whole domain.
 pub fn named(entry: &Entry, mesh: &CoarseMesh, warnings: &mut Vec<String>) -> Result<Place> {
-    let Some(name) = entry.optional(Entry::group_name)? else {
+    let Some(name) = entry.optional(Entry::word_or_number)? else {
         return Ok(Place::Cells((0..mesh.region_labels as u32).collect()));
     };
     match (mesh.boundary(&name), mesh.region(&name)) {

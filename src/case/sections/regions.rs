@@ -20,7 +20,7 @@ impl<'a> Presence<'a> {
             let Some(names) = key.optional(Entry::list)? else { return Ok(vec![true; mesh.region_labels]) };
             let mut exists = vec![false; mesh.region_labels];
             for entry in &names {
-                let name = entry.group_name()?;
+                let name = entry.word_or_number()?;
                 let group = mesh.region(&name).ok_or_else(|| unknown_group(entry, &name, Wanted::Region, mesh))?;
                 group.labels.iter().for_each(|&label| exists[label as usize] = true);
             }

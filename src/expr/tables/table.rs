@@ -35,6 +35,8 @@ pub struct Table {
     /// derivatives by the arguments whose bits are set in `k`.
     data: Vec<Vec<f64>>,
     checksum: u64,
+    /// A staircase that is added to it, for rows that step.
+    pub steps: Option<Arc<Table>>,
     corners: [OnceLock<Arc<Levels>>; 3],
     /// The bounds of the blocks that have been asked for, by their first pieces.
     blocks: Mutex<HashMap<(Orders, [usize; 3]), Enclosure>>,
@@ -69,6 +71,7 @@ impl Table {
             axes: grids.into_iter().map(|at| Knots { at, interpolation, extrapolates }).collect(),
             data: vec![values],
             checksum: hasher.digest(),
+            steps: None,
             corners: Default::default(),
             blocks: Mutex::default(),
         };
@@ -78,6 +81,37 @@ impl Table {
                 table.data.extend(slopes);
             }
         }
+        table
+    }
+
+    /// The same where a table of one argument goes on from other values at some places of its grid. It is the sum of a
+    /// table without those jumps and of a staircase, so that each kind of corner is followed as in any other table.
+    pub fn stepping(
+        name: &str,
+        grids: Vec<Vec<f64>>,
+        mut values: Vec<f64>,
+        steps: &[(usize, f64)],
+        interpolation: Interpolation,
+        outside: Outside,
+    ) -> Self {
+        if steps.is_empty() {
+            return Self::new(name, grids, values, interpolation, outside);
+        }
+        let grid = &grids[0];
+        let before_all = grid[0] - (grid[grid.len() - 1] - grid[0]);
+        let mut edges = vec![before_all];
+        let mut heights = vec![0.0];
+        for &(place, right) in steps {
+            edges.push(grid[place]);
+            heights.push(heights[heights.len() - 1] + (right - values[place]));
+        }
+        for (place, value) in values.iter_mut().enumerate() {
+            *value -= heights[steps.partition_point(|&(step, _)| step < place)];
+        }
+        let staircase = Self::new(name, vec![edges], heights, Interpolation::Step, Outside::Extrapolate);
+        let mut table = Self::new(name, grids, values, interpolation, outside);
+        table.checksum ^= staircase.checksum;
+        table.steps = Some(Arc::new(staircase));
         table
     }
 

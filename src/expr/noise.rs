@@ -16,7 +16,7 @@ const WAVES: u64 = 48;
 const DEVIATION: f64 = 0.7;
 
 /// Stand for the coordinates until the mesh's dimension is known.
-const AXES: [Variable; 3] =
+pub(super) const AXES: [Variable; 3] =
     [Variable::Auxiliary(u32::MAX - 8), Variable::Auxiliary(u32::MAX - 9), Variable::Auxiliary(u32::MAX - 10)];
 
 pub(super) fn noise(length: f64, seed: i64) -> Expr {

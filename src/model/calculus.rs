@@ -56,22 +56,11 @@ pub fn dot(a: &Vector, b: &Vector) -> Expr {
 
 /// The total derivative along each axis: the fields vary in space too.
 pub fn grad(expr: &Expr, dimension: usize) -> Vector {
-    Vector((0..dimension as u8).map(|axis| along(expr, axis)).collect())
+    Vector((0..dimension as u8).map(|axis| expr.slope_along(axis)).collect())
 }
 
 pub fn div(vector: &Vector) -> Expr {
-    vector.components().zip(0..).map(|(component, axis)| along(component, axis)).sum()
-}
-
-fn along(expr: &Expr, axis: u8) -> Expr {
-    let mut slope = expr.derivative(Variable::Coordinate(axis));
-    for variable in expr.variables() {
-        debug_assert!(!matches!(variable, Variable::Gradient { .. }), "fields have no second derivatives");
-        if let Variable::Field(field) = variable {
-            slope = slope + expr.derivative(variable) * Expr::variable(Variable::Gradient { field, axis });
-        }
-    }
-    slope
+    vector.components().zip(0..).map(|(component, axis)| component.slope_along(axis)).sum()
 }
 
 /// Puts functions of space and time in the place of the fields, and their derivatives in the place
@@ -80,7 +69,7 @@ pub fn with_fields(expr: &Expr, functions: &[Option<Expr>]) -> Option<Expr> {
     let replaced = expr.substitute(&|variable| {
         let function = functions[variable.field()?].as_ref()?;
         match variable {
-            Variable::Gradient { axis, .. } => Some(along(function, axis)),
+            Variable::Gradient { axis, .. } => Some(function.slope_along(axis)),
             _ => Some(function.clone()),
         }
     });

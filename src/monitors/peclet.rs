@@ -68,7 +68,8 @@ impl<'a> PecletWatch<'a> {
 
 /// The number of a whole cell along a reference axis, times the field's test function.
 fn cell_number(law: &Law, axis: usize) -> Expr {
-    let along: Expr = law.velocity.components().enumerate().map(|(i, b)| b * Symbol::Cofactor(axis, i).expr()).sum();
+    let velocity = law.velocity.map(|part| in_reference_slopes(part, law.flux.dimension()));
+    let along: Expr = velocity.components().enumerate().map(|(i, b)| b * Symbol::Cofactor(axis, i).expr()).sum();
     let stiffness = Expr::constant(2.0)
         * in_reference_slopes(&law.diffusion(axis, axis), law.flux.dimension())
         * Symbol::Metric(axis, axis).expr();

@@ -50,6 +50,14 @@ fn manufactured() -> Vec<(&'static str, String)> {
             ),
         ),
         ("capacity", format!("{LINE}\n{TIME}\nfields.u = {{ {wave}, capacity = '1 + u^2', {HELD} }}")),
+        (
+            "derivatives",
+            format!(
+                "{LINE}\n{TIME}\ndefine.w = 'u + x*u^2/8'
+                 fields.u = {{ {wave}, flux = ['-dx(w)'], velocity = ['-dx(v)/4'], {HELD} }}
+                 fields.v = {{ exact = 'exp(x - t)', capacity = '1 + dx(u)^2/8', {HELD} }}"
+            ),
+        ),
         ("storage", format!("{LINE}\n{TIME}\nfields.u = {{ {wave}, storage = 'u + exp(u)', {HELD} }}")),
         (
             "exchange",
@@ -178,4 +186,16 @@ fn an_ill_posed_case_is_refused_with_its_cause() {
         let is_named = words.iter().all(|word| outcome.stderr.contains(word));
         assert!(matches!(outcome.code, Some(1 | 2)) && is_named, "{text}\n{:?} {}", outcome.code, outcome.stderr);
     }
+}
+
+/// Its integral is the difference of the values at the ends.
+#[test]
+fn a_definition_is_differentiated_through_fields_tables_and_noise() {
+    let row = Job::of(format!(
+        "{LINE}\ntables.k.points = [[0, 1], [0.4, 3], [1, 2]]\ndefine.D = 'x*k(u) + noise(2, 7)'
+         fields.u.boundary.all.dirichlet = 'x'\n[goals]
+         slope.integrand = 'dx(D)'\nleft = {{ integrand = 'D', on = 'xmin' }}\nright = {{ integrand = 'D', on = 'xmax' }}"
+    ))
+    .last();
+    assert_close(row.goals["slope"], row.goals["right"] - row.goals["left"], 1e-6);
 }

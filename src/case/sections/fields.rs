@@ -78,8 +78,8 @@ impl FieldReader<'_> {
         let diffusions =
             self.presence.by_region(&diffusion, index, |part| self.tensor(part, default), |tensor| tensor.0.clone())?;
         check_not_negative(&diffusion, &diffusions, self.mesh, self.time)?;
-        let fluxes = self.vectors(&flux, index, Reach::Gradients)?;
-        let velocities = self.vectors(&velocity, index, Reach::Fields)?;
+        let fluxes = self.vectors(&flux, index)?;
+        let velocities = self.vectors(&velocity, index)?;
         let sources = self.scalars(&source, index, Reach::Gradients, 0)?;
 
         let dimension = self.mesh.dimension;
@@ -133,7 +133,8 @@ impl FieldReader<'_> {
         }
         let key = if storage.is_present() { &storage } else { &capacity };
         let unknown = Variable::Field(index as u16);
-        let values = self.scalars(key, index, Reach::Fields, 1)?;
+        let reach = if storage.is_present() { Reach::Fields } else { Reach::Gradients };
+        let values = self.scalars(key, index, reach, 1)?;
         if self.time.is_steady {
             return Ok(None);
         }
@@ -159,7 +160,7 @@ impl FieldReader<'_> {
         Ok(None)
     }
 
-    /// `c du/dt` is no derivative of anything where `c` depends on time or on other fields. The rate
+    /// `c du/dt` is no derivative of anything where `c` depends on time, other fields or derivatives. The rate
     /// `p = du/dt` then becomes a field, with this index, and the term `c p` a source. A constant
     /// times `du/dt - p`, which is zero, keeps the matrix's diagonal.
     fn store_by_rate(&self, key: &Entry, own: &mut Field, capacities: &ByRegion<Expr>, index: usize) -> Field {
@@ -232,9 +233,9 @@ impl FieldReader<'_> {
     }
 
     /// Zero where the key is absent.
-    fn vectors(&self, entry: &Entry, index: usize, reach: Reach) -> Result<ByRegion<Vector>> {
+    fn vectors(&self, entry: &Entry, index: usize) -> Result<ByRegion<Vector>> {
         let read = |part: &Entry| match part.is_present() {
-            true => self.components(part, reach).map(Vector),
+            true => self.components(part).map(Vector),
             false => Ok(Vector::zero(self.mesh.dimension)),
         };
         self.presence.by_region(entry, index, read, |vector| vector.0.clone())
@@ -248,8 +249,8 @@ impl FieldReader<'_> {
         Ok(items)
     }
 
-    fn components(&self, entry: &Entry, reach: Reach) -> Result<Vec<Expr>> {
-        self.one_per_axis(entry)?.iter().map(|component| self.scope.expression(component, reach)).collect()
+    fn components(&self, entry: &Entry) -> Result<Vec<Expr>> {
+        self.one_per_axis(entry)?.iter().map(|component| self.scope.expression(component, Reach::Gradients)).collect()
     }
 
     /// A scalar, or a list of rows.
@@ -258,7 +259,7 @@ impl FieldReader<'_> {
             return Ok(Coefficient(vec![self.scope.expression_or(entry, Reach::Gradients, default)?]));
         }
         let rows = self.one_per_axis(entry)?;
-        let rows: Result<Vec<_>> = rows.iter().map(|row| self.components(row, Reach::Gradients)).collect();
+        let rows: Result<Vec<_>> = rows.iter().map(|row| self.components(row)).collect();
         Ok(Coefficient(rows?.concat()))
     }
 }

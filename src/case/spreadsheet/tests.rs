@@ -112,7 +112,8 @@ fn a_cases_own_names_win_and_may_use_each_other() {
     for (assignment, words) in [
         ("fields.u.initial=\"dx(u)\"", "depends on `dx(u)`"),
         ("goals.mean.integrand=\"dy(u)\"", "depends on `dy(u)`, but the mesh is 1D"),
-        ("goals.mean.integrand=\"dx(2*u)\"", "takes the name of a field"),
+        ("goals.mean.integrand=\"dx(u*dx(u))\"", "is a second derivative"),
+        ("goals.mean.integrand=\"dx(u*(x < 0.5))\"", "that may jump"),
         ("fields.u.initial=\"k(x, t)\"", "takes 1 argument"),
         ("fields.u.initial=\"noise(x, 1)\"", "positive constant"),
         ("define.k=1", "taken in [define]"),

@@ -1,8 +1,9 @@
 //! The functions whose names a case may also use for something else. They are known by the `(` that follows.
 
+use crate::expr::analysis::{Feature, Nature};
 use crate::expr::noise::noise;
 use crate::expr::operation::Operation::*;
-use crate::expr::tree::{Expr, Kind, Variable};
+use crate::expr::tree::{Expr, Variable};
 
 /// Each function's name and number of arguments.
 pub const UNRESERVED: [(&str, usize); 11] = [
@@ -24,10 +25,6 @@ pub fn call(name: &str, arguments: &[Expr]) -> Result<Expr, String> {
     let a = &arguments[0];
     let b = &arguments[arguments.len() - 1];
     let zero = Expr::constant(0.0);
-    let gradient = |axis: u8| match a.kind() {
-        Kind::Variable(Variable::Field(field)) => Ok(Expr::variable(Variable::Gradient { field, axis })),
-        _ => Err(format!("`{name}` takes the name of a field, and nothing else")),
-    };
     match name {
         "erfc" => Ok(Expr::apply(Erfc, arguments)),
         "floor" => Ok(Expr::apply(Floor, arguments)),
@@ -43,9 +40,25 @@ pub fn call(name: &str, arguments: &[Expr]) -> Result<Expr, String> {
             }
             _ => Err("`noise(length, seed)` takes a positive constant and a whole number".into()),
         },
-        "dx" => gradient(0),
-        "dy" => gradient(1),
-        "dz" => gradient(2),
+        "dx" => slope(name, a, 0),
+        "dy" => slope(name, a, 1),
+        "dz" => slope(name, a, 2),
         _ => Err(format!("unknown function `{name}`")),
     }
+}
+
+/// The derivative of a jump is an impulse, which no expression holds.
+fn slope(name: &str, of: &Expr, axis: u8) -> Result<Expr, String> {
+    if of.depends_on(|variable| matches!(variable, Variable::Gradient { .. })) {
+        return Err(format!("`{name}` of a field's derivative is a second derivative; make the first one a field"));
+    }
+    let jumps_in_space = |feature: &Feature| {
+        feature.nature == Nature::Jump && feature.argument.depends_on(|variable| variable != Variable::Time)
+    };
+    if of.features().iter().any(jumps_in_space) {
+        return Err(format!(
+            "`{name}` of an expression that may jump is not defined; write a kink with `min`, `max` or `abs`"
+        ));
+    }
+    Ok(of.slope_along(axis))
 }

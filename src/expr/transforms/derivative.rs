@@ -1,5 +1,6 @@
 //! Symbolic differentiation.
 
+use crate::expr::noise;
 use crate::expr::operation::Operation;
 use crate::expr::operation::Operation::*;
 use crate::expr::tree::{Expr, Kind, Variable};
@@ -18,6 +19,20 @@ impl Expr {
             Kind::Variable(variable) if variable == by => Self::constant(1.0),
             _ => Self::constant(0.0),
         })
+    }
+
+    /// The total derivative along an axis of space: the fields vary there too. It must not read their gradients.
+    pub fn slope_along(&self, axis: u8) -> Self {
+        let mut slope = self.derivative(Variable::Coordinate(axis));
+        for variable in self.variables() {
+            debug_assert!(!matches!(variable, Variable::Gradient { .. }), "fields have no second derivatives");
+            if let Variable::Field(field) = variable {
+                slope = slope + self.derivative(variable) * Self::variable(Variable::Gradient { field, axis });
+            } else if variable == noise::AXES[usize::from(axis)] {
+                slope = slope + self.derivative(variable);
+            }
+        }
+        slope
     }
 }
 

@@ -47,14 +47,7 @@ impl Sparsity {
         let mut builder =
             RowBuilder { space, incidence: &incidence, numbers, entry_of: vec![UNSEEN; space.local], row: Vec::new() };
 
-        let mut outgoing = vec![Vec::<[u64; 2]>::new(); comm.size()];
-        let mut ghost_rows = space.owned..space.local;
-        for &(owner, count) in &space.owners {
-            for row in ghost_rows.by_ref().take(count) {
-                let number = builder.numbers[row] as u64;
-                outgoing[owner].extend(builder.collect(row, &[]).iter().map(|&(column, _)| [number, column]));
-            }
-        }
+        let outgoing = builder.ghost_entries();
         let counts =
             |lists: &[Vec<[u64; 2]>]| lists.iter().map(Vec::len).enumerate().filter(|&(_, count)| count > 0).collect();
         let send_to = counts(&outgoing);
@@ -62,7 +55,6 @@ impl Sparsity {
         let mut foreign: Vec<([u64; 2], usize)> = incoming.iter().flatten().copied().zip(0..).collect();
         foreign.sort_unstable();
 
-        // Entries outside the diagonal block are counted from the top, until its size is known.
         let mut sparsity = Self {
             diagonal: Rows { starts: vec![0], columns: Vec::with_capacity(bound as usize / 2) },
             off_diagonal: Rows { starts: vec![0], columns: Vec::new() },
@@ -73,9 +65,17 @@ impl Sparsity {
             receive_from: counts(&incoming),
             received_entries: vec![0; foreign.len()],
         };
+        sparsity.number_entries(&mut builder, &foreign);
+        comm.agree(check_index_range(space.global * fields as u64, (sparsity.entries * fields * fields) as u64))?;
+        Ok(sparsity)
+    }
+
+    /// Row by row. `foreign` are the sorted entries that other ranks send, each with its place among those.
+    fn number_entries(&mut self, builder: &mut RowBuilder, mut foreign: &[([u64; 2], usize)]) {
+        let space = builder.space;
         let owned = space.first_owned..space.first_owned + space.owned as u64;
+        // Entries outside the diagonal block are counted from the top, until its size is known.
         let mut outside = 0;
-        let mut foreign = &foreign[..];
         let mut row_entries = Vec::new();
         for row in 0..space.local {
             let count = foreign
@@ -87,34 +87,32 @@ impl Sparsity {
             row_entries.clear();
             for &(column, _) in builder.collect(row, received) {
                 if row < space.owned && owned.contains(&column) {
-                    row_entries.push(sparsity.diagonal.columns.len() as u32);
-                    sparsity.diagonal.columns.push(column - owned.start);
+                    row_entries.push(self.diagonal.columns.len() as u32);
+                    self.diagonal.columns.push(column - owned.start);
                 } else {
                     row_entries.push(u32::MAX - outside);
                     outside += 1;
-                    sparsity.off_diagonal.columns.extend((row < space.owned).then_some(column));
+                    self.off_diagonal.columns.extend((row < space.owned).then_some(column));
                 }
             }
             if row < space.owned {
-                sparsity.diagonal.starts.push(sparsity.diagonal.columns.len());
-                sparsity.off_diagonal.starts.push(sparsity.off_diagonal.columns.len());
+                self.diagonal.starts.push(self.diagonal.columns.len());
+                self.off_diagonal.starts.push(self.off_diagonal.columns.len());
             }
             for &([_, column], index) in received {
-                sparsity.received_entries[index] = row_entries[builder.row.partition_point(|entry| entry.0 < column)];
+                self.received_entries[index] = row_entries[builder.row.partition_point(|entry| entry.0 < column)];
             }
-            builder.record(row, &row_entries, &mut sparsity);
+            builder.record(row, &row_entries, self);
         }
-        let inside = sparsity.diagonal.columns.len() as u32;
+        let inside = self.diagonal.columns.len() as u32;
         if outside > 0 {
             for entry in
-                sparsity.cell_entries.iter_mut().chain(&mut sparsity.received_entries).filter(|entry| **entry >= inside)
+                self.cell_entries.iter_mut().chain(&mut self.received_entries).filter(|entry| **entry >= inside)
             {
                 *entry = inside + (u32::MAX - *entry);
             }
         }
-        sparsity.entries = (inside + outside) as usize;
-        comm.agree(check_index_range(space.global * fields as u64, (sparsity.entries * fields * fields) as u64))?;
-        Ok(sparsity)
+        self.entries = (inside + outside) as usize;
     }
 
     /// `[row node][column node]`, for the nodes that a cell gathers.
@@ -200,6 +198,20 @@ struct RowBuilder<'a> {
 }
 
 impl RowBuilder<'_> {
+    /// By owner, the global row and column of each entry in the ghost rows.
+    fn ghost_entries(&mut self) -> Vec<Vec<[u64; 2]>> {
+        let space = self.space;
+        let mut outgoing = vec![Vec::new(); space.mesh.comm.size()];
+        let mut ghost_rows = space.owned..space.local;
+        for &(owner, count) in &space.owners {
+            for row in ghost_rows.by_ref().take(count) {
+                let number = self.numbers[row] as u64;
+                outgoing[owner].extend(self.collect(row, &[]).iter().map(|&(column, _)| [number, column]));
+            }
+        }
+        outgoing
+    }
+
     /// The sorted columns of a row, from local cells and from other ranks.
     fn collect(&mut self, row: usize, received: &[([u64; 2], usize)]) -> &[(u64, u32)] {
         for (_, node) in self.row.drain(..).filter(|entry| entry.1 != UNSEEN) {

@@ -33,13 +33,16 @@ pub fn sweep(job: &Job, staffing: Staffing, brief: Brief) -> Attempt<()> {
         let _phase = job.clock.enter(Phase::Other);
         let solution = PrimalJournal::open(job, index, Meshes::open(job, index)?)?;
         let finished = Finished::without_remainder(solution, brief.accuracy)?;
-        Ok(if can_use_richer_solve(&finished, brief) { Others::AreWanted } else { Others::AreRecalled })
+        if needs_richer_solve(&finished, brief) {
+            return Ok(Others::AreWanted);
+        }
+        log::debug!("loop {} needs no richer solve", index + 1);
+        Ok(Others::AreRecalled)
     })
 }
 
-fn can_use_richer_solve(finished: &Finished, Brief { earlier, suspicions, accuracy }: Brief) -> bool {
+fn needs_richer_solve(finished: &Finished, Brief { earlier, suspicions, accuracy }: Brief) -> bool {
     let assessments = assess::by_estimates(finished, earlier, suspicions, accuracy);
-    let is_awaited = assess::awaits_richer_solve(finished.solution.job.problem, &assessments, Enrichment::OneDegree);
-    let needed = sweep::richer_accuracy(&finished.solution, &finished.estimates, accuracy);
-    (finished.needs_remainder() || is_awaited) && needed.allows_stop(accuracy.early_stop)
+    let problem = finished.solution.job.problem;
+    finished.needs_remainder() || assess::awaits_richer_solve(problem, &assessments, Enrichment::OneDegree)
 }

@@ -84,6 +84,11 @@ impl<'a> Primal<'a> {
         }
     }
 
+    /// Whether a slab in this space is solved by a method that heeds [`Accuracy::early_stop`]. Collective.
+    pub fn may_stop_early(&self, space: &Space) -> bool {
+        self.newton.jacobian.is_large(space)
+    }
+
     pub fn take_counts(&mut self) -> Counts {
         self.newton.take_counts()
     }

@@ -27,5 +27,5 @@ pub use loop_setup::LoopSetup;
 pub use meshes::{Meshes, Planned, team_for};
 pub use primal::solve;
 pub use primal_journal::PrimalJournal;
-pub use richer::{RicherChange, richer_accuracy, solve_richer, solve_richer_ahead};
+pub use richer::{RicherChange, solve_richer, solve_richer_ahead};
 pub use snapshots::{Snapshot, evenly_spaced, frames, profile_instants};

@@ -74,7 +74,7 @@ impl<'a> Observer<'a> {
             newton_steps: root.steps as u64,
             negative,
             restarts: self.restarts,
-            foreseen_stop: self.foreseen_stop,
+            foreseen_stop: self.foreseen_stop.filter(|_| primal.may_stop_early(&root.solution.space)),
             counts: primal.take_counts(),
         })
     }

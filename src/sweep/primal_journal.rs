@@ -47,7 +47,7 @@ pub struct Solved {
     /// How often the sweep was begun again before this slab.
     #[serde(default)]
     pub restarts: u32,
-    /// The early stop of a richer solve that ran before the estimates said which it needs.
+    /// The early stop of a large slab in a richer solve that ran before the estimates said which it needs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub foreseen_stop: Option<f64>,
 }

@@ -44,7 +44,7 @@ pub fn solve_richer_ahead<'a>(job: &'a Job<'a>, index: usize, accuracy: Accuracy
 }
 
 /// What the richer solve of a loop with this `accuracy` and these estimates needs.
-pub fn richer_accuracy(solution: &PrimalJournal, estimates: &[AdjointJournal], accuracy: Accuracy) -> Accuracy {
+fn richer_accuracy(solution: &PrimalJournal, estimates: &[AdjointJournal], accuracy: Accuracy) -> Accuracy {
     let own = solution.goals();
     let relative = |journal: &AdjointJournal| {
         let size = own.targets[journal.goal].margin.unwrap_or(own.values[journal.goal]);
@@ -68,6 +68,7 @@ pub fn solve_richer(
     let mut richer = PrimalJournal::open_richer(solution.job, solution.index, enrichment)?;
     let needed = richer_accuracy(solution, estimates, accuracy);
     if richer.slabs().any(|solved| !needed.allows_stop(solved.foreseen_stop)) {
+        log::debug!("loop {}: the richer solve has stopped too early for these estimates", solution.index + 1);
         richer.forget()?;
         richer.restarts = 0;
     }

@@ -134,7 +134,10 @@ impl Case {
             When::During(from, to) => format!("from t = {from} to {to}"),
             When::End => "at the end".into(),
             When::At(time) => format!("at t = {time}"),
-            When::Reaches(level) => format!("the first time at which it is {level}"),
+            When::Reaches(passage) => {
+                let [from, to] = passage.during;
+                format!("the first time from {from} to {to} at which it {} {}", passage.verb(), passage.level)
+            }
         };
         let kind = match goal.kind {
             GoalKind::L2Error => "L2 error".into(),

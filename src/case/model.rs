@@ -235,7 +235,7 @@ impl Goal {
             When::End => [time.end; 2],
             When::At(instant) => [instant; 2],
             When::During(from, to) => [from, to],
-            When::Reaches(_) => [time.start, time.end],
+            When::Reaches(passage) => passage.during,
         }
     }
 }
@@ -256,8 +256,34 @@ pub enum When {
     End,
     /// An instant before the end.
     At(f64),
-    /// The goal is the first time at which its quantity has this value.
-    Reaches(f64),
+    /// The goal is the time of a passage.
+    Reaches(Passage),
+}
+
+/// The first time between two others at which a quantity passes a level.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Passage {
+    pub level: f64,
+    pub during: [f64; 2],
+    /// Nothing for either, which is away from the side that the quantity starts on.
+    pub direction: Option<Direction>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Rising,
+    Falling,
+}
+
+impl Passage {
+    /// What the quantity does, as in "it never reaches 5".
+    pub fn verb(self) -> &'static str {
+        match self.direction {
+            None => "reaches",
+            Some(Direction::Rising) => "rises to",
+            Some(Direction::Falling) => "falls to",
+        }
+    }
 }
 
 /// How wrong a goal may be. With both limits, the looser holds.

@@ -4,6 +4,7 @@
 //! comes near; or later, where the computed one passes it by a ripple. A second course shows how well each part is known.
 
 use super::course::Course;
+use super::passage::{distances_with_direction, is_heading_there};
 
 /// The band at an instant is the courses' largest difference over so many of the latest samples, a quarter of a slab. At
 /// a single one they may cross.
@@ -37,10 +38,15 @@ struct Sample {
 
 impl Band {
     /// Between two times. `gap` gives a value's distance from the level.
-    pub fn between(own: &Course, richer: &Course, [from, to]: [f64; 2], gap: impl Fn(f64) -> f64) -> Self {
-        let gaps =
-            |(time, value): (f64, f64)| Gaps { time, own: gap(own.value(own.instant(time))), richer: gap(value) };
-        Self::new(&Vec::from_iter(richer.samples().filter(|(time, _)| (from..=to).contains(time)).map(gaps)))
+    pub fn between(own: &Course, richer: &Course, times: [f64; 2], gap: impl Fn(f64) -> f64) -> Self {
+        Self::new(&sampled(own, richer, times, gap))
+    }
+
+    /// The same for a passage in one direction.
+    pub fn with_direction(own: &Course, richer: &Course, times: [f64; 2], gap: impl Fn(f64) -> f64) -> Self {
+        let at_start = |course: &Course| gap(course.value(course.instant(times[0])));
+        let start = Gaps { time: times[0], own: at_start(own), richer: at_start(richer) };
+        Self::new(&directed(&[vec![start], sampled(own, richer, times, &gap)].concat()))
     }
 
     fn new(gaps: &[Gaps]) -> Self {
@@ -79,6 +85,19 @@ impl Band {
     }
 }
 
+fn sampled(own: &Course, richer: &Course, [from, to]: [f64; 2], gap: impl Fn(f64) -> f64) -> Vec<Gaps> {
+    let gaps = |(time, value): (f64, f64)| Gaps { time, own: gap(own.value(own.instant(time))), richer: gap(value) };
+    richer.samples().filter(|(time, _)| (from..=to).contains(time)).map(gaps).collect()
+}
+
+/// Each course's distance from a passage in one direction, at the instants at which the richer one moves that way.
+fn directed(gaps: &[Gaps]) -> Vec<Gaps> {
+    let (own, richer): (Vec<f64>, Vec<f64>) = gaps.iter().map(|gaps| (gaps.own, gaps.richer)).unzip();
+    let [of_own, of_richer] = [&own, &richer].map(|gaps| distances_with_direction(gaps));
+    let distances = |place: usize| Gaps { time: gaps[place].time, own: of_own[place], richer: of_richer[place] };
+    (0..gaps.len()).filter(|&place| is_heading_there(&richer, place)).map(distances).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -104,6 +123,19 @@ mod tests {
         let gap = |t: f64, depth: f64| (8.0 - t).min(depth + (t - 2.0).powi(2));
         assert!(band(|t| gap(t, 0.03), |t| gap(t, 0.01)).reach_around(8.0) > 6.0);
         assert!(band(|t| gap(t, 0.03), |t| gap(t, 0.029)).reach_around(8.0) < 0.01);
+    }
+
+    /// The course turns back at 2, before it is short of the level; it gets there at 6, and passes at 8.
+    #[test]
+    fn with_a_direction_an_earlier_turn_is_a_rival_and_the_way_there_is_none() {
+        let gap = |t: f64, lack: f64| (-lack - (t - 2.0).powi(2)).max(1.0 - (t - 7.0).abs());
+        let reach = |own: f64, richer: f64| {
+            let times = (1..=1000).map(|step| f64::from(step) / 100.0);
+            let gaps = times.map(|time| Gaps { time, own: gap(time, own) + 1e-3, richer: gap(time, richer) });
+            Band::new(&directed(&Vec::from_iter(gaps))).reach_around(8.0)
+        };
+        assert!(reach(0.03, 0.01) > 5.9);
+        assert!(reach(0.03, 0.029) < 0.02);
     }
 
     #[test]

@@ -205,11 +205,14 @@ impl Course<'_> {
     /// For a level that the step at a slab's start passes: how long the quantity takes for such a step at its rate before, up
     /// to the course's whole time. A change of the mesh makes a step that no shorter slab removes, while the course through
     /// it gets ever steeper, and would seem to time the crossing ever better.
-    pub fn time_for_step(&self, slab: usize, level: f64) -> Option<f64> {
+    pub fn time_for_step(&self, slab: usize, is_beyond: impl Fn(f64) -> bool) -> Option<f64> {
         let stretch = self.slabs[slab].1;
-        let earlier = slab.checked_sub(1).filter(|_| stretch.nodes.len() > 1 && !stretch.is_impulsive)?;
+        let earlier = slab.checked_sub(1).filter(|&earlier| !self.slabs[earlier].1.nodes.is_empty())?;
+        if stretch.nodes.len() < 2 || stretch.is_impulsive {
+            return None;
+        }
         let step = stretch.start() - self.before(slab)?;
-        let is_passed = self.side_of(level) * (stretch.start() - level) >= 0.0;
+        let is_passed = is_beyond(stretch.start());
         let duration: f64 = self.slabs.iter().map(|(interval, _)| interval.length).sum();
         is_passed.then(|| (step / self.rate(Instant { slab: earlier, fraction: 1.0 })).abs().min(duration))
     }
@@ -227,30 +230,36 @@ impl Course<'_> {
         })
     }
 
-    /// 1 for a level above the course's start, and -1 for one below it.
-    pub fn side_of(&self, level: f64) -> f64 {
-        (level - self.value(Instant { slab: 0, fraction: 0.0 })).signum()
-    }
-
-    /// The first instant at which the course has a value.
-    pub fn crossing(&self, level: f64) -> Option<Instant> {
-        let side = self.side_of(level);
-        (0..self.slabs.len()).find_map(|slab| {
+    /// The instants at which it is searched between two times, each with its value.
+    pub fn survey(&self, times: [f64; 2]) -> impl Iterator<Item = (Instant, f64)> {
+        self.parts_between(times).flat_map(move |(slab, [low, high])| {
             let piece = self.piece(slab);
-            let is_beyond = |x: f64| side * (piece.value(x) - level) >= 0.0;
-            let end = search_points(0.0, 1.0).find(|&x| is_beyond(x))?;
-            Some(Instant { slab, fraction: turning_point((end - 1.0 / SEARCH_PARTS as f64).max(0.0), end, is_beyond) })
+            search_points(low, high).map(move |fraction| (Instant { slab, fraction }, piece.value(fraction)))
         })
     }
 
-    /// The first instant between two times at which `sign` times the course is largest.
-    pub fn peak(&self, sign: f64, [from, to]: [f64; 2]) -> Instant {
+    /// Each slab between two times, with its part of the reference slab.
+    fn parts_between(&self, [from, to]: [f64; 2]) -> impl Iterator<Item = (usize, [f64; 2])> + use<> {
         let first = self.instant(from);
         let last = self.instant(to);
-        let mut best = (f64::NEG_INFINITY, first);
-        for slab in first.slab..=last.slab {
+        (first.slab..=last.slab).map(move |slab| {
             let low = if slab == first.slab { first.fraction } else { 0.0 };
             let high = if slab == last.slab { last.fraction } else { 1.0 };
+            (slab, [low, high])
+        })
+    }
+
+    /// Where a test of its value turns true, between two instants of its [survey](Self::survey) that follow each other.
+    pub fn turn_between(&self, before: Instant, after: Instant, holds: impl Fn(f64) -> bool) -> Instant {
+        let piece = self.piece(after.slab);
+        let low = if before.slab == after.slab { before.fraction } else { after.fraction };
+        Instant { fraction: turning_point(low, after.fraction, |x| holds(piece.value(x))), ..after }
+    }
+
+    /// The first instant between two times at which `sign` times the course is largest.
+    pub fn peak(&self, sign: f64, times: [f64; 2]) -> Instant {
+        let mut best = (f64::NEG_INFINITY, self.instant(times[0]));
+        for (slab, [low, high]) in self.parts_between(times) {
             let piece = self.piece(slab);
             let falls = |x: f64| sign * piece.slope(x) <= 0.0;
             let points: Vec<f64> = search_points(low, high).collect();

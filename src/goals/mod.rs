@@ -14,6 +14,7 @@ mod functional;
 mod integrals;
 mod junction;
 mod meter;
+mod passage;
 mod target;
 mod values;
 

@@ -3,6 +3,7 @@
 use super::band::Band;
 use super::course::{Course, Instant};
 use super::integrals::{GoalIntegrals, Tally, exact_integrand, is_summed};
+use super::passage::{Level, Miss};
 use super::target::Target;
 use crate::case::{Case, GoalKind, When};
 use crate::slab::Interval;
@@ -62,21 +63,27 @@ impl GoalValues {
         richer: &[(Interval, &Tally)],
     ) -> f64 {
         let value = self.values[goal];
-        let band = |gap: &dyn Fn(f64) -> f64| {
-            Band::between(&course(own, goal), &course(richer, goal), case.goals[goal].times(case.time), gap)
-        };
+        let times = case.goals[goal].times(case.time);
+        let courses = || [own, richer].map(|slabs| course(slabs, goal));
         match (case.goals[goal].when, case.goals[goal].kind) {
-            (When::Reaches(level), _) => {
+            (When::Reaches(passage), _) => {
                 let measure = self.measures[goal];
-                let side = course(own, goal).side_of(level * measure);
-                let band = band(&|reading| side * (level - reading / measure));
+                let [own, richer] = courses();
+                let level = Level::new(passage, &own, measure);
+                let gap = |reading: f64| level.gap(reading) / measure;
+                let band = match passage.direction {
+                    None => Band::between(&own, &richer, times, gap),
+                    Some(_) => Band::with_direction(&own, &richer, times, gap),
+                };
                 match self.targets[goal].margin {
                     Some(margin) => (margin - band.least_gap()).max(0.0),
                     None => band.reach_around(value),
                 }
             }
             (When::During(..), GoalKind::Extreme { sign }) => {
-                (-band(&|reading| sign * (value - reading)).least_extrapolated_gap()).max(0.0)
+                let [own, richer] = courses();
+                let band = Band::between(&own, &richer, times, |reading| sign * (value - reading));
+                (-band.least_extrapolated_gap()).max(0.0)
             }
             _ => 0.0,
         }
@@ -133,21 +140,20 @@ fn traced(case: &Case, index: usize, course: &Course, measure: f64) -> (f64, Tar
         Target { parts: course.parts(at), interpolation_errors, magnitude, ..Target::plain(case, index, scale) }
     };
     match (goal.when, goal.kind) {
-        (When::Reaches(level), _) => match course.crossing(level * measure) {
-            Some(at) => {
-                let rate = course.rate(at);
-                let mut target = Target { by_level: measure / rate, ..target(at, -1.0 / rate, Timing::Searched) };
-                let by_step = course.time_for_step(at.slab, level * measure).map_or(0.0, |time| time * rate.abs());
-                target.interpolation_errors.iter_mut().take(1).for_each(|error| error.size = error.size.max(by_step));
-                (course.time(at), target)
-            }
-            None => {
-                let side = course.side_of(level * measure);
-                let nearest = course.peak(side, times);
-                let margin = Some((level - course.value(nearest) / measure).abs());
-                (f64::NAN, Target { margin, ..target(nearest, -side / measure, Timing::Searched) })
-            }
-        },
+        (When::Reaches(passage), _) => {
+            let level = Level::new(passage, course, measure);
+            let Some(at) = level.crossing(course) else {
+                let Miss { at, side } = level.miss(course);
+                let margin = Some((passage.level - course.value(at) / measure).abs());
+                return (f64::NAN, Target { margin, ..target(at, -side / measure, Timing::Searched) });
+            };
+            let rate = course.rate(at);
+            let mut target = Target { by_level: measure / rate, ..target(at, -1.0 / rate, Timing::Searched) };
+            let for_step = course.time_for_step(at.slab, |reading| level.is_reached_by(reading));
+            let by_step = for_step.map_or(0.0, |time| time * rate.abs());
+            target.interpolation_errors.iter_mut().take(1).for_each(|error| error.size = error.size.max(by_step));
+            (course.time(at), target)
+        }
         (When::During(..), GoalKind::Extreme { sign }) => {
             let at = course.peak(sign, times);
             (course.value(at), target(at, 1.0, Timing::Searched))

@@ -310,12 +310,11 @@ impl<'a> Run<'a> {
             ));
         }
         for (goal, target) in self.case.goals.iter().zip(&last.goals.targets) {
-            if let (When::Reaches(level), Some(margin)) = (goal.when, target.margin) {
+            if let (When::Reaches(passage), Some(margin)) = (goal.when, target.margin) {
                 let name = &goal.name;
-                let level = short(level);
+                let event = format!("{} {}", passage.verb(), short(passage.level));
                 let margin = short(margin);
-                self.job
-                    .warn(format!("goals.{name} never reaches {level}, and so has no value; it comes within {margin}"));
+                self.job.warn(format!("goals.{name} never {event}, and so has no value; it comes within {margin}"));
             }
         }
         if self.case.time.is_steady && last.is_unstable()? {

@@ -101,10 +101,10 @@ fn rounding(assessment: &Assessment, tolerance: f64) -> Option<String> {
     }
     let name = &assessment.goal.name;
     let rounding = assessment.rounding;
-    if let (When::Reaches(level), Some(_)) = (assessment.goal.when, assessment.margin) {
+    if let (When::Reaches(passage), Some(_)) = (assessment.goal.when, assessment.margin) {
         return Some(format!(
             "goals.{name} comes within rounding errors of {}, and may approach that level but never reach it; ask for one that it passes",
-            short(level)
+            short(passage.level)
         ));
     }
     let cause = if rounding.amplified > rounding.conditioning.max(rounding.evaluation) {

@@ -117,7 +117,8 @@ impl<'a> Sensitivities<'a> {
         let rule = reported_rule(goal, rules, nominal.space);
         let form = |place: &_| derivative(&|side| goal_form(side, &side.goals[target.goal], place));
         let corners = DirichletFlux::new(case, goal).filter(|dirichlet_flux| dirichlet_flux.has_corners);
-        let level = |side: &Case| if let When::Reaches(level) = side.goals[target.goal].when { level } else { 0.0 };
+        let level =
+            |side: &Case| if let When::Reaches(passage) = side.goals[target.goal].when { passage.level } else { 0.0 };
         let of_level = |one: &Parameter| target.by_level * (level(&one.upper) - level(&one.lower)) / one.step;
         GoalSensitivity {
             functional: Functional::new(case, target, bases, rule, form),

@@ -20,6 +20,7 @@ mod messages;
 mod newton;
 mod output;
 mod paper;
+mod passages;
 mod picked;
 mod questions;
 mod ranks;

@@ -6,7 +6,7 @@ use super::places;
 use super::regions::Presence;
 use super::tolerances::tolerance;
 use crate::case::input::{Entry, Reach, Scope, Value, suggestion};
-use crate::case::model::{Field, Goal, GoalKind, Place, TimeInterval, When};
+use crate::case::model::{Direction, Field, Goal, GoalKind, Passage, Place, TimeInterval, When};
 use crate::case::settings::{MOST_POINTS, TIME_RULES};
 use crate::error::Result;
 use crate::expr::{Expr, Variable};
@@ -18,7 +18,7 @@ const SHORTEST_WINDOW: f64 = 1e4;
 
 const MOST_INSTANTS: usize = 1000;
 
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 17] = [
     "integrand",
     "flux",
     "maximum",
@@ -29,6 +29,7 @@ const KEYS: [&str; 16] = [
     "during",
     "at",
     "reaches",
+    "direction",
     "mean",
     "reference",
     "tolerance",
@@ -37,13 +38,16 @@ const KEYS: [&str; 16] = [
     "space_points",
 ];
 
+const DIRECTIONS: [(&str, Direction); 2] = [("rising", Direction::Rising), ("falling", Direction::Falling)];
+
 /// A goal has at most one key of each of these lists.
-const EXCLUSIVE: [&[&str]; 8] = [
+const EXCLUSIVE: [&[&str]; 9] = [
     &["integrand", "l2_error", "flux", "maximum", "minimum"],
     &["reference", "l2_error"],
     &["on", "point"],
     &["flux", "point"],
-    &["during", "at", "reaches"],
+    &["during", "at"],
+    &["at", "reaches"],
     &["l2_error", "reaches"],
     &["flux", "maximum", "minimum", "time_rule"],
     &["flux", "maximum", "minimum", "space_points"],
@@ -139,10 +143,14 @@ impl GoalReader<'_> {
     fn flux(&self, key: &Entry, on: &Entry) -> Result<Quantity> {
         let index = field_named(key, self.fields)?;
         let own = boundary_labels(index, self.mesh, self.presence);
-        let labels = match on.optional(Entry::word_or_number)? {
-            Some(name) if name != "all" => labels_named(on, &name, self.mesh, &own)?,
-            _ => places::require_boundary(key, self.mesh).map(|()| own)?,
-        };
+        let mut labels = Vec::new();
+        for item in places::items(on)? {
+            labels.extend(match item.optional(Entry::word_or_number)? {
+                Some(name) if name != "all" => labels_named(&item, &name, self.mesh, &own)?,
+                _ => places::require_boundary(key, self.mesh).map(|()| own.clone())?,
+            });
+        }
+        let labels = places::each_once(labels);
         let inflows = labels.iter().filter_map(|&label| self.fields[index].boundary[label as usize].inflow());
         Ok(Quantity { kind: GoalKind::Flux(index), integrand: inflows.cloned().sum(), place: Place::Faces(labels) })
     }
@@ -154,18 +162,29 @@ impl GoalReader<'_> {
         if let Some(key) = [&during, &at, &reaches].into_iter().find(|key| key.is_present() && time.is_steady) {
             return Err(key.key_error("without [time] the problem is steady, and its goals have no time"));
         }
+        let direction = entry.get("direction");
+        if direction.is_present() && !reaches.is_present() {
+            return Err(direction.key_error("needs `reaches`, the level that is passed"));
+        }
         if matches!(at.value(), Some(Value::List(_))) {
             return self.listed_times(&at, goal);
         }
-        let when = match during.optional(|during| self.scope.numbers(during))?.as_deref() {
-            Some(&[from, to]) if is_window(from, to, time) => When::During(from, to),
+        let [from, to] = match during.optional(|during| self.scope.numbers(during))?.as_deref() {
+            Some(&[from, to]) if is_window(from, to, time) => [from, to],
             Some(_) => {
                 return Err(during.error(format!("must be [t1, t2] with {} <= t1 < t2 <= {}", time.start, time.end)));
             }
-            None if at.is_present() => self.instant(&at, goal)?,
-            None if reaches.is_present() => When::Reaches(self.scope.number(&reaches)?),
-            None if time.is_steady && matches!(goal.kind, GoalKind::Extreme { .. }) => When::End,
-            None => When::During(time.start, time.end),
+            None => [time.start, time.end],
+        };
+        let when = if at.is_present() {
+            self.instant(&at, goal)?
+        } else if reaches.is_present() {
+            let direction = direction.optional(|key| key.choice(&DIRECTIONS))?;
+            When::Reaches(Passage { level: self.scope.number(&reaches)?, during: [from, to], direction })
+        } else if time.is_steady && matches!(goal.kind, GoalKind::Extreme { .. }) {
+            When::End
+        } else {
+            When::During(from, to)
         };
         Ok(vec![(goal.name.clone(), when)])
     }

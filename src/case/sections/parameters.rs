@@ -7,7 +7,7 @@ use super::goals::GoalReader;
 use super::regions::Presence;
 use super::tables;
 use crate::case::input::{Entry, Scope, suggestion};
-use crate::case::model::{Case, Field, Goal, Initial, Parameter, When};
+use crate::case::model::{Case, Field, Goal, Initial, Parameter};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, Names, Nature};
 
@@ -125,7 +125,7 @@ impl ParameterReader<'_> {
 
     fn check_goals(&self, varied: &[Goal]) -> Result<()> {
         for (own, other) in self.case.drivers.iter().map(|&index| (&self.case.goals[index], &varied[index])) {
-            if own.place != other.place || (own.when != other.when && !matches!(own.when, When::Reaches(_))) {
+            if own.place != other.place || own.times(self.case.time) != other.times(self.case.time) {
                 return Err(Error::input(format!("it moves the place or the time of goals.{}", own.name)));
             }
         }

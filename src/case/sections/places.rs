@@ -1,10 +1,12 @@
 //! The places that a case refers to: groups of the mesh by their names, and points.
 
-use crate::case::input::{Entry, Scope, suggestion};
+use indexmap::IndexSet;
+
+use crate::case::input::{Entry, Scope, Value, suggestion};
 use crate::case::model::Place;
 use crate::drawing::is_part;
 use crate::error::{Error, Result};
-use crate::mesh::{Absence, CoarseMesh, Group};
+use crate::mesh::{Absence, CoarseMesh, Group, Label};
 use crate::words::{place, short};
 
 /// What a key may name.
@@ -57,8 +59,35 @@ pub fn require_boundary(entry: &Entry, mesh: &CoarseMesh) -> Result<()> {
     Ok(())
 }
 
-/// The boundary or region that a key names; without the key, the whole domain.
+/// The entries of a key's list, or else the key itself.
+pub fn items<'a>(entry: &Entry<'a>) -> Result<Vec<Entry<'a>>> {
+    if !matches!(entry.value(), Some(Value::List(_))) {
+        return Ok(vec![entry.clone()]);
+    }
+    let items = entry.list()?;
+    if items.is_empty() { Err(entry.error("needs at least one name")) } else { Ok(items) }
+}
+
+/// Groups may overlap, and what they share counts once.
+pub fn each_once(labels: Vec<Label>) -> Vec<Label> {
+    Vec::from_iter(IndexSet::<Label>::from_iter(labels))
+}
+
+/// The boundaries or the regions that a key names; without the key, the whole domain.
 pub fn named(entry: &Entry, mesh: &CoarseMesh, warnings: &mut Vec<String>) -> Result<Place> {
+    let items = items(entry)?;
+    let mut union = one_named(&items[0], mesh, warnings)?;
+    for item in &items[1..] {
+        union = match (union, one_named(item, mesh, warnings)?) {
+            (Place::Cells(some), Place::Cells(more)) => Place::Cells(each_once([some, more].concat())),
+            (Place::Faces(some), Place::Faces(more)) => Place::Faces(each_once([some, more].concat())),
+            _ => return Err(item.error("a list has boundaries or regions, and not both")),
+        };
+    }
+    Ok(union)
+}
+
+fn one_named(entry: &Entry, mesh: &CoarseMesh, warnings: &mut Vec<String>) -> Result<Place> {
     let Some(name) = entry.optional(Entry::word_or_number)? else {
         return Ok(Place::Cells((0..mesh.region_labels as u32).collect()));
     };

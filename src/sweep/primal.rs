@@ -159,8 +159,9 @@ impl<'a> March<'a> {
                 Err(SolveError::Diverged(reason)) => format!("{reason}, on {interval}"),
                 Err(SolveError::Fatal(error)) => return Err(error),
             };
-            // A linear problem's coefficients are no better on a shorter slab.
-            if self.problem.equation.traits.is_linear() {
+            // A linear problem's coefficients are no better on a shorter slab. Its matrix is, if a growth makes it singular.
+            let may_be_too_long = self.checks_dynamics && !self.problem.equation.is_dissipative;
+            if self.problem.equation.traits.is_linear() && !may_be_too_long {
                 return Err(Error::failed(reason));
             }
             if span.ticks() <= (planned.ticks() >> MOST_SPLITS).max(1) {

@@ -76,7 +76,7 @@ fn newton_gets_through_steep_and_overflowing_terms() {
 
 #[test]
 fn growth_and_long_steps_deceive_no_estimate() {
-    check_each(&["linear-growth", "ignition", "long-steps", "brusselator"]);
+    check_each(&["linear-growth", "singular-growth", "ignition", "long-steps", "brusselator"]);
 }
 
 #[test]

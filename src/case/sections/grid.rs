@@ -40,7 +40,7 @@ impl Grid {
                 return Err(Flaw::OneValue { column });
             }
         }
-        if axes.iter().fold(1, |size: usize, axis| size.saturating_mul(axis.len())) > values.len() {
+        if axes.iter().fold(1, |size: usize, axis| size.saturating_mul(axis.len())) > order.len() {
             let point_at = |mut place: usize| -> Vec<f64> {
                 let digit = |axis: &Vec<f64>| {
                     let value = axis[place % axis.len()];

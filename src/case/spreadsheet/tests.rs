@@ -95,8 +95,10 @@ fn a_faulty_file_gets_its_row_and_column() {
     }
     let told = load("T;Wärme\n0;0\n1.200;3\n", &["tables.k.decimal=\",\""]).unwrap();
     assert_eq!(initial(&told, 400.0), 1.0);
-    let holed = load("0,0,1\n0,1,2\n1,1,3\n", &["tables.k.columns=[1,2,3]"]).unwrap_err().to_string();
-    assert!(holed.contains("none with the arguments 1, 0"), "{holed}");
+    for file in ["0,0,1\n0,1,2\n1,1,3\n", "0,0,1\n0,1,2\n1,1,3\n1,1,3\n"] {
+        let holed = load(file, &["tables.k.columns=[1,2,3]"]).unwrap_err().to_string();
+        assert!(holed.contains("none with the arguments 1, 0"), "{holed}");
+    }
 }
 
 #[test]
